@@ -1,0 +1,29 @@
+from .errors import SardError as SardError
+from .errors import SardWarning as SardWarning
+from .inputs.boundaries import read_boundaries as read_boundaries
+from .inputs.examples import load_example as load_example
+from .inputs.features import distance_to as distance_to
+from .inputs.join import join_panel as join_panel
+from .inputs.rasters import from_raster as from_raster
+from .inputs.rasters import mean_elevation as mean_elevation
+from .inputs.reaggregate import reaggregate as reaggregate
+from .inputs.tables import read_table as read_table
+from .model.panel import PanelSARD as PanelSARD
+from .model.sard import SARD as SARD
+from .model.search import search_bandwidths as search_bandwidths
+from .outputs.charts import plot_convergence as plot_convergence
+from .outputs.charts import plot_correlogram as plot_correlogram
+from .outputs.comparison import compare as compare
+from .outputs.geopackage import write_geopackage as write_geopackage
+from .outputs.maps import plot_comparison as plot_comparison
+from .outputs.maps import plot_map as plot_map
+from .outputs.report import write_report as write_report
+from .simulation.agents import simulate_agents as simulate_agents
+from .simulation.grid import simulate_grid as simulate_grid
+from .simulation.polygons import simulate as simulate
+from .studies.backtest import backtest as backtest
+from .studies.benchmarks import fit_benchmarks as fit_benchmarks
+from .studies.monte_carlo import monte_carlo as monte_carlo
+from .studies.resolution import check_resolution as check_resolution
+
+__version__: str

@@ -1,0 +1,3 @@
+from sardgeo.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Operators and estimators on plain arrays."""

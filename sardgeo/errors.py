@@ -1,0 +1,67 @@
+"""The error and the warning that every fault of the input raises."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from inspect import currentframe
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+_collectors: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("collectors", default=())
+
+
+class SardError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+class SardWarning(UserWarning):
+    """The work went on, but the result should be read with this in mind."""
+
+
+def warn(message: str) -> None:
+    """Raise a `SardWarning` that points at the caller's own line."""
+    for notes, silent in reversed(_collectors.get()):
+        if message not in notes:
+            notes.append(message)
+        if silent:
+            return
+    frame, depth = currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, SardWarning, stacklevel=depth)
+
+
+@contextmanager
+def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
+    """List the messages of `warn` in this block. If `silent`, they go no further."""
+    notes: list[str] = []
+    token = _collectors.set((*_collectors.get(), (notes, silent)))
+    try:
+        yield notes
+    finally:
+        _collectors.reset(token)
+
+
+def name_units(ids: Iterable[object], shown: int = 5) -> str:
+    """'7 units (a, b, c, d, e and 2 more)'."""
+    names = [str(unit) for unit in ids]
+    rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    noun = "unit" if len(names) == 1 else "units"
+    return f"{len(names):,} {noun} ({', '.join(names[:shown])}{rest})"
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = {str(each).casefold(): str(each) for each in known}
+    if nearest := difflib.get_close_matches(str(name).casefold(), names, n=1):
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = [repr(each) for each in names.values()]
+    return f"Choose from {', '.join(listed[:20])}{', …' if len(listed) > 20 else ''}."
+
+
+def require_choice(argument: str, value: object, choices: Iterable[str]) -> None:
+    known = list(choices)
+    if not isinstance(value, str) or value not in known:
+        raise SardError(f"{argument}={value!r} is not known. Choose from {', '.join(known)}.")

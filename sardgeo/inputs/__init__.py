@@ -1,0 +1,1 @@
+"""Files in: boundaries, tables, rasters and examples."""

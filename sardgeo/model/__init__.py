@@ -1,0 +1,1 @@
+"""Models check the input, build the design and call an estimator."""

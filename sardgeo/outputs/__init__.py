@@ -1,0 +1,1 @@
+"""Files and pictures out: maps, tables, GeoPackage and report."""

@@ -1,0 +1,1 @@
+"""Progress, memory and parallel work."""

@@ -1,0 +1,1 @@
+"""From geometry to centres, areas, borders and neighbours."""
