@@ -1,0 +1,67 @@
+"""Columns, codes and options by name, however they are spelt."""
+
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from sardgeo.errors import SardError, suggest
+
+
+def option(name: str) -> str:
+    """An argument as both Python and the command line spell it."""
+    return f"`{name}` (--{name.replace('_', '-')})"
+
+
+def fold(text: object) -> str:
+    """The form in which two spellings of one name are equal."""
+    plain = unicodedata.normalize("NFKC", str(text)).replace("’", "'")
+    return " ".join(plain.split()).casefold()
+
+
+def as_list(names: Any) -> list[Any]:
+    """None, one name or several, as a list."""
+    if names is None:
+        return []
+    return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+
+
+def as_text(value: object) -> str:
+    """A code or a date as it would be typed: 1001.0 is '1001', and no value is ''."""
+    if isinstance(value, str):
+        return value.strip()
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value).removesuffix(" 00:00:00")
+
+
+def codes_of(column: pd.Series) -> pd.Series:
+    return pd.Series([as_text(value) for value in column], index=column.index, dtype=object)
+
+
+def find_name(name: object, known: Iterable[Any], what: str) -> Any:
+    """The one of `known` that `name` means. Letter case and stray spaces do not count."""
+    known = list(known)
+    found = [each for each in known if each == name] or [
+        each for each in known if fold(each) == fold(name)
+    ]
+    if len(found) > 1:
+        raise SardError(f"More than one {what} is called {name!r}. Rename all but one.")
+    if not found:
+        raise SardError(f"There is no {what} called {name!r}. {suggest(name, known)}")
+    return found[0]
+
+
+def numeric_columns(frame: pd.DataFrame, names: Any, what: str) -> list[Any]:
+    """The columns that `names` mean, which must hold numbers."""
+    found = list(dict.fromkeys(find_name(name, frame.columns, what) for name in as_list(names)))
+    for name in found:
+        if not pd.api.types.is_numeric_dtype(frame[name]):
+            example = next(iter(frame[name].dropna()), "")
+            raise SardError(
+                f"Column {name!r} holds text, such as {example!r}, where numbers are needed."
+            )
+    return found
