@@ -1,0 +1,39 @@
+"""The options that say where repeated work runs."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+
+def _nonzero(_context: click.Context, _option: click.Parameter, jobs: int) -> int:
+    if jobs == 0:
+        raise click.BadParameter("give at least 1, or -1 for every core.")
+    return jobs
+
+
+def parallel_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add `--jobs`, passed on as `jobs`, and `--scheduler`, under which the command then runs."""
+
+    @click.option(
+        "--jobs",
+        type=int,
+        default=1,
+        show_default=True,
+        callback=_nonzero,
+        help="Worker processes; -1 for one on every core.",
+    )
+    @click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on the Dask cluster with this scheduler, such as tcp://host:8786.",
+    )
+    @wraps(command)
+    def on_scheduler(*args: Any, scheduler: str | None, **options: Any) -> Any:
+        from sardgeo.runtime.parallel import use_scheduler
+
+        with use_scheduler(scheduler):
+            return command(*args, **options)
+
+    return on_scheduler
