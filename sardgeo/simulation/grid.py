@@ -1,0 +1,130 @@
+"""The equation solved on a grid of square cells.
+
+This solver makes the truth against which the estimators are tested, so it shares no stencil
+and no kernel code with them.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sardgeo.errors import SardError
+from sardgeo.runtime.memory import require_memory
+from sardgeo.simulation.grid_flux import reallocation
+from sardgeo.simulation.grid_setup import Field, GridSetup, Topography, set_up_grid
+from sardgeo.simulation.parameters import check_times, positive_number
+from sardgeo.simulation.stepper import Rate, integrate
+
+_WORKING_ARRAYS = 30
+
+
+def simulate_grid(
+    start: ArrayLike,
+    *,
+    params: Mapping[str, Any],
+    times: ArrayLike,
+    cell_size: float,
+    h_a: float | None = None,
+    h_r: float | None = None,
+    topography: Topography = None,
+    boundary: str = "walls",
+    mask: ArrayLike | None = None,
+    tolerance: float = 1e-4,
+) -> Field:
+    """Run the equation forward on a grid, and return densities of shape (times, rows, columns).
+
+    The forces conserve mass to rounding, densities stay non-negative, and the error is of
+    second order in space and time.
+
+    Parameters
+    ----------
+    start
+        The mean density in each cell at time 0.
+    params
+        Named like a fit's `structural`; absent ones are zero. `alpha` may be a number, an array
+        like `start`, or a function of time that returns either.
+    times
+        When to take snapshots, counted from the start.
+    cell_size, h_a, h_r
+        A cell's side and the bandwidths, in the parameters' unit of length (km for a fit's).
+    topography
+        An array like `start`, or several by name, with coefficients `gamma_S[name]`.
+    boundary
+        "walls", which nothing crosses, or "torus", where opposite edges meet.
+    mask
+        True on land. The coast is a wall; other cells are ignored and come back as NaN.
+    tolerance
+        The relative error allowed to a first-order step, which sets the step's length. The
+        step taken is of second order and far more exact.
+    """
+    stops = check_times(times)
+    tolerance = positive_number("tolerance", tolerance)
+    setup = set_up_grid(
+        start,
+        params,
+        cell_size=cell_size,
+        h_a=h_a,
+        h_r=h_r,
+        topography=topography,
+        boundary=boundary,
+        mask=mask,
+    )
+    require_memory(
+        setup.start.nbytes * (stops.size + _WORKING_ARRAYS),
+        f"Keeping {stops.size:,} snapshots of {setup.start.size:,} cells",
+        "Ask for fewer times or use larger cells.",
+    )
+    snapshots = np.empty((stops.size, *setup.start.shape))
+    taken = 0
+    # Nothing else would show the stepper a brief pulse of α, or a ripple too small to err on.
+    longest_step = stops[-1] / (100 if callable(setup.parameters.alpha) else 10)
+    steps = integrate(_rate_of_change(setup), setup.start, stops, tolerance, longest_step)
+    for time, density in steps:
+        _refuse_collapse(setup, time, density)
+        if time == stops[taken]:
+            snapshots[taken] = np.where(setup.land, density, np.nan)
+            taken += 1
+    return snapshots
+
+
+def _rate_of_change(setup: GridSetup) -> Rate:
+    parameters, shape = setup.parameters, setup.start.shape
+    land = setup.with_margin(setup.land, 2)
+    varies = callable(parameters.alpha)
+    steady_source = parameters.alpha_at(0.0, shape) * setup.land
+    has_source = varies or steady_source.any()
+
+    def rate(time: float, density: Field) -> tuple[Field, float]:
+        change, emptying = reallocation(
+            setup.with_margin(density, 2),
+            setup.with_margin(setup.potential(density), 2),
+            land,
+            parameters.gamma_D,
+            setup.cell_size,
+        )
+        if parameters.phi:
+            change += parameters.phi * density
+        if has_source:
+            change += parameters.alpha_at(time, shape) * setup.land if varies else steady_source
+        return change, emptying + max(-parameters.phi, 0.0)
+
+    return rate
+
+
+def _refuse_collapse(setup: GridSetup, time: float, density: Field) -> None:
+    """Stop once attraction has drawn a peak into so few cells that only the grid limits it."""
+    if not any(gamma < 0 for gamma, _ in setup.parameters.interactions) or not setup.start.any():
+        return
+    row, column = np.unravel_index(density.argmax(), density.shape)
+    peak = density[row, column]
+    if peak * setup.start.sum() <= 10 * setup.start.max() * density.sum():
+        return
+    around = setup.with_margin(density, 2)[row : row + 5, column : column + 5]
+    if peak > 0.2 * around.sum():
+        raise SardError(
+            f"The density blows up at time {time:.4g}: aggregation has drawn a peak into a cell "
+            f"or two, at row {row}, column {column}. Raise gamma_D, weaken the aggregation, use "
+            "smaller cells or ask for earlier times."
+        )
