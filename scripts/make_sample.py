@@ -1,0 +1,126 @@
+"""Make the synthetic country in sample_shapefiles/. Run: python scripts/make_sample.py [FOLDER]"""
+
+import sys
+from itertools import product
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from sardgeo.simulation.synthetic import Bumps, grow_on_units, irregular_units, towns
+
+SEED = 2000
+UNITS = 1200
+YEARS = (2000, 2005, 2010, 2015, 2020)
+TRUTH = {
+    "alpha": 0.002,
+    "phi": 0.012,
+    "gamma_S": 0.6,
+    "gamma_A": -0.2,
+    "gamma_R": 1.0,
+    "gamma_D": 0.3,
+}
+H_A, H_R = 15, 45
+CELL_KM = 0.4
+NOISE, NOISE_POWER = 0.004, 0.4  # a density y is seen with an error of NOISE · y^NOISE_POWER
+# Open Atlantic in UTM zone 26N, so that no base map takes the country for a real one.
+CRS, ORIGIN_METRES = "EPSG:32626", (500_000, 4_900_000)
+
+# East, north and width in km; height in million a year per km², or in km.
+CITIES = {
+    "Valdessa": (-28, -14, 9.0, 5.0),
+    "Orsavia": (42, 16, 8.0, 3.6),
+    "Brennick": (-44, 22, 7.0, 2.4),
+    "Calmora": (24, -30, 7.0, 2.8),
+    "Tessaford": (-6, -26, 6.0, 1.8),
+    "Nuvarre": (8, 36, 6.5, 1.6),
+    "Ilverne": (82, -44, 6.0, 1.2),
+}
+REGIONS = ("Valdessia", "Eastmere", "Westholt", "Calmoray", "Southvale", "Northfell", "Ilvern Isle")
+MOUNTAINS = [
+    (-18, 26, 10, 1.3),
+    (-2, 12, 11, 1.6),
+    (15, 0, 10, 1.2),
+    (42, -14, 9, 0.8),
+    (-56, -10, 10, 0.7),
+    (30, 36, 9, 0.6),
+]
+STEMS = (
+    "Al Ar Bel Bran Cal Cor Dal Dun El Fal Fen Gal Gor Hal Il Kel Lor Mal Mor Nar Ol Pel Ros Sel"
+)
+MIDDLES = "a e i o ave eri ili ona"
+ENDINGS = "bry dane field holt mere mont nza rick ssa stow thorn vale wick zzo"
+
+
+def bumps(rows: list[tuple[float, ...]], base: float) -> Bumps:
+    table = np.array(rows, dtype=float)
+    return Bumps(table[:, :2], heights=table[:, 3], widths=table[:, 2], base=base)
+
+
+def coast(
+    centre: tuple[float, float], radii: tuple[float, float], rng: np.random.Generator
+) -> shapely.Polygon:
+    """An ellipse with bays and headlands at every scale."""
+    angle = np.linspace(0, 2 * np.pi, 10 * int(radii[0]), endpoint=False)
+    waves = np.arange(2, int(1.5 * radii[0]))
+    phases = rng.uniform(0, 2 * np.pi, waves.size)
+    radius = 1 + np.cos(np.outer(angle, waves) + phases) @ (0.26 / (waves + 1) ** 1.3)
+    return shapely.Polygon(centre + radius[:, None] * np.c_[np.cos(angle), np.sin(angle)] * radii)
+
+
+def place_names(count: int, rng: np.random.Generator) -> np.ndarray:
+    names = sorted(map("".join, product(STEMS.split(), MIDDLES.split(), ENDINGS.split())))
+    return rng.choice(np.array(names, dtype=object), count, replace=False)
+
+
+def make_sample() -> gpd.GeoDataFrame:
+    rng = np.random.default_rng(SEED)
+    mainland, island = coast((0, 0), (72, 50), rng), coast((82, -44), (13, 10), rng)
+    outline = shapely.MultiPolygon([mainland, island])
+    cities = bumps(list(CITIES.values()), base=0)
+    market_towns = towns(mainland, 16, seed=SEED, widths=(5, 8), peak=1.2, base=0.45)
+    elevation = bumps(MOUNTAINS, base=0.02)
+
+    def density(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return (cities(x, y) + market_towns(x, y)) * np.exp(-0.5 * elevation(x, y))
+
+    polygons = irregular_units(
+        outline, UNITS, seed=SEED, density=lambda x, y: np.sqrt(density(x, y)), smoothing=2
+    )
+    truth = grow_on_units(
+        polygons,
+        start=density,
+        params=TRUTH,
+        times=np.subtract(YEARS, YEARS[0]),
+        cell_size=CELL_KM,
+        h_a=H_A,
+        h_r=H_R,
+        topography=elevation,
+    )
+
+    centres = shapely.get_coordinates(shapely.centroid(polygons))
+    on_island = shapely.intersects(polygons, island)
+    region = np.where(on_island, len(CITIES) - 1, KDTree(cities.centres[:-1]).query(centres)[1])
+    names = place_names(UNITS, rng)
+    names[KDTree(centres).query(cities.centres)[1]] = list(CITIES)
+    units = gpd.GeoDataFrame(
+        {"name": names, "region": np.take(REGIONS, region), "alt_km": truth["elevation"].round(4)},
+        geometry=shapely.transform(polygons, lambda km: np.round(km * 1000 + ORIGIN_METRES, 2)),
+        crs=CRS,
+    )
+    for year in YEARS:
+        exact = truth[year - YEARS[0]] / truth["area"]
+        seen = exact + NOISE * exact**NOISE_POWER * rng.standard_normal(UNITS)
+        units[f"inc_{year}"] = (seen * truth["area"]).round(4)
+    number = units.groupby("region")["name"].rank().astype(int)
+    units.insert(0, "code", [f"{r + 1:02}{n:03}" for r, n in zip(region, number, strict=True)])
+    return units.sort_values("code", ignore_index=True)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "sample_shapefiles"
+    make_sample().to_file(
+        folder / "municipalities.shp", RESIZE="YES", DBF_DATE_LAST_UPDATE=f"{YEARS[-1]}-12-31"
+    )

@@ -1,0 +1,42 @@
+import runpy
+from pathlib import Path
+
+import geopandas as gpd
+import pytest
+import shapely
+from pandas.testing import assert_frame_equal
+
+ROOT = Path(__file__).parents[2]
+FOLDER = ROOT / "sample_shapefiles"
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return gpd.read_file(FOLDER / "municipalities.shp")
+
+
+@pytest.fixture(scope="module")
+def script():
+    return runpy.run_path(ROOT / "scripts" / "make_sample.py")
+
+
+def test_the_sample_is_a_small_clean_map_with_an_island(sample):
+    assert len(sample) == sample["code"].nunique() == sample["name"].nunique() == 1200
+    assert shapely.coverage_is_valid(sample.geometry.array)
+    assert len(sample.union_all().geoms) == 2
+    assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 2e6
+
+
+def test_the_readme_gives_the_scripts_parameters(script):
+    values = [*script["TRUTH"].values(), script["H_A"], script["H_R"]]
+    row = " | ".join(map(str, values)).replace("-", "−")
+    assert f"| {row} |" in (FOLDER / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_the_script_makes_the_committed_sample(sample, script):
+    made = script["make_sample"]()
+    assert_frame_equal(
+        made.drop(columns="geometry"), sample.drop(columns="geometry"), check_dtype=False, atol=2e-4
+    )
+    assert made.hausdorff_distance(sample).max() < 0.1
