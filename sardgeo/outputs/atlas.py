@@ -1,0 +1,53 @@
+"""Which maps a study has, and their classes: the same in figures, QGIS and the report."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.outputs.classes import Classes, classify
+from sardgeo.outputs.variables import Variable, describe
+
+# The maps of a topic share one scale.
+TOPICS = {
+    "growth": r"g_obs|g_fit",
+    "contributions": r"g_[A-Z](\[.*\])?",
+    "density": r"y_start|y_end",
+    "forecast": r"y_forecast",
+    "forecast_growth": r"g_forecast",
+    "unit_effects": r"unit_effect",
+    "residuals": r"resid(_.+)?",
+    "local_moran": r"moran_1(_.+)?",
+}
+
+
+@dataclass(frozen=True)
+class MapLayer:
+    topic: str
+    column: str
+    variable: Variable
+    classes: Classes
+    values: np.ndarray
+
+    @property
+    def has_gaps(self) -> bool:
+        return not np.isfinite(self.values).all()
+
+
+def atlas(frame: pd.DataFrame, columns: Sequence[str], unit: str | None = None) -> list[MapLayer]:
+    """A layer for each of the result `columns` that belongs to a topic and has a value."""
+    layers = []
+    for topic, pattern in TOPICS.items():
+        names = [name for name in columns if re.fullmatch(pattern, name, re.DOTALL)]
+        values = {name: frame[name].to_numpy(float, na_value=np.nan) for name in names}
+        values = {name: column for name, column in values.items() if np.isfinite(column).any()}
+        if values:
+            signed = describe(names[0]).signed
+            classes = classify(np.concatenate(list(values.values())), signed=signed)
+            layers += [
+                MapLayer(topic, name, describe(name, unit), classes, column)
+                for name, column in values.items()
+            ]
+    return layers

@@ -1,0 +1,125 @@
+"""Classes and colours for a choropleth, shared by figures, QGIS styles and the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from sardgeo.errors import SardError
+from sardgeo.outputs.numerals import numeral, shortest
+
+NO_DATA = "#a6a6a6"
+SEQUENTIAL, DIVERGING = "YlGnBu", "RdBu"
+# Quantiles, closer together in the upper tail, where the few large places are.
+_LEVEL_QUANTILES = (0.1, 0.25, 0.42, 0.6, 0.76, 0.9, 0.98)
+_SIZE_QUANTILES = (0.25, 0.55, 0.8, 0.95)
+# A sign that fewer values than this share have gets one class, not half the scale.
+_RARE_SIGN = 0.1
+
+
+@dataclass(frozen=True)
+class Classes:
+    """`edges` run from the least value to the greatest. One on an edge is in the class above."""
+
+    edges: tuple[float, ...]
+    colours: tuple[str, ...]
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """Each value's class, or −1 for no data."""
+        return np.where(np.isfinite(values), np.digitize(values, self.edges[1:-1]), -1)
+
+    def limits(self, scale: float = 1) -> list[str]:
+        if not self.edges:
+            return []
+        least, *inner, greatest = (edge * scale for edge in self.edges)
+        limits = [shortest(edge) for edge in inner]
+        digits = max([2, *(len(limit.strip("−0.,")) for limit in limits)])
+        return [numeral(least, digits), *limits, numeral(greatest, digits)]
+
+    def labels(self, scale: float = 1) -> list[str]:
+        return [f"{low} to {high}" for low, high in pairwise(self.limits(scale))]
+
+
+def classify(
+    values: np.ndarray,
+    *,
+    signed: bool | None = None,
+    breaks: Sequence[float] | str | None = None,
+    cmap: str | None = None,
+) -> Classes:
+    """Round quantile classes, about zero if `signed` (by default, if any value is negative).
+
+    `breaks` sets the inner limits, or names a scheme of mapclassify.
+    """
+    finite = values[np.isfinite(values)]
+    if finite.size == 0:
+        return Classes((), ())
+    least, greatest = float(finite.min()), float(finite.max())
+    signed = least < 0 if signed is None else signed
+    if breaks is not None:
+        inner = _chosen_breaks(finite, breaks)
+    elif signed:
+        inner = _signed_breaks(finite)
+    else:
+        inner = _round_quantiles(finite, _LEVEL_QUANTILES)
+    edges = np.array([least, *sorted({b for b in inner if least < b <= greatest}), greatest])
+    if cmap is not None and cmap not in colormaps:
+        raise SardError(f"cmap={cmap!r} is not a colour map of matplotlib. Try 'viridis'.")
+    palette = colormaps[cmap or (DIVERGING if signed else SEQUENTIAL)]
+    shades = _shades_about_zero(edges, inner) if signed else np.linspace(0.04, 0.96, len(edges) - 1)
+    return Classes(tuple(edges.tolist()), tuple(to_hex(palette(shade)) for shade in shades))
+
+
+def _chosen_breaks(values: np.ndarray, breaks: Sequence[float] | str) -> list[float]:
+    try:
+        if not isinstance(breaks, str):
+            return [float(limit) for limit in breaks]
+        import mapclassify
+
+        return [float(f"{top:.4g}") for top in mapclassify.classify(values, breaks, k=7).bins[:-1]]
+    except (TypeError, ValueError) as error:
+        raise SardError(
+            f"breaks={breaks!r} cannot be used. Give a list of numbers, or a scheme of "
+            "mapclassify such as 'fisher_jenks' or 'equal_interval'."
+        ) from error
+
+
+def _signed_breaks(values: np.ndarray) -> list[float]:
+    for side in (values[values > 0], values[values < 0]):
+        if side.size > (1 - _RARE_SIGN) * values.size:
+            return [0.0, *_round_quantiles(side, np.linspace(0, 1, 7)[1:-1].tolist())]
+    # Rounding error is not a pattern to be coloured.
+    sizes = np.abs(values)[np.abs(values) > 1e-9 * np.abs(values).max()]
+    limits = _round_quantiles(sizes, _SIZE_QUANTILES) if sizes.size else []
+    limits = limits or [float(size) / 2 for size in sizes[:1]]
+    return [sign * limit for limit in limits for sign in (-1, 1)]
+
+
+def _round_quantiles(values: np.ndarray, quantiles: Sequence[float]) -> list[float]:
+    """Each quantile with the fewest digits that keep it well apart from its neighbours."""
+    cuts = np.unique(np.quantile(values, [0, *quantiles, 1]))
+    if len(cuts) == 2:
+        cuts = np.linspace(*cuts, 3)
+    rounded = []
+    for below, cut, above in zip(cuts, cuts[1:], cuts[2:], strict=False):
+        slack = 0.3 * min(cut - below, above - cut)
+        candidates = (float(f"{cut:.{digits}g}") for digits in range(1, 11))
+        rounded.append(next((c for c in candidates if abs(c - cut) <= slack), float(f"{cut:.10g}")))
+    return rounded
+
+
+def _shades_about_zero(edges: np.ndarray, breaks: Sequence[float]) -> np.ndarray:
+    """Positions on a diverging palette; classes as far from zero are as dark."""
+    low, high = edges[:-1], edges[1:]
+    gains = (low > 0) | ((low == 0) & (high > 0) & (0 in breaks or min(breaks, default=0) >= 0))
+    losses = (low < 0) & (high <= 0)
+    steps = np.cumsum(gains) * gains - np.cumsum(losses[::-1])[::-1] * losses
+    reach = max(np.abs(steps).max(), 3)
+    # A lone class of the rarer sign must stand out.
+    for side in (gains, losses):
+        if side.sum() == 1 and 0 in breaks:
+            steps[side] *= 2
+    return 0.5 + 0.45 * steps / reach

@@ -1,0 +1,70 @@
+"""LaTeX that compiles with no package, whatever the text in it."""
+
+import unicodedata
+from collections.abc import Sequence
+
+_GREEK = {
+    "α": "alpha", "φ": "phi", "γ": "gamma", "ρ": "rho", "λ": "lambda", "θ": "theta",
+    "σ": "sigma", "τ": "tau", "β": "beta", "ε": "varepsilon",
+}  # fmt: skip
+_SYMBOLS = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*`"},
+    **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
+    "-": "-{}", "−": "$-$", "–": "--", "—": "---", "’": "'", "²": "$^2$", "∞": r"$\infty$",
+    "†": r"$^\dagger$", "€": r"\texteuro{}", "£": r"\pounds{}", "ß": r"\ss{}", "ø": r"\o{}",
+    "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}",
+    "Œ": r"\OE{}", "ı": r"\i{}",
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+                    "`'^~=u.\"rHvc", strict=True))  # fmt: skip
+
+# \@nodocument is \relax inside a document, and only there.
+_OPENING = r"""% Compile this file by itself, or \input it into a paper. It needs no package.
+\expandafter\ifx\csname @nodocument\endcsname\relax
+  \def\sardgeoend{}
+\else
+  \documentclass{article}
+  \usepackage[a4paper,landscape,margin=8mm]{geometry}
+  \pagestyle{empty}
+  \def\sardgeoend{\end{document}}
+  \begin{document}\centering
+\fi
+"""
+
+
+def escape(text: object) -> str:
+    return "".join(map(_character, unicodedata.normalize("NFC", " ".join(str(text).split()))))
+
+
+def _character(character: str) -> str:
+    if character in _SYMBOLS:
+        return _SYMBOLS[character]
+    if character.isascii():
+        return character if character.isprintable() else ""
+    letter, *accents = unicodedata.normalize("NFD", character)
+    if letter.isascii() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    # pdflatex stops at a character that it has no font for; the Unicode engines do not.
+    return rf"\ifdefined\Umathchar {character}\else{{[U+{ord(character):04X}]}}\fi{{}}"
+
+
+def tabular(
+    blocks: Sequence[Sequence[Sequence[str]]], align: str, notes: Sequence[str] = ()
+) -> str:
+    """Blocks of rows of escaped cells, with a rule between blocks."""
+    lines = [r"{\scriptsize\setlength{\tabcolsep}{3.5pt}", rf"\begin{{tabular}}{{{align}}}"]
+    lines.append(r"\hline\hline")
+    for rows in blocks:
+        lines.append(r"\noalign{\smallskip}")
+        lines += [" & ".join(row) + r" \\" for row in rows]
+        lines.append(r"\noalign{\smallskip}\hline")
+    lines.append(r"\noalign{\smallskip}")
+    lines += [rf"\multicolumn{{{len(align)}}}{{l}}{{{note}}} \\" for note in notes]
+    return "\n".join([*lines, r"\end{tabular}}", ""])
+
+
+def document(body: str) -> str:
+    return f"{_OPENING}{body}\\sardgeoend\n"

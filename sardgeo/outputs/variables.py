@@ -1,0 +1,71 @@
+"""What each result column means, and so how it is titled, scaled and coloured."""
+
+import re
+from dataclasses import dataclass, replace
+
+FORCE_NAMES = {"S": "topography", "A": "aggregation", "R": "repulsion", "D": "diffusion"}
+_FORCE = rf"[{''.join(FORCE_NAMES)}](?:\[.*\])?"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`unit` is that of the stored values times `scale`. A `signed` one is coloured about zero."""
+
+    title: str
+    unit: str = ""
+    meaning: str = ""
+    scale: float = 1
+    signed: bool | None = None
+
+
+def force_name(label: str) -> str:
+    """'S[river]' is 'topography (river)'."""
+    name = FORCE_NAMES.get(label[0], label[0])
+    return f"{name} ({label[2:-1]})" if len(label) > 1 else name
+
+
+def describe(column: object, unit: str | None = None) -> Variable:
+    """`unit` is that of the quantity's total, such as 'million euro'."""
+    name = str(column)
+    density = f"{unit} per km²" if unit else "per km²"
+    change = f"{density} a year"
+
+    def level(title: str, meaning: str) -> Variable:
+        return Variable(title, density, meaning, signed=False)
+
+    def flow(title: str, meaning: str) -> Variable:
+        return Variable(title, change, meaning, signed=True)
+
+    def growth(title: str, meaning: str, unit: str = "% a year") -> Variable:
+        return Variable(title, unit, f"{meaning}, in logs a year (0.01 is 1%)", 100, signed=True)
+
+    plain = {
+        "y_start": level("Density at the start", "Density at the first date"),
+        "y_end": level("Density at the end", "Density at the last date"),
+        "y_forecast": level("Forecast density", "Density at the end of the forecast"),
+        "y_lower": level("Forecast, lower limit", "Lower limit of the forecast density"),
+        "y_upper": level("Forecast, upper limit", "Upper limit of the forecast density"),
+        "dy": flow("Observed change", "Observed change of density a year"),
+        "fitted": flow("Fitted change", "Change of density a year that the model explains"),
+        "resid": flow("Residual", "Observed minus fitted change of density a year"),
+        "unit_effect": flow("Unit effect", "The unit's own change a year, common to all periods"),
+        "g_obs": growth("Observed growth", "Observed growth"),
+        "g_fit": growth("Fitted growth", "Growth when the fitted model runs from the first date"),
+        "g_forecast": growth("Forecast growth", "Growth over the forecast"),
+        "excluded": Variable("Left out", meaning="Why the unit was left out of the fit"),
+    }
+    if name in plain:
+        return plain[name]
+    if match := re.fullmatch(f"([gx])_({_FORCE})", name, re.DOTALL):
+        force = force_name(match[2])
+        if match[1] == "x":
+            return Variable(f"Regressor of {force}", "", f"Regressor of {force}", signed=True)
+        meaning = f"Fitted growth with {force} minus fitted growth without it"
+        return growth(f"Contribution of {force}", meaning, "points of growth a year")
+    if match := re.fullmatch(r"moran_(\d+)", name):
+        meaning = f"Local Moran of the model's errors with neighbours of order {match[1]}"
+        return Variable(f"Local Moran, order {match[1]}", "local Moran's I", meaning, signed=True)
+    if match := re.fullmatch(r"(resid|moran_\d+)_(.+)", name, re.DOTALL):
+        own = describe(match[1], unit)
+        return replace(own, title=f"{own.title}: {match[2]}", meaning=f"{own.meaning} ({match[2]})")
+    return Variable(name)
