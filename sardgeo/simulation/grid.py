@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sardgeo.errors import SardError
 from sardgeo.runtime.memory import require_memory
-from sardgeo.simulation.grid_flux import reallocation
+from sardgeo.simulation.grid_flux import MARGIN, reallocation
 from sardgeo.simulation.grid_setup import Field, GridSetup, Topography, set_up_grid
 from sardgeo.simulation.parameters import check_times, positive_number
 from sardgeo.simulation.stepper import Rate, integrate
@@ -91,18 +91,17 @@ def simulate_grid(
 
 def _rate_of_change(setup: GridSetup) -> Rate:
     parameters, shape = setup.parameters, setup.start.shape
-    land = setup.with_margin(setup.land, 2)
+    land = setup.with_margin(setup.land, MARGIN)
+    framed_density, framed_potential = np.zeros((2, *land.shape))
     varies = callable(parameters.alpha)
     steady_source = parameters.alpha_at(0.0, shape) * setup.land
     has_source = varies or steady_source.any()
 
     def rate(time: float, density: Field) -> tuple[Field, float]:
+        _fill(framed_density, density, setup.periodic)
+        _fill(framed_potential, setup.potential(density), setup.periodic)
         change, emptying = reallocation(
-            setup.with_margin(density, 2),
-            setup.with_margin(setup.potential(density), 2),
-            land,
-            parameters.gamma_D,
-            setup.cell_size,
+            framed_density, framed_potential, land, parameters.gamma_D, setup.cell_size
         )
         if parameters.phi:
             change += parameters.phi * density
@@ -111,6 +110,15 @@ def _rate_of_change(setup: GridSetup) -> Rate:
         return change, emptying + max(-parameters.phi, 0.0)
 
     return rate
+
+
+def _fill(frame: Field, values: Field, periodic: bool) -> None:
+    """`GridSetup.with_margin`, without new memory."""
+    frame[MARGIN:-MARGIN, MARGIN:-MARGIN] = values
+    if periodic:
+        for lines, size in ((frame, values.shape[0]), (frame.T, values.shape[1])):
+            for line in (*range(-MARGIN, 0), *range(size, size + MARGIN)):
+                lines[MARGIN + line] = lines[MARGIN + line % size]
 
 
 def _refuse_collapse(setup: GridSetup, time: float, density: Field) -> None:

@@ -1,60 +1,80 @@
-"""Finite-volume fluxes between the cells of a grid."""
+"""Finite-volume fluxes between the cells of a grid, in loops that the compiler can vectorise."""
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 Field = NDArray[np.float64]
+Land = NDArray[np.bool_]
 
+MARGIN = 2
 # The density on a face is at most this multiple of its upwind cell's. That bounds the outflow,
 # so a short enough step keeps every cell positive, and it leaves smooth peaks unclipped.
 _FACE_CEILING = 2.5
 
 
-@numba.njit(inline="always")
-def _face_density(behind: float, upwind: float, downwind: float) -> float:
-    """Third-order and upwind-biased: its error adds no diffusion."""
-    return min(max((5 * upwind + 2 * downwind - behind) / 6, 0.0), _FACE_CEILING * upwind)
+@numba.njit(cache=True, nogil=True)
+def _cross_faces(
+    density: Field,
+    potential: Field,
+    land: Land,
+    first: int,
+    stride: int,
+    gamma_d: float,
+    fluxes: Field,
+    drops: Field,
+) -> None:
+    """Fill in the flux and the fall of the potential from each cell to the one `stride` later.
 
-
-@numba.njit(inline="always")
-def _flux(
-    before: float, near: float, far: float, beyond: float, drop: float, gamma_d: float
-) -> float:
-    """From `near` to `far`, whose potential is lower by `drop`, times the cell size."""
-    face = _face_density(before, near, far) if drop > 0 else _face_density(beyond, far, near)
-    return drop * face + gamma_d * (near - far)
+    The arrays are flat, and the cells run on from `first`. The density on a face is a
+    third-order upwind-biased value, whose error adds no diffusion. Beside a wall, the density
+    is extended linearly.
+    """
+    a, b, c, d = first - stride, first, first + stride, first + 2 * stride
+    y_a, y_b, y_c, y_d = density[a:], density[b:], density[c:], density[d:]
+    land_a, land_b, land_c, land_d = land[a:], land[b:], land[c:], land[d:]
+    from_level, to_level = potential[b:], potential[c:]
+    for k in range(len(fluxes)):
+        before, near, far, beyond = y_a[k], y_b[k], y_c[k], y_d[k]
+        before = before if land_a[k] else 2 * near - far
+        beyond = beyond if land_d[k] else 2 * far - near
+        passable = land_b[k] & land_c[k]
+        drop = from_level[k] - to_level[k]
+        forward = min((5 * near + 2 * far - before) * (1 / 6), _FACE_CEILING * near)
+        backward = min((5 * far + 2 * near - beyond) * (1 / 6), _FACE_CEILING * far)
+        face = max(forward if drop > 0 else backward, 0.0)
+        fluxes[k] = passable * (drop * face + gamma_d * (near - far))
+        drops[k] = passable * drop
 
 
 @numba.njit(cache=True, nogil=True)
 def reallocation(
-    density: Field, potential: Field, land: NDArray[np.bool_], gamma_d: float, cell_size: float
+    density: Field, potential: Field, land: Land, gamma_d: float, cell_size: float
 ) -> tuple[Field, float]:
     """div(y ∇potential) + γ_D ∇²y, and a bound on the rate at which any cell empties.
 
-    Each array carries a margin of two cells, which the result does not. Nothing crosses a face
-    unless there is land on both sides; beside a wall, the density is extended linearly.
+    Each array carries a `MARGIN`, which the result does not. Nothing crosses a face unless there
+    is land on both sides.
     """
-    rows, columns = density.shape
-    change = np.zeros((rows, columns))
-    emptying = np.zeros((rows, columns))
-    for up, across in ((0, 1), (1, 0)):
-        for i in range(2 - up, rows - 2):
-            for j in range(2 - across, columns - 2):
-                k, m = i + up, j + across
-                if not (land[i, j] and land[k, m]):
-                    continue
-                near, far = density[i, j], density[k, m]
-                before = density[i - up, j - across] if land[i - up, j - across] else 2 * near - far
-                beyond = density[k + up, m + across] if land[k + up, m + across] else 2 * far - near
-                drop = potential[i, j] - potential[k, m]
-                flux = _flux(before, near, far, beyond, drop, gamma_d)
-                change[i, j] -= flux
-                change[k, m] += flux
-                emptying[i, j] += gamma_d + _FACE_CEILING * max(drop, 0.0)
-                emptying[k, m] += gamma_d + _FACE_CEILING * max(-drop, 0.0)
-    fastest = 0.0
-    for i in range(2, rows - 2):
-        for j in range(2, columns - 2):
-            fastest = max(fastest, emptying[i, j])
-    return change[2:-2, 2:-2] * cell_size**-2, fastest * cell_size**-2
+    width = density.shape[1]
+    rows, columns = len(density) - 2 * MARGIN, width - 2 * MARGIN
+    y, level, is_land = density.ravel(), potential.ravel(), land.ravel()
+    change = np.empty((rows, columns))
+    east, east_drop = np.empty(columns + 1), np.empty(columns + 1)
+    south, south_drop = np.empty(columns), np.empty(columns)
+    north, north_drop = np.empty(columns), np.empty(columns)
+    steepest = np.zeros(columns)
+    per_area = cell_size**-2
+    _cross_faces(y, level, is_land, width + MARGIN, width, gamma_d, north, north_drop)
+    for i in range(rows):
+        first = (i + MARGIN) * width + MARGIN
+        south, north, south_drop, north_drop = north, south, north_drop, south_drop
+        _cross_faces(y, level, is_land, first, width, gamma_d, north, north_drop)
+        _cross_faces(y, level, is_land, first - 1, 1, gamma_d, east, east_drop)
+        for j in range(columns):
+            change[i, j] = (east[j] - east[j + 1] + south[j] - north[j]) * per_area
+        for j in range(columns):
+            falls = max(east_drop[j + 1], 0.0) + max(north_drop[j], 0.0)
+            falls -= min(east_drop[j], 0.0) + min(south_drop[j], 0.0)
+            steepest[j] = max(steepest[j], falls)
+    return change, (4 * gamma_d + _FACE_CEILING * steepest.max()) * per_area

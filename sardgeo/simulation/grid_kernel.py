@@ -58,15 +58,24 @@ class KernelPotential:
         wrapped = np.zeros(self._padded)
         offsets = np.ogrid[-rows : rows + 1, -columns : columns + 1]
         np.add.at(wrapped, (offsets[0] % self._padded[0], offsets[1] % self._padded[1]), weights)
-        self._spectrum = fft.rfft2(wrapped).real.copy()
+        self._gain = fft.rfft2(wrapped).real.copy()
+        # Kept between calls: fresh memory would cost as much as the transforms.
+        self._input = np.zeros((shape[0], self._padded[1]))
+        self._output = np.empty_like(self._input)
+        self._spectrum = np.empty(self._gain.shape, dtype=complex)
 
     def __call__(self, density: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The potential, in memory that the next call overwrites."""
+        rows, columns = self._shape
+        self._input[:, :columns] = density
         # An axis at a time, so that the rows of padding are never transformed.
-        rows, columns = self._padded
-        spectrum = fft.fft(fft.rfft(density, columns), rows, axis=0, overwrite_x=True)
-        spectrum *= self._spectrum
-        spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True)[: self._shape[0]]
-        return fft.irfft(spectrum, columns)[:, : self._shape[1]]
+        np.fft.rfft(self._input, out=self._spectrum[:rows])
+        self._spectrum[rows:] = 0
+        spectrum = fft.fft(self._spectrum, axis=0, overwrite_x=True)
+        spectrum *= self._gain
+        spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True)
+        np.fft.irfft(spectrum[:rows], self._padded[1], out=self._output)
+        return self._output[:, :columns]
 
 
 def _check_resolved(bandwidth: float, cell_size: float, longest_side: int) -> None:

@@ -26,8 +26,11 @@ class GridSetup:
     kernels: KernelPotential | None
 
     def potential(self, density: Field) -> Field:
-        """The surface down which everything slides."""
-        return self.relief if self.kernels is None else self.relief + self.kernels(density)
+        """The surface down which everything slides. The next call may overwrite it."""
+        if self.kernels is None:
+            return self.relief
+        potential = self.kernels(density)
+        return np.add(potential, self.relief, out=potential)
 
     def with_margin(self, values: NDArray[Any], cells: int) -> NDArray[Any]:
         """The values with what lies beyond the edge: the far side of a torus, or zeros."""

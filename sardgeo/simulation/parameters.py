@@ -123,6 +123,13 @@ def positive_number(name: str, value: Any) -> float:
     return number
 
 
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    number = finite_number(name, value)
+    if not number.is_integer() or number < least:
+        raise SardError(f"{name} must be a whole number of {least} or more, not {number:g}.")
+    return int(value) if isinstance(value, int) else int(number)
+
+
 def _bandwidth(name: str, value: float | None, force: str, gamma: float) -> float | None:
     if value is None and gamma:
         raise SardError(f"{force} is not zero, so it needs its bandwidth. Give {name}.")

@@ -7,6 +7,7 @@ positive whenever they do, and five of its six evaluations advance the clock.
 
 from collections.abc import Callable, Iterator
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,7 +35,7 @@ def integrate(
         for stop in times:
             while time < stop:
                 change, emptying = rate(time, density)
-                _require_progress(time, times[-1], emptying)
+                require_progress(time, times[-1], emptying / _SUBSTEPS)
                 stable = _HEADROOM * _SUBSTEPS / emptying if emptying else np.inf
                 step = min(wanted, stable, longest_step)
                 while True:
@@ -46,10 +47,10 @@ def integrate(
                         break
                     step *= factor
                     if time + step == time:
-                        raise _blow_up(time)
+                        raise blow_up(time)
                 time, density, wanted = stop if last else time + step, after, step * factor
                 if density.max() > _OVERFLOW:
-                    raise _blow_up(time)
+                    raise blow_up(time)
                 if floored and not ran_dry:
                     ran_dry = True
                     warn(
@@ -65,28 +66,46 @@ def _attempt(
 ) -> tuple[Field, float, bool]:
     """The density a step later, its relative error, and whether a sink had to be cut short."""
     substep = step / _SUBSTEPS
-    stage, floored = start, False
+    stage, floored = start.copy(), False
     with np.errstate(over="ignore", invalid="ignore"):
-        for done in range(_SUBSTEPS + 1):
-            if done:
-                change, emptying = rate(time + done * substep, stage)
-                if not substep * emptying <= 1:
-                    return start, np.inf, False
-            euler, stage = stage, stage + substep * change
-            if (lowest := stage.min()) < 0:
-                floored |= lowest < -1e-12 * stage.max()
-                np.maximum(stage, 0, out=stage)
-        after = start + (stage - start) * (_SUBSTEPS / (_SUBSTEPS + 1))
-        if floored:  # the average would leave a remainder where nothing is left
-            after[euler + stage == 0] = 0
-        # The last substep but one ends at the same time, with first-order accuracy.
-        scale = after + max(after.mean(), start.mean(), np.finfo(float).tiny)
-        error = float((np.abs(after - euler) / scale).max())
-    return after, error if np.isfinite(error) else np.inf, floored
+        for done in range(1, _SUBSTEPS + 1):
+            floored |= _euler(stage, change, substep)
+            change, emptying = rate(time + done * substep, stage)
+            if not substep * emptying <= 1:
+                return start, np.inf, False
+        floor = max(stage.mean(), start.mean(), np.finfo(float).tiny)
+    error = _average(stage, start, change, substep, floor)
+    return stage, error, floored
 
 
-def _require_progress(time: float, end: float, emptying: float) -> None:
-    steps = (end - time) * emptying / _SUBSTEPS
+@numba.njit(cache=True, nogil=True)
+def _euler(stage: Field, change: Field, substep: float) -> bool:
+    """Advance in place. Say whether any cell would have gone below zero."""
+    values, rates, below = stage.ravel(), change.ravel(), False
+    for k in range(len(values)):
+        value = values[k] + substep * rates[k]
+        below |= value < -1e-12 * values[k] - 1e-290
+        values[k] = max(value, 0.0)
+    return below
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _average(stage: Field, start: Field, change: Field, substep: float, floor: float) -> float:
+    """Turn the first-order result in `stage` into the second-order one; give their largest gap."""
+    values, starts, rates, error = stage.ravel(), start.ravel(), change.ravel(), 0.0
+    for k in range(len(values)):
+        onward = values[k] + substep * rates[k]
+        after = max(starts[k] + (onward - starts[k]) * (_SUBSTEPS / (_SUBSTEPS + 1)), 0.0)
+        if values[k] == 0 and onward < 0:  # emptied by a sink
+            after = 0.0
+        gap = abs(after - values[k]) / (after + floor)
+        error = max(error, gap if np.isfinite(gap) else np.inf)
+        values[k] = after
+    return error
+
+
+def require_progress(time: float, end: float, steps_per_time: float) -> None:
+    steps = (end - time) * steps_per_time
     if not steps <= _MOST_STEPS:
         raise SardError(
             f"At time {time:.4g} the flows are so fast that reaching {end:g} would take "
@@ -95,7 +114,7 @@ def _require_progress(time: float, end: float, emptying: float) -> None:
         )
 
 
-def _blow_up(time: float) -> SardError:
+def blow_up(time: float) -> SardError:
     return SardError(
         f"The density blows up at time {time:.4g}. Check the size and units of the parameters "
         "(phi = 0.02 is 2% a year), or ask for earlier times."
