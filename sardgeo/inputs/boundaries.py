@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from sardgeo.inputs import limits
 from sardgeo.inputs.dissolve import dissolve_rows
 from sardgeo.inputs.encoding import decode, guess_encoding
 from sardgeo.inputs.names import codes_of, find_name, option
+from sardgeo.inputs.shapes import unwrap_date_line
 
 _PARQUET = (".parquet", ".geoparquet", ".pq")
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb")
@@ -71,7 +73,10 @@ def read_boundaries(
     units = _with_crs(units, crs, path.name)
     if units.has_z.any() or shapely.has_m(units.geometry.array).any():
         units = units.set_geometry(units.force_2d())
-    units = _unwrap_date_line(units)
+    if units.crs.is_geographic:
+        units[units.geometry.name] = gpd.array.from_shapely(
+            unwrap_date_line(units.geometry.to_numpy()), units.crs
+        )
     return units if id is None else _keyed(units, id, dissolve, totals)
 
 
@@ -115,17 +120,18 @@ def _read_with_gdal(path: Path, layer: str | None, encoding: str | None) -> pd.D
     encoding = encoding if ".shp" in suffixes else None
     # Latin-1 keeps every byte, so the true encoding can be found afterwards.
     recode = ".shp" in suffixes and (encoding is not None or ".cpg" not in suffixes)
-    info = pyogrio.read_info(source, layer=layer, encoding="ISO-8859-1" if recode else None)
-    limits.require_unit_count(info["features"], path.name, _TOO_MANY_UNITS)
-    settings = {"layer": layer, "fid_as_index": True, "on_invalid": "fix"}
-    try:
-        units = pyogrio.read_dataframe(
-            source, encoding="ISO-8859-1" if recode else None, **settings
-        )
-    except UnicodeDecodeError:
-        units, recode = pyogrio.read_dataframe(source, encoding="ISO-8859-1", **settings), True
-    if recode:
-        units = _recode(units, encoding, path.name)
+    if not recode:
+        with suppress(UnicodeDecodeError):
+            return _read_layer(source, layer, None, path.name)
+    return _recode(_read_layer(source, layer, "ISO-8859-1", path.name), encoding, path.name)
+
+
+def _read_layer(source: str, layer: str, encoding: str | None, name: str) -> pd.DataFrame:
+    info = pyogrio.read_info(source, layer=layer, encoding=encoding)
+    limits.require_unit_count(info["features"], name, _TOO_MANY_UNITS)
+    units = pyogrio.read_dataframe(
+        source, layer=layer, encoding=encoding, fid_as_index=True, on_invalid="fix"
+    )
     # GDAL hides a GeoPackage's key column, and that may be the user's own code.
     if (key := info["fid_column"]) and key not in units.columns:
         units.insert(0, key, units.index)
@@ -203,22 +209,6 @@ def _with_crs(units: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
             f"{north:,.0f}. Give its true CRS with {option('crs')}."
         )
     return units
-
-
-def _unwrap_date_line(units: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Carry an outline that steps from 179° to -179° on to 181°, rather than round the world."""
-    if not units.crs.is_geographic:
-        return units
-    shapes = units.geometry.to_numpy().copy()
-    bounds = shapely.bounds(shapes)
-    for row in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 180):
-        rings = shapely.get_rings(shapely.get_parts(shapes[row]))
-        steps = (np.abs(np.diff(shapely.get_coordinates(ring)[:, 0])) for ring in rings)
-        if any(((step > 180) & (step < 360)).any() for step in steps):
-            shapes[row] = shapely.transform(shapes[row], lambda xy: xy + [360, 0] * (xy[:, :1] < 0))
-    return units.set_geometry(
-        gpd.GeoSeries(shapes, units.index, units.crs, name=units.geometry.name)
-    )
 
 
 def _keyed(units: gpd.GeoDataFrame, id: str, dissolve: bool, totals: Any) -> gpd.GeoDataFrame:

@@ -8,6 +8,7 @@ import shapely
 
 from sardgeo.errors import name_units, warn
 from sardgeo.inputs.names import numeric_columns, option
+from sardgeo.inputs.shapes import valid_shapes
 
 
 def dissolve_rows(units: gpd.GeoDataFrame, id: str, totals: Any) -> gpd.GeoDataFrame:
@@ -32,11 +33,3 @@ def dissolve_rows(units: gpd.GeoDataFrame, id: str, totals: Any) -> gpd.GeoDataF
         for part in map(rows.get, merged.index)
     ]
     return gpd.GeoDataFrame(merged.reset_index()[units.columns], geometry=geometry, crs=units.crs)
-
-
-def valid_shapes(shapes: Any) -> Any:
-    """Mend invalid polygons, without the stray lines that would make them collections."""
-    shapes = shapes.copy()
-    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    return shapes

@@ -5,12 +5,25 @@ from pathlib import Path
 import geopandas as gpd
 
 from sardgeo.errors import require_choice
+from sardgeo.inputs import italy
 from sardgeo.inputs.boundaries import read_boundaries
 
 
 def load_example(name: str = "sample") -> gpd.GeoDataFrame:
-    require_choice("name", name, ["sample"])
-    return read_boundaries(_sample_folder() / "municipalities.shp", id="code")
+    """Example data, with the credit for them in `attrs["credit"]`.
+
+    "sample" is a synthetic country that comes with the package. "italy" is the income of Italy's
+    municipalities from 2008 to 2020: it is downloaded once (36 MB), checked and cached. The
+    environment variables SARDGEO_CACHE and SARDGEO_MIRROR name the folder and the server.
+    """
+    require_choice("name", name, ("sample", "italy"))
+    if name == "italy":
+        units, credit = italy.load_italy(), italy.CREDIT
+    else:
+        units = read_boundaries(_sample_folder() / "municipalities.shp", id="code")
+        credit = "Synthetic data, made by sardgeo. No real place is shown."
+    units.attrs["credit"] = credit
+    return units
 
 
 def _sample_folder() -> Path:

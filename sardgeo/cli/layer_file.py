@@ -1,0 +1,28 @@
+"""One layer saved as a GeoPackage or as GeoParquet, whole or not at all."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sardgeo.errors import SardError
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+def check_layer_path(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in (".gpkg", ".parquet"):
+        raise click.UsageError(f"--out must end in .gpkg or .parquet, and {path.name} does not.")
+    if path.exists() and not overwrite:
+        raise SardError(f"{path} exists. Choose another --out, or add --overwrite.")
+
+
+def save_layer(frame: "gpd.GeoDataFrame", path: Path, layer: str) -> None:
+    from sardgeo.outputs.atomic import whole_file
+
+    with whole_file(path) as draft:
+        if path.suffix.lower() == ".parquet":
+            frame.to_parquet(draft)
+        else:
+            frame.to_file(draft, layer=layer, driver="GPKG", index=False, VERSION="1.3")

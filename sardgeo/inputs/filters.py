@@ -1,0 +1,49 @@
+"""Row filters such as 'LineCode=1'."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sardgeo.errors import SardError, suggest
+from sardgeo.inputs.names import as_list, as_text, fold, option
+from sardgeo.inputs.numbers import Cell
+
+Where = str | Sequence[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    column: str
+    values: tuple[str, ...]
+    keep: bool = True
+
+    def passes(self, cells: list[Cell]) -> list[bool]:
+        wildcards = (re.escape(fold(value)) for value in self.values)
+        pattern = re.compile("|".join(wildcards).replace(r"\*", ".*").replace(r"\?", "."))
+        matches = {cell: bool(pattern.fullmatch(fold(as_text(cell)))) for cell in set(cells)}
+        if not any(matches.values()):
+            wanted = "|".join(self.values)
+            known = dict.fromkeys(map(as_text, cells))
+            raise SardError(
+                f"{option('where')} names {self.column}={wanted}, which no row has. "
+                f"{suggest(wanted, known)}"
+            )
+        return [matches[cell] == self.keep for cell in cells]
+
+
+def parse_filters(where: Where) -> list[RowFilter]:
+    if isinstance(where, Mapping):
+        return [
+            RowFilter(column, tuple(map(as_text, as_list(values))))
+            for column, values in where.items()
+        ]
+    filters = []
+    for text in as_list(where):
+        parts = re.fullmatch(r"(.+?)\s*(!=|==?)\s*(.*)", str(text), re.DOTALL)
+        if not parts:
+            raise SardError(
+                f"{option('where')} takes COLUMN=VALUE or COLUMN!=VALUE, and got {text!r}."
+            )
+        filters.append(RowFilter(parts[1], tuple(parts[3].split("|")), keep=parts[2] != "!="))
+    return filters

@@ -1,0 +1,90 @@
+"""Rasters on one grid, as a unit for each cell."""
+
+from collections.abc import Mapping
+
+import geopandas as gpd
+import numpy as np
+
+from sardgeo.errors import SardError
+from sardgeo.inputs import limits
+from sardgeo.inputs.band import Band, Window
+
+Bounds = tuple[float, float, float, float]
+_CELLS_AT_ONCE = 250_000
+_TOO_MANY = (
+    "Cut it down with `bounds`, merge cells with `coarsen`, or sum to polygons with `units`."
+)
+
+
+def cells_as_units(
+    bands: Mapping[str, Band], is_density: bool, bounds: Bounds | None, coarsen: int
+) -> gpd.GeoDataFrame:
+    grid = next(iter(bands.values()))
+    for band in bands.values():
+        if not band.has_grid_of(grid):
+            raise SardError(
+                f"{band.name} and {grid.name} differ in CRS, extent or cell size. Warp one to the "
+                "grid of the other, or sum both to polygons with `units`."
+            )
+    window = _window(grid, bounds)
+    if (cells := window.width * window.height // coarsen**2) > limits.MAX_GRID_CELLS:
+        raise SardError(
+            f"{grid.name} has {cells:,} cells, and the limit is {limits.MAX_GRID_CELLS:,}. {_TOO_MANY}"
+        )
+    step = coarsen * max(1, _CELLS_AT_ONCE // (window.width * coarsen))
+    strips, count = [], 0
+    for row in range(window.row, window.row + window.height, step):
+        height = min(step, window.row + window.height - row)
+        strips.append(
+            _strip(bands, Window(window.column, row, window.width, height), is_density, coarsen)
+        )
+        count += strips[-1].shape[1]
+        limits.require_unit_count(count, f"The top of {grid.name} alone", _TOO_MANY)
+    if not count:
+        raise SardError(f"No cell of {grid.name} has data. Check `bounds` and `nodata`.")
+    x, y, *columns = np.concatenate(strips, axis=1)
+    return gpd.GeoDataFrame(
+        dict(zip(["km2", *bands], columns, strict=True)),
+        geometry=gpd.points_from_xy(x, y),
+        crs=grid.crs,
+    )
+
+
+def _window(grid: Band, bounds: Bounds | None) -> Window:
+    """The cells whose centres are within the bounds."""
+    if bounds is None:
+        return Window(0, 0, grid.width, grid.height)
+    west, south, east, north = bounds
+    left, right = np.rint((np.array([west, east]) - grid.west) / grid.dx).clip(0, grid.width)
+    top, bottom = np.rint((grid.north - np.array([north, south])) / grid.dy).clip(0, grid.height)
+    if not (left < right and top < bottom):
+        raise SardError(
+            f"`bounds` hold no cell of {grid.name}. Give west, south, east and north in its CRS, "
+            f"within {', '.join(f'{edge:g}' for edge in grid.bounds)}."
+        )
+    return Window(int(left), int(top), int(right - left), int(bottom - top))
+
+
+def _strip(bands: Mapping[str, Band], window: Window, is_density: bool, coarsen: int) -> np.ndarray:
+    """Rows x, y, km² and one per band; a column for each cell that has data."""
+    grid = next(iter(bands.values()))
+    values = np.stack([band.read(window) for band in bands.values()])
+    if np.isnan(values).all():
+        return np.empty((3 + len(bands), 0))
+    km2 = grid.areas(window)
+    if coarsen > 1:
+        # Only cells known at every date, or a gap at one date would pass for growth.
+        known = ~np.isnan(values).any(axis=0) & (km2 > 0)
+        values = _block_sums(np.where(known, values * km2 if is_density else values, 0), coarsen)
+        km2 = _block_sums(np.where(known, km2, 0), coarsen)
+        values = values / np.where(km2 > 0, km2 if is_density else 1, np.nan)
+    rows, columns = np.nonzero(~np.isnan(values).all(axis=0) & (km2 > 0))
+    x = grid.west + grid.dx * (window.column + coarsen * (columns + 0.5))
+    y = grid.north - grid.dy * (window.row + coarsen * (rows + 0.5))
+    return np.vstack([x, y, km2[rows, columns], values[:, rows, columns]])
+
+
+def _block_sums(cells: np.ndarray, size: int) -> np.ndarray:
+    for axis in (-2, -1):
+        cells = np.add.reduceat(cells, np.arange(0, cells.shape[axis], size), axis=axis)
+    return cells

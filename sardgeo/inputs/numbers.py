@@ -1,0 +1,73 @@
+"""Numbers as statistics offices write them, and their marks for no value."""
+
+import re
+from collections.abc import Iterable
+
+Cell = str | float
+DECIMAL_MARKS = (".", ",")
+
+_NO_VALUE = re.compile(
+    r"""[-–—−‒.…·•:*/?_\ ]*                   # dashes, dots and the like
+    | :\ ?[a-z]{1,3}                          # the same, with a flag
+    | [xcs] | [(\[] (?:[a-z]|n[adm]|\.+|-|\*+|low) [)\]]
+    | n[./]?\ ?[acdr]\.? | s[./]\ ?[dio]\.? | k\.\ ?a\. | nan | <na> | null | none | missing
+    | suppressed | confidential | secret | not\ available
+    | \#(?:n/a|nv|n/d|div/0!|value!|ref!|num!|null!|name\?)""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_CURRENCY = "€$£¥"
+# Eurostat's flags, such as p for provisional, and pointers to footnotes.
+_FLAG = re.compile(r"(?:\s+[bcdefprsu]{1,3}|\s*[(\[][a-z]{1,3}[)\]]|\s+\(?\d\)|\s*[*†‡]+)$")
+_SPACES = "'’ \xa0\u202f\u2009"
+
+
+def _pattern(decimal: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<by>[{other}{_SPACES}])(?:\d{{3}}(?P=by))*\d{{3}}"
+    in_lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if other == "," else ""
+    return re.compile(
+        rf"[-+]?(?:(?:\d+|{grouped}{in_lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("", "", "," + _SPACES),
+    ",": str.maketrans(",", ".", "." + _SPACES),
+}
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether the cell, in a column of numbers, says that there is no value."""
+    return isinstance(cell, str) and _NO_VALUE.fullmatch(cell) is not None
+
+
+def is_number(cell: Cell) -> bool:
+    return any(to_number(cell, decimal) is not None for decimal in DECIMAL_MARKS)
+
+
+def to_number(cell: Cell, decimal: str) -> float | None:
+    """The cell's value if `decimal` is the decimal mark, or None if it then has none."""
+    if not isinstance(cell, str):
+        return cell
+    pattern = _PATTERNS[decimal]
+    if not pattern.fullmatch(cell):
+        cell = _FLAG.sub("", cell).strip(_CURRENCY + _SPACES).replace("−", "-").replace("–", "-")
+        if not pattern.fullmatch(cell):
+            return None
+    return float(cell.translate(_TO_PLAIN[decimal]))
+
+
+def decimal_evidence(cells: Iterable[Cell]) -> tuple[dict[str, str], str | None]:
+    """For each decimal mark a cell that needs it, and a cell that reads two ways, if any."""
+    needs: dict[str, str] = {}
+    doubtful = None
+    for cell in cells:
+        if not isinstance(cell, str) or cell.isdecimal():
+            continue
+        by_dot, by_comma = to_number(cell, "."), to_number(cell, ",")
+        if (by_dot is None) != (by_comma is None):
+            needs.setdefault("," if by_dot is None else ".", cell)
+        elif by_dot != by_comma:
+            doubtful = doubtful or cell
+    return needs, doubtful

@@ -1,0 +1,160 @@
+"""Rasters: elevation for each unit, and night lights or population as the variable."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from functools import lru_cache
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from sardgeo.errors import SardError, name_units, require_choice, warn
+from sardgeo.inputs.band import Band, Window, open_band
+from sardgeo.inputs.grid import Bounds, cells_as_units
+from sardgeo.inputs.keys import labels
+from sardgeo.inputs.limits import FilePath
+from sardgeo.inputs.shapes import require_shapes
+from sardgeo.inputs.zonal import zonal_sums
+
+Raster = FilePath | tuple[FilePath, int]
+GOOD_COVER = 0.9
+_COVER_MISMATCH = 0.02
+
+
+def mean_elevation(
+    units: gpd.GeoDataFrame, raster: Raster, *, id: str | None = None, nodata: float | None = None
+) -> pd.Series:
+    """The mean of a raster over each polygon, in the raster's own unit of height.
+
+    Cells count by the area of them that lies inside, and those with no data not at all. A unit
+    without any data gets NaN. `raster` is a file, or a pair of a file and a band's number;
+    `nodata` is a mark for no data that the file does not declare; `id` names units in warnings.
+    """
+    require_shapes(units, "The units", polygons=True)
+    with open_band(raster, nodata) as band:
+        # In a projected raster the scale hardly changes within a unit, and is slow to work out.
+        means, _, cover = _summarise(units, {"height": band}, True, band.crs.is_geographic)
+    _warn_of_gaps(cover, labels(units, id), band.name, "Their means are those of the rest")
+    return pd.Series(means["height"].to_numpy(), index=units.index, name="elevation")
+
+
+def from_raster(
+    rasters: Mapping[Any, Raster] | Sequence[Raster],
+    units: gpd.GeoDataFrame | None = None,
+    *,
+    values: str,
+    id: str | None = None,
+    nodata: float | None = None,
+    bounds: Bounds | None = None,
+    coarsen: int = 1,
+) -> gpd.GeoDataFrame:
+    """A column for each raster: on a point per cell, or gathered into the polygons of `units`.
+
+    The column `km2` is the true area that the values are for. Give the model `area="km2"` and
+    the same `values`.
+
+    Parameters
+    ----------
+    rasters : Column name → file, or → (file, band); or a list of files, named by their stems.
+    values : "total" if a pixel holds the amount in its cell, such as people: such pixels are
+        added up. "density" if it holds an amount per area, such as radiance or people per km²:
+        those are averaged by true area. The columns are of the same kind as the pixels.
+    id : The column that names `units` in warnings.
+    nodata : A mark for no data that the files do not declare.
+    bounds : Without `units`, the west, south, east and north edges to read, in the rasters' CRS.
+    coarsen : Without `units`, merge blocks of this many cells each way.
+    """
+    require_choice("values", values, ("total", "density"))
+    if not isinstance(coarsen, Integral) or coarsen < 1:
+        raise SardError(f"`coarsen` must be a whole number from 1, not {coarsen!r}.")
+    if units is not None and (bounds is not None or coarsen != 1):
+        raise SardError(
+            "`bounds` and `coarsen` shape a grid. Leave them out, or leave `units` out."
+        )
+    named = _named(rasters)
+    with ExitStack() as stack:
+        bands = {name: stack.enter_context(open_band(each, nodata)) for name, each in named.items()}
+        if units is None:
+            return cells_as_units(bands, values == "density", bounds, coarsen)
+        return _gather(units, bands, values == "density", id)
+
+
+def _named(rasters: Any) -> dict[str, Raster]:
+    if isinstance(rasters, Mapping):
+        names, files = [str(name) for name in rasters], list(rasters.values())
+    else:
+        files = list(rasters) if isinstance(rasters, list | tuple) else [rasters]
+        names = [Path(file[0] if isinstance(file, tuple) else file).stem for file in files]
+    if not names or len({"km2", "geometry", *names}) < len(names) + 2:
+        raise SardError(
+            "Each raster needs a name of its own, other than 'km2' and 'geometry'. Give a mapping "
+            "such as {'2012': 'a.tif', '2020': 'b.tif'}."
+        )
+    return dict(zip(names, files, strict=True))
+
+
+def _gather(
+    units: gpd.GeoDataFrame, bands: dict[str, Band], is_density: bool, id: str | None
+) -> gpd.GeoDataFrame:
+    require_shapes(units, "The units", polygons=True)
+    if taken := [name for name in ("km2", *bands) if name in units.columns]:
+        raise SardError(f"The units have a column {taken[0]!r} already. Drop or rename it.")
+    first = next(iter(bands.values()))
+    is_one_grid = all(band.has_grid_of(first) for band in bands.values())
+    groups = [bands] if is_one_grid else [{name: band} for name, band in bands.items()]
+    columns, areas, covers = zip(
+        *(_summarise(units, each, is_density) for each in groups), strict=True
+    )
+    names = labels(units, id)
+    _warn_of_gaps(
+        np.min(covers, axis=0), names, "the rasters", "Their values and `km2` are for the rest"
+    )
+    if (differs := np.ptp(covers, axis=0) > _COVER_MISMATCH).any():
+        warn(
+            f"The rasters have data on different shares of {name_units(names[differs])}, which "
+            "can pass for growth. Warp them to one grid, so that the same cells are used of each."
+        )
+    result = units.copy()
+    result["km2"] = np.where(areas[0] > 0, areas[0], np.nan)
+    result[list(bands)] = pd.concat(columns, axis=1).to_numpy()
+    return result
+
+
+def _summarise(
+    units: gpd.GeoDataFrame, bands: dict[str, Band], is_density: bool, true_areas: bool = True
+) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """Over the cells known in every band: their sum or mean, their area and their share of a unit."""
+    grid = next(iter(bands.values()))
+
+    @lru_cache(maxsize=1)
+    def read(window: Window) -> list[np.ndarray]:
+        cells = [band.read(window) for band in bands.values()]
+        known = ~np.isnan(cells).any(axis=0)
+        area = known * (grid.areas(window) if true_areas else 1.0)
+        return [known * 1.0, area, *(each * (area if is_density else known) for each in cells)]
+
+    known, area, *amounts, size = zonal_sums(units.geometry, grid, read, 2 + len(bands))
+    if not known.any():
+        raise SardError(
+            f"{grid.name} has no data in any unit. Check that it covers them, and the CRS of each."
+        )
+    divisor = np.where(area > 0, area if is_density else 1, np.nan)
+    columns = pd.DataFrame(
+        {name: each / divisor for name, each in zip(bands, amounts, strict=True)}
+    )
+    return columns, area, known / np.where(size > 0, size, np.inf)
+
+
+def _warn_of_gaps(cover: np.ndarray, names: pd.Index, source: str, effect: str) -> None:
+    if (is_bare := cover == 0).any():
+        warn(
+            f"There are no data in {source} for {name_units(names[is_bare])}, which are left empty."
+        )
+    if (is_patchy := ~is_bare & (cover < GOOD_COVER)).any():
+        warn(
+            f"There are no data in {source} for over {1 - GOOD_COVER:.0%} of the area of "
+            f"{name_units(names[is_patchy])}. {effect}."
+        )

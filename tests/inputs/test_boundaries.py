@@ -1,0 +1,139 @@
+import zipfile
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import sardgeo as sg
+from sardgeo.inputs import limits
+
+NAMES = ["Agliè", "Cœuvres", "None", "NA"] * 3
+
+
+def save(frame, path, **options):
+    frame.to_parquet(path) if path.suffix == ".parquet" else frame.to_file(path, **options)
+    return path
+
+
+def zip_folder(folder):
+    files = list(folder.iterdir())
+    with zipfile.ZipFile(folder / "all.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in files:
+            archive.write(file, f"data/{file.name}")
+            archive.writestr(f"__MACOSX/data/._{file.name}", "resource fork")
+    return folder / "all.zip"
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:32632", "EPSG:2263"])
+@pytest.mark.parametrize("suffix", [".shp", ".gpkg", ".geojson", ".parquet", ".fgb"])
+def test_every_format_and_crs_in_three_dimensions(towns, tmp_path, suffix, crs):
+    towns = towns.assign(name=NAMES).to_crs(crs)
+    path = save(towns.set_geometry(towns.force_3d(120)), tmp_path / f"towns{suffix}")
+    read = sg.read_boundaries(path, id="code").sort_values("code", ignore_index=True)
+    assert read.crs.equals(crs, ignore_axis_order=True)
+    assert not read.has_z.any()
+    assert read[["code", "name"]].equals(towns[["code", "name"]])
+    assert read.normalize().geom_equals_exact(towns.normalize(), 1e-7).all()
+
+
+@pytest.mark.parametrize("in_zip", [False, True])
+@pytest.mark.parametrize(
+    ("encoding", "cpg"),
+    [("utf-8", None), ("cp1252", None), ("cp1252", "1252"), ("cp1252", "UTF-8")],
+)
+def test_a_shapefile_with_a_true_a_false_or_no_cpg(towns, tmp_path, encoding, cpg, in_zip):
+    path = save(towns.assign(città=NAMES), tmp_path / "towns.shp", encoding=encoding)
+    path.with_suffix(".cpg").unlink()
+    if cpg:
+        path.with_suffix(".cpg").write_text(cpg)
+    assert list(sg.read_boundaries(zip_folder(tmp_path) if in_zip else path)["città"]) == NAMES
+
+
+def test_layers_of_a_geopackage_and_files_of_an_archive(towns, tmp_path):
+    for name, part in (("regions", towns.head(2)), ("towns", towns)):
+        part.to_file(tmp_path / "both.gpkg", layer=name)
+        part.to_file(tmp_path / f"{name}.shp")
+    for path in (tmp_path / "both.gpkg", zip_folder(tmp_path)):
+        with pytest.raises(sg.SardError, match="2 layers.*--layer"):
+            sg.read_boundaries(path)
+        assert len(sg.read_boundaries(path, layer="Regions")) == 2
+
+
+def test_a_users_fid_survives_a_geopackage(towns, tmp_path):
+    path = save(towns.assign(fid=range(700, 712)), tmp_path / "towns.gpkg")
+    assert list(sg.read_boundaries(path, id="fid")["fid"]) == list(map(str, range(700, 712)))
+
+
+def test_a_missing_or_wrong_crs(towns, tmp_path):
+    path = save(towns, tmp_path / "towns.shp")
+    with pytest.warns(sg.SardWarning, match="not reprojected"):
+        sg.read_boundaries(path, crs=32633)
+    path.with_suffix(".prj").unlink()
+    with pytest.raises(sg.SardError, match="--crs"):
+        sg.read_boundaries(path)
+    with pytest.raises(sg.SardError, match="said to be in degrees"):
+        sg.read_boundaries(path, crs=4326)
+    with pytest.raises(sg.SardError, match="not a known CRS"):
+        sg.read_boundaries(path, crs="metres")
+    assert sg.read_boundaries(path, crs="EPSG:32632").crs == towns.crs
+
+
+def test_an_outline_across_the_date_line_keeps_its_size(tmp_path):
+    across = shapely.Polygon([(179, -17), (-179, -17), (-179, -16), (179, -16)])
+    cut = shapely.MultiPolygon([shapely.box(179, -16, 180, -15), shapely.box(-180, -16, -179, -15)])
+    path = save(gpd.GeoDataFrame(geometry=[across, cut], crs=4326), tmp_path / "fiji.gpkg")
+    assert list(shapely.area(sg.read_boundaries(path).geometry.to_numpy())) == [2, 2]
+
+
+def test_rows_of_one_unit_are_merged_only_on_request(towns, tmp_path):
+    parts = towns.head(5).assign(
+        code=["b", "b", "a", "c", "c"], income=[1, 2, 4, 8, np.nan], zone=[7, 7, 1, 2, 3]
+    )
+    path = save(parts, tmp_path / "parts.shp")
+    with pytest.raises(sg.SardError, match=r"2 units \(b, c\).*--dissolve"):
+        sg.read_boundaries(path, id="code")
+    with pytest.warns(sg.SardWarning, match=r"1 unit \(c\) disagree on 'zone'"):
+        merged = sg.read_boundaries(path, id="code", dissolve=True, totals="income")
+    expected = {"code": ["b", "a", "c"], "income": [3, 4, np.nan], "zone": [7, 1, np.nan]}
+    pd.testing.assert_frame_equal(merged[list(expected)], pd.DataFrame(expected))
+    assert list(merged.area) == [2e8, 1e8, 2e8]
+    assert list(merged.geom_type) == ["Polygon", "Polygon", "MultiPolygon"]
+
+
+def test_refusals_name_the_cause(towns, tmp_path, write):
+    lone = save(towns, tmp_path / "lone.shp")
+    lone.with_suffix(".dbf").unlink()
+    whole = save(towns, tmp_path / "cut.gpkg").read_bytes()
+    towns.loc[3, "code"] = None
+    for path, message in [
+        (tmp_path / "absent.shp", "There is no file"),
+        (lone, "no .dbf file"),
+        (write("code,v\n1,2\n"), "holds no shapes"),
+        (write(whole[:5000], "cut.gpkg"), "cannot be read"),
+        (write("PK", "cut.zip"), "cannot be read"),
+        (write("text", "text.parquet"), "cannot be read"),
+        (save(towns, tmp_path / "blank.gpkg"), r"no code for 1 unit \(row 4\)"),
+    ]:
+        with pytest.raises(sg.SardError, match=message):
+            sg.read_boundaries(path, id="code")
+
+
+@pytest.mark.parametrize(
+    ("limit", "name", "message"),
+    [
+        ("MAX_BOUNDARY_BYTES", "towns.shp", "towns.shp is over the limit"),
+        ("MAX_UNZIPPED_BOUNDARY_BYTES", "all.zip", "unzipped, is over the limit"),
+        ("MAX_UNZIPPED_BOUNDARY_BYTES", "towns.parquet", "unzipped, is over the limit"),
+        ("MAX_UNITS", "all.zip", "12 units, and the limit is 11"),
+        ("MAX_UNITS", "towns.parquet", "12 units, and the limit is 11"),
+    ],
+)
+def test_limits(towns, tmp_path, monkeypatch, limit, name, message):
+    save(towns, tmp_path / "towns.shp")
+    save(towns, tmp_path / "towns.parquet")
+    zip_folder(tmp_path)
+    monkeypatch.setattr(limits, limit, 11)
+    with pytest.raises(sg.SardError, match=message):
+        sg.read_boundaries(tmp_path / name)
