@@ -1,0 +1,202 @@
+"""The log-determinants of a likelihood: factorised where affordable, else from random probes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats, Sparse
+from sardgeo.core.frontal import Factors, Front
+from sardgeo.core.krylov import ProbeMean, draw_probes, log_and_solve
+from sardgeo.core.lags import Lag, combine
+from sardgeo.core.sketches import (
+    HOT_UNITS,
+    DeflatedSketch,
+    Expansion,
+    HotBlockSketch,
+    SpectrumSketch,
+)
+from sardgeo.runtime.memory import require_memory
+
+Sketch: TypeAlias = Callable[[Floats], Expansion]
+
+MODES = ("auto", "exact", "stochastic")
+AFFORDABLE_FLOPS = 1e11
+_BYTES_PER_ENTRY = 45
+_REMEDY = "Use logdet='stochastic', smaller distances, or fewer units."
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A log-determinant. `shares` splits minus its gradient among the units."""
+
+    value: float
+    shares: Floats
+    errors: Floats
+    """The covariance of (value, gradient) from the choice of probes; zero if exact."""
+    valid: bool = True
+
+    @property
+    def gradient(self) -> Floats:
+        return -self.shares.sum(axis=0)
+
+
+class Determinant(Protocol):
+    @property
+    def size(self) -> int:
+        """How many coefficients it depends on."""
+
+    @property
+    def exact(self) -> bool: ...
+
+    def sketch(self, theta: Floats) -> Expansion:
+        """An approximation that holds everywhere."""
+
+    def evaluate(self, theta: Floats, *, gradient: bool = True) -> Evaluation: ...
+
+    def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
+        """The evaluation, and the best sketch of its surroundings."""
+
+
+def is_factorised(mode: str, n: int, row_length: float) -> bool:
+    # On a map the front is about √(n · row length / π) wide, and costs twice its square per unit.
+    return mode == "exact" or (mode == "auto" and 0.7 * n**2 * row_length <= AFFORDABLE_FLOPS)
+
+
+def planned_front(matrices: Sequence[Sparse]) -> Front:
+    front = Front(matrices)
+    require_memory(front.bytes, "The exact log-determinant", _REMEDY)
+    return front
+
+
+def _exactly(factors: Factors) -> Evaluation:
+    shares = factors.shares()
+    return Evaluation(factors.logdet, shares, np.zeros((shares.shape[1] + 1,) * 2))
+
+
+class LagDeterminant:
+    """log|det(I − Σ ρ_j M_j)|."""
+
+    def __init__(self, lags: Sequence[Lag], typical_rho: Floats, mode: str) -> None:
+        self._lags, self._typical_rho, self._mode = lags, typical_rho, mode
+        self.size = len(lags)
+
+    @cached_property
+    def exact(self) -> bool:
+        row_length = max(lag.mean_row_length for lag in self._lags)
+        return is_factorised(self._mode, len(self._lags[0]), row_length)
+
+    def sketch(self, theta: Floats) -> Expansion:
+        return self._sketch(theta)
+
+    def evaluate(self, theta: Floats, *, gradient: bool = True) -> Evaluation:
+        if self.exact:
+            return _exactly(self._front.factorise(theta, keep=gradient))
+        probes, mean = self._probes
+        tolerance = 1e-5 if gradient else 1e-3
+        logs, solved, valid = log_and_solve(combine(self._lags, theta), probes, tolerance)
+        shares, samples = np.zeros((len(probes), self.size)), np.zeros((len(logs), self.size + 1))
+        samples[:, 0] = logs
+        for j, lag in enumerate(self._lags if gradient else ()):
+            diagonal = probes * (lag @ solved)
+            shares[:, j], samples[:, j + 1] = diagonal @ mean.weights, -diagonal.sum(axis=0)
+        return Evaluation(float(mean.weights @ logs), shares, mean.covariance(samples), valid)
+
+    def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
+        if not self.exact or len(self._lags[0]) <= HOT_UNITS:
+            return self.evaluate(theta), self.sketch
+        factors = self._front.factorise(theta)
+        found = _exactly(factors)
+        return found, DeflatedSketch(self._lags, theta, factors, found.gradient)
+
+    @cached_property
+    def _sketch(self) -> HotBlockSketch:
+        return HotBlockSketch(self._lags, self._typical_rho)
+
+    @cached_property
+    def _front(self) -> Front:
+        entries = sum(len(lag) * lag.mean_row_length for lag in self._lags)
+        require_memory(entries * _BYTES_PER_ENTRY, "Forming the lag matrices", _REMEDY)
+        return planned_front([lag.formed() for lag in self._lags])
+
+    @cached_property
+    def _probes(self) -> tuple[Floats, ProbeMean]:
+        n = len(self._lags[0])
+        probes = draw_probes(n, int(np.clip(1_300_000 // n, 6, 32)))
+        controls = [
+            np.einsum("ij,ij->j", probes, lag.local @ probes) - lag.local.trace()
+            for lag in self._lags
+        ]
+        return probes, ProbeMean.controlled_by(np.column_stack(controls))
+
+
+class SymmetricDeterminant:
+    """log det(I − λW) for a symmetric W, with λ between the poles nearest to zero."""
+
+    size = 1
+
+    def __init__(self, matrix: Sparse, mode: str, probes: int = 16) -> None:
+        self._matrix, self._probes = matrix, probes
+        n = matrix.shape[0]
+        self.exact = is_factorised(mode, n, matrix.nnz / n)
+
+    def sketch(self, theta: Floats) -> Expansion:
+        return self._sketch(theta)
+
+    def evaluate(self, theta: Floats, *, gradient: bool = True) -> Evaluation:
+        if self.exact:
+            return _exactly(self._front.factorise(theta, keep=gradient))
+        value, slope, _ = self._sketch(theta)
+        n = self._matrix.shape[0]
+        return Evaluation(value, np.full((n, 1), -slope[0] / n), self._sketch.errors(theta))
+
+    def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
+        return self.evaluate(theta), self.sketch
+
+    @cached_property
+    def _sketch(self) -> SpectrumSketch:
+        return SpectrumSketch(self._matrix, self._probes)
+
+    @cached_property
+    def _front(self) -> Front:
+        return planned_front([self._matrix])
+
+
+class StackedDeterminant:
+    """The determinant of a block-diagonal matrix: a panel's periods share their coefficients."""
+
+    def __init__(self, blocks: Sequence[Determinant]) -> None:
+        self._blocks = blocks
+        self.size = blocks[0].size
+
+    @property
+    def exact(self) -> bool:
+        return all(block.exact for block in self._blocks)
+
+    def sketch(self, theta: Floats) -> Expansion:
+        return _sum_of([block.sketch for block in self._blocks], theta)
+
+    def evaluate(self, theta: Floats, *, gradient: bool = True) -> Evaluation:
+        found = {b: b.evaluate(theta, gradient=gradient) for b in dict.fromkeys(self._blocks)}
+        return _stack([found[block] for block in self._blocks])
+
+    def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
+        found = {block: block.survey(theta) for block in dict.fromkeys(self._blocks)}
+        evaluations, sketches = zip(*(found[block] for block in self._blocks), strict=True)
+        return _stack(evaluations), partial(_sum_of, sketches)
+
+
+def _sum_of(sketches: Sequence[Sketch], theta: Floats) -> Expansion:
+    return reduce(Expansion.plus, (sketch(theta) for sketch in sketches))
+
+
+def _stack(parts: Sequence[Evaluation]) -> Evaluation:
+    return Evaluation(
+        value=sum(part.value for part in parts),
+        shares=np.vstack([part.shares for part in parts]),
+        # Periods share their probes, so their errors add up and do not average out.
+        errors=len(parts) * np.sum([part.errors for part in parts], axis=0),
+        valid=all(part.valid for part in parts),
+    )

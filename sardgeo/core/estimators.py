@@ -1,0 +1,134 @@
+"""The paper's estimators of (I − Σ ρ_j M_j) Δy = X β + ε."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sardgeo.core.arrays import Floats, Integers, Sparse
+from sardgeo.core.climbing import Mode
+from sardgeo.core.design import Approximation, Design, Estimate
+from sardgeo.core.determinants import LagDeterminant, StackedDeterminant, SymmetricDeterminant
+from sardgeo.core.error_weights import regress_on_rings
+from sardgeo.core.krylov import SEED
+from sardgeo.core.least_squares import lag_instruments, least_squares
+from sardgeo.core.likelihood import Likelihood, Maximum
+from sardgeo.core.sandwich import estimate_at
+from sardgeo.core.surface import Surface
+from sardgeo.errors import SardError
+
+_SCATTERED_STARTS = 4
+
+
+@dataclass(eq=False)
+class Estimators:
+    """Each estimator of one design. They share their starting values and determinants."""
+
+    design: Design
+    logdet: str = "auto"
+    screening: bool = False
+    """Sketch the determinants: a likelihood good to a few points, at a small share of the cost."""
+    tick: Callable[[], object] = field(default=lambda: None, repr=False)
+
+    def naive(self) -> Estimate:
+        return least_squares(replace(self.design, lags=()))
+
+    def ols(self) -> Estimate:
+        return self.with_determinant(self._ols)
+
+    def iv(self) -> Estimate:
+        return self.with_determinant(self._iv)
+
+    def ml_white(self) -> Estimate:
+        return estimate_at(self._white, self._maximum(self._white, self._white_modes))
+
+    def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
+        """`units` lists the rings' rows that are observed in each period."""
+        white = self._maximum(self._white, self._white_modes, curvature=False)
+        surface = self._white.surface
+        regression = regress_on_rings(surface.innovations(white.theta).values, rings, units)
+        if not regression.weights.nnz:
+            raise SardError(
+                "No two units are neighbours, so method='ml' has no spatial error to estimate. "
+                "Use method='ml-white', or give your own `contiguity`."
+            )
+        blocks = {rows.tobytes(): regression.weights[rows][:, rows] for rows in units}
+        probes = 6 if self.screening else 16
+        errors = {key: SymmetricDeterminant(w, self.logdet, probes) for key, w in blocks.items()}
+        weights = sparse.block_diag([blocks[rows.tobytes()] for rows in units], format="csr")
+        likelihood = Likelihood(
+            Surface(self.design, surface.terms.shape[1], weights),
+            [self._determinant, StackedDeterminant([errors[rows.tobytes()] for rows in units])],
+            self.tick,
+        )
+        lam = np.array([0.7])
+        while not np.isfinite(likelihood.determinants[1].sketch(lam).value):
+            lam /= 2
+        starts = [white.theta, *(mode.theta for mode in self._white_modes[1:3]), *self._starts]
+        modes = likelihood.explore([np.insert(start, surface.n_rho, lam) for start in starts])
+        estimate = estimate_at(likelihood, self._maximum(likelihood, modes))
+        counted = estimate.n_parameters + regression.kept
+        return replace(estimate, rings=regression, n_parameters=counted)
+
+    def with_determinant(self, estimate: Estimate) -> Estimate:
+        """Complete the likelihood of coefficients that were not found by maximising it."""
+        rho = self._rho(estimate)
+        if self.screening:
+            return replace(estimate, llf=estimate.llf + self._determinant.sketch(rho).value)
+        found = self._determinant.evaluate(rho, gradient=False)
+        approximation = Approximation(float(np.sqrt(found.errors[0, 0])), 0.0, found.valid)
+        return replace(
+            estimate,
+            llf=estimate.llf + found.value,
+            approximation=None if self._determinant.exact else approximation,
+        )
+
+    def _maximum(
+        self, likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool = True
+    ) -> Maximum:
+        if not modes:
+            raise SardError(
+                "The likelihood is not finite at any starting point. Try other bandwidths, or "
+                "method='iv'."
+            )
+        if self.screening:
+            return likelihood.at_sketch(modes[0])
+        return likelihood.refine(modes, curvature=curvature)
+
+    def _rho(self, estimate: Estimate) -> Floats:
+        return estimate.coefficients[self.design.regressors.shape[1] : len(self.design.names)]
+
+    @cached_property
+    def _ols(self) -> Estimate:
+        return least_squares(self.design)
+
+    @cached_property
+    def _iv(self) -> Estimate:
+        return least_squares(self.design, lag_instruments(self.design))
+
+    @cached_property
+    def _determinant(self) -> StackedDeterminant:
+        typical = self._rho(self._ols)
+        periods = self.design.lags
+        return StackedDeterminant([LagDeterminant(lags, typical, self.logdet) for lags in periods])
+
+    @cached_property
+    def _white(self) -> Likelihood:
+        surface = Surface(self.design, len(self._ols.powers))
+        return Likelihood(surface, [self._determinant], self.tick)
+
+    @cached_property
+    def _starts(self) -> list[Floats]:
+        """IV, no lags at all, OLS, and points scattered among them."""
+        ols, iv = self._rho(self._ols), self._rho(self._iv)
+        starts = [iv, 0 * ols]
+        if not self.screening:
+            shares = np.random.default_rng(SEED).uniform(0, 1.2, (_SCATTERED_STARTS, len(ols)))
+            starts += [ols, *(shares * (ols + iv) / 2)]
+        return [np.r_[rho, self._ols.powers] for rho in starts]
+
+    @cached_property
+    def _white_modes(self) -> list[Mode]:
+        return self._white.explore(self._starts)
