@@ -75,7 +75,7 @@ def source_options(command: Command) -> Command:
 
 
 def load_source(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame", list[Path]]:
-    """Take the source's options out of `options`, leaving `id`; give the units and the files read."""
+    """The units, and the files read. Takes its options out of `options`, but leaves `id`."""
     given = {name: options.pop(name) for name in ("boundaries", *_OPTIONS)}
     given = {name: None if value == () else value for name, value in given.items()}
     _check_usage(given, options["id"])
@@ -129,7 +129,7 @@ def _join_table(
         if options.get("values") == "density":
             raise SardError("--correspondence adds values up, so it needs totals, not densities.")
         if not given["long"]:
-            totals = [*(options[date] for date in ("start", "end") if options.get(date)), *totals]
+            totals = [*_dates(options), *totals]
     return join_panel(
         units,
         table,
@@ -145,9 +145,18 @@ def _spell_as_asked(units: "gpd.GeoDataFrame", options: dict[str, Any]) -> "gpd.
     """Let `--area km2` find a column that the file calls KM2."""
     from sardgeo.inputs.names import as_list, fold
 
-    for argument in ("start", "end", "area", "topography"):
-        for name in as_list(options.get(argument)):
-            alike = [column for column in units.columns if fold(column) == fold(name)]
-            if len(alike) == 1:
-                units = units.rename(columns={alike[0]: name})
+    for name in (
+        *_dates(options),
+        *as_list(options.get("area")),
+        *as_list(options.get("topography")),
+    ):
+        alike = [column for column in units.columns if fold(column) == fold(name)]
+        if len(alike) == 1:
+            units = units.rename(columns={alike[0]: name})
     return units
+
+
+def _dates(options: dict[str, Any]) -> list[str]:
+    """The columns that the command's own options name as the variable."""
+    named = [options.get("start"), options.get("end"), *(options.get("periods") or {}).values()]
+    return [name for name in named if name]

@@ -118,7 +118,7 @@ def open_band(raster: FilePath | tuple[FilePath, int], nodata: float | None) -> 
     with dataset:
         if index is None and dataset.count > 1:
             raise SardError(
-                f"{path.name} has {dataset.count} bands. Choose one with a pair: ({path.name!r}, 1)."
+                f"{path.name} has {dataset.count} bands. Choose one: ({path.name!r}, 1)."
             )
         yield Band(dataset, 1 if index is None else index, path.name, nodata)
 

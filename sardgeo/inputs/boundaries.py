@@ -1,5 +1,7 @@
 """Boundary files, in any format that GDAL reads and GeoParquet."""
 
+import mmap
+import re
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -132,10 +134,23 @@ def _read_layer(source: str, layer: str, encoding: str | None, name: str) -> pd.
     units = pyogrio.read_dataframe(
         source, layer=layer, encoding=encoding, fid_as_index=True, on_invalid="fix"
     )
+    if info["driver"] == "GeoJSON" and Path(source).is_file():
+        _warn_of_skipped_features(Path(source), len(units))
     # GDAL hides a GeoPackage's key column, and that may be the user's own code.
     if (key := info["fid_column"]) and key not in units.columns:
         units.insert(0, key, units.index)
     return units.reset_index(drop=True)
+
+
+def _warn_of_skipped_features(path: Path, count: int) -> None:
+    """GDAL passes over a malformed GeoJSON feature in silence."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+        written = sum(1 for _ in re.finditer(rb'"geometry"\s*:\s*\{', text))
+    if written > count:
+        warn(
+            f"{path.name} has {written:,} geometries, but only {count:,} features can be read. "
+            'Check that each has "type": "Feature".'
+        )
 
 
 def _open_archive(path: Path, layer: str | None) -> tuple[str, list[str], str | None]:

@@ -91,9 +91,11 @@ def _unpack(data: bytes, name: str, sheet: str | int | None) -> tuple[bytes, str
 
 
 def _split(text: str, separator: str | None, name: str) -> list[list[Any]]:
-    if "\0" in text.rstrip("\0") or re.match(r"\s*(<[!?]?[a-zA-Z]+[ >]|%PDF|[{\[]\s*[\"{])", text):
+    if re.search(r"[\x01-\x08]", text[:2000]) or re.match(
+        r"\s*(<[!?]?[a-zA-Z]+[ >]|%PDF|[{\[]\s*[\"{])", text
+    ):
         raise SardError(f"{name} is not a table. Save it as CSV, TSV, xlsx, xls or ods.")
-    text = text.rstrip("\0")
+    text = text.replace("\0", "")
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = {"\\t": "\t", "tab": "\t"}.get(separator or "", separator) or _find_separator(text)

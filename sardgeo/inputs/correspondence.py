@@ -40,7 +40,8 @@ def read_links(correspondence: Correspondence) -> pd.DataFrame:
     if (unshared := ~(links["share"] >= 0)).any():
         raise SardError(
             f"The correspondence splits {name_units(links['old'][unshared].unique())} without "
-            "saying how. Give each part's share in a third column, or reaggregate by area."
+            "saying how. Check that the old codes come first. Give each part's share in a third "
+            "column, or reaggregate by area."
         )
     sums = links.groupby("old")["share"].transform("sum")
     whole = 100 if sums.median() > 50 else 1

@@ -29,7 +29,8 @@ def cells_as_units(
     window = _window(grid, bounds)
     if (cells := window.width * window.height // coarsen**2) > limits.MAX_GRID_CELLS:
         raise SardError(
-            f"{grid.name} has {cells:,} cells, and the limit is {limits.MAX_GRID_CELLS:,}. {_TOO_MANY}"
+            f"{grid.name} has {cells:,} cells, and the limit is {limits.MAX_GRID_CELLS:,}. "
+            f"{_TOO_MANY}"
         )
     step = coarsen * max(1, _CELLS_AT_ONCE // (window.width * coarsen))
     strips, count = [], 0

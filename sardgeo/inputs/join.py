@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
@@ -55,7 +56,9 @@ def join_panel(
         rows = carry_over(rows, read_links(correspondence), codes, dates, totals)
     unmatched = _account(codes, rows, dates or _value_columns(rows), without_code)
     matched = rows.reindex(codes)
-    warn_of_mergers(matched, _steps_with_changes(rows, dates, correspondence is not None))
+    steps = list(pairwise(dates))
+    least = [_ceased(rows, *step) / 2 for step in steps] if correspondence is None else None
+    warn_of_mergers(matched, steps, least)
     joined = _attach(units, matched.set_axis(units.index))
     joined.attrs["unmatched"] = unmatched
     return joined
@@ -98,6 +101,8 @@ def _account(
         )
     if is_lone.any():
         sizes = rows[values[:1] + values[1:][-1:]].abs()
+        # A row for the whole country would count everything twice.
+        sizes = sizes.mask(np.isclose(2 * sizes, sizes.sum(), rtol=1e-4) & is_lone[:, None])
         shares = [
             f"{_percent(sizes[column][is_lone].sum(), total)} of the total of {column!r}"
             for column, total in sizes.sum().items()
@@ -120,18 +125,14 @@ def _examples(codes: pd.Index | pd.Series) -> str:
 
 def _percent(part: float, whole: float) -> str:
     share = 100 * part / whole
-    return "under 0.01%" if 0 < share < 0.01 else f"{share:.{2 if share < 1 else 1}f}%"
+    if share == 0:
+        return "none"
+    return "under 0.01%" if share < 0.01 else f"{share:.{2 if share < 1 else 1}f}%"
 
 
-def _steps_with_changes(
-    rows: pd.DataFrame, dates: list[str], always: bool
-) -> list[tuple[str, str]]:
-    """The steps from one date to the next in which some code ceases, as in a merger."""
-    return [
-        (start, end)
-        for start, end in pairwise(dates)
-        if always or (rows[start].notna() & rows[end].isna()).any()
-    ]
+def _ceased(rows: pd.DataFrame, start: str, end: str) -> float:
+    """The smallest total of a code that ceases between two dates, as it would in a merger."""
+    return np.nan_to_num(rows[start][rows[end].isna()].min(), nan=np.inf)
 
 
 def _attach(units: gpd.GeoDataFrame, rows: pd.DataFrame) -> gpd.GeoDataFrame:

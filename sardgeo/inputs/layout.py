@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 
 from sardgeo.errors import SardError, warn
+from sardgeo.inputs.headers import name_columns
 from sardgeo.inputs.names import as_text, option
 from sardgeo.inputs.numbers import Cell, is_blank, is_number
 
@@ -50,10 +50,9 @@ def find_layout(rows: list[Row], header: int | None, name: str) -> Layout:
     width = max(width, *(_extent(rows[at]) for at in body))
     headers = [[as_text(_at(rows[at], column)) for at in top] for column in range(width)]
     columns = [[_at(rows[at], column) for at in body] for column in range(width)]
-    names = _names([[" ".join(text.split()) for text in texts] for texts in headers])
     kept = [i for i in range(width) if any(headers[i]) or any(cell != "" for cell in columns[i])]
     return Layout(
-        [names[i] for i in kept],
+        name_columns({i + 1: headers[i] for i in kept}),
         [i + 1 for i in kept],
         [headers[i] for i in kept],
         [columns[i] for i in kept],
@@ -135,17 +134,21 @@ class _Page:
             next((text for each in reversed(above) if (text := _at(each, column)) != ""), "")
             for column in range(self.extent)
         ]
-        needed = [labels[column] for column in range(_extent(row)) if row[column] != ""
-                  and column < self.extent]  # fmt: skip
+        labels += [""] * (len(row) - len(labels))
+        # Years may as well be a unit's values, unless the labels above them call for more.
+        has_years = any(map(is_number, row))
+        needed = [
+            label
+            for label, cell in zip(labels, row, strict=False)
+            if (is_number(cell) if has_years else cell != "")
+        ]
+        values = self._values(row)
         if "" in needed or len(set(needed)) < len(needed):
-            return bool(self._values(row)) and not self._has_code(row)
-        # Below a whole header, a row with a label of its own is a unit, whatever its values.
-        if any(map(is_number, row)) or not self._values(row):
+            return not is_number(row[0]) and not all(map(is_blank, values))
+        if has_years or not values:
             return False
-        return row[0] in ("", labels[0]) or 0 in self.numeric
-
-    def _has_code(self, row: Row) -> bool:
-        return is_number(row[0]) or all(map(is_blank, self._values(row)))
+        # Below a whole header, a row with a label of its own is a unit, whatever its values.
+        return is_blank(row[0]) or row[0] == labels[0] or 0 in self.numeric
 
     def _is_data(self, row: Row) -> bool:
         values = self._values(row)
@@ -157,9 +160,10 @@ class _Page:
 
     def _could_be_data(self, row: Row) -> bool:
         texts = [as_text(cell) for cell in row if cell != ""]
+        has_amount = any(is_number(_at(row, column)) for column in self.numeric if column)
         if len(texts) < 2 or _NOTE.match(texts[0]):
-            return False
-        if len(texts) >= self.filled:
+            return has_amount and len(texts) >= max(self.filled, 3)
+        if has_amount or len(texts) >= self.filled:
             return True
         return 2 * len(texts) >= self.filled and all(
             len(text) < _PROSE_LENGTH and "\n" not in text for text in texts
@@ -211,21 +215,3 @@ def _check_widths(rows: list[Row], top: list[int], body: list[int], width: int, 
             f"{short[0] + 1}. The cells at their ends are taken to be empty: check that none is "
             "lost from the middle, and that the file is whole."
         )
-
-
-def _names(headers: list[list[str]]) -> list[str]:
-    """The lowest header of each column; where that is not its own, the headers above it too."""
-    own = [[text for text in dict.fromkeys(texts) if text] for texts in headers]
-    spanned = [list(texts) for texts in headers]
-    for left, texts in pairwise(spanned):
-        for level, text in enumerate(texts[:-1]):
-            texts[level] = text or left[level]
-    lowest = [texts[-1] if texts else f"column_{i + 1}" for i, texts in enumerate(own)]
-    names = list(lowest)
-    for shared in {name for name in lowest if lowest.count(name) > 1}:
-        places = [i for i, name in enumerate(lowest) if name == shared]
-        upper = [" ".join(text for text in spanned[i] if text and text != shared) for i in places]
-        only_a_unit = {texts[-1] for texts in headers} <= {shared, ""}
-        for i, text in zip(places, upper, strict=True):
-            names[i] = (text if only_a_unit else f"{text} {shared}".strip()) or shared
-    return [f"{name}_{i + 1}" if names.count(name) > 1 else name for i, name in enumerate(names)]

@@ -1,7 +1,5 @@
 """Jumps in a total that growth does not explain, but a change of borders would."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
@@ -26,13 +24,20 @@ def growth_jumps(start: pd.Series, end: pd.Series) -> pd.Series:
     return np.exp(excess[excess.abs() > bound].sort_values(key=np.abs, ascending=False))
 
 
-def warn_of_mergers(totals: pd.DataFrame, steps: Iterable[tuple[str, str]]) -> None:
-    """`totals` is indexed by code; each step is a pair of its columns, the earlier first."""
+def warn_of_mergers(
+    totals: pd.DataFrame, steps: list[tuple[str, str]], least: list[float] | None = None
+) -> None:
+    """`totals` is indexed by code. Each step is two of its columns, the earlier first, and
+    `least` is the smallest gain that a merger could have brought in that step."""
     suspects: dict[str, str] = {}
-    for start, end in steps:
-        jumps = growth_jumps(totals[start], totals[end])
-        for code, factor in jumps[jumps > 1].items():
-            suspects.setdefault(code, f"{code} ×{factor:.1f} by {end}")
+    for (start, end), smallest in zip(steps, least or [0.0] * len(steps), strict=True):
+        jumps = growth_jumps(
+            totals[start].reset_index(drop=True), totals[end].reset_index(drop=True)
+        )
+        for row, factor in jumps[jumps > 1].items():
+            if totals[end].iloc[row] * (1 - 1 / factor) >= smallest:
+                code = totals.index[row]
+                suspects.setdefault(code, f"{code} ×{factor:.1f} by {end}")
     if suspects:
         warn(
             f"The total of {name_units(suspects.values())} jumps against the rest, as it would "

@@ -19,6 +19,7 @@ _CURRENCY = "€$£¥"
 # Eurostat's flags, such as p for provisional, and pointers to footnotes.
 _FLAG = re.compile(r"(?:\s+[bcdefprsu]{1,3}|\s*[(\[][a-z]{1,3}[)\]]|\s+\(?\d\)|\s*[*†‡]+)$")
 _SPACES = "'’ \xa0\u202f\u2009"
+_TO_ASCII = str.maketrans("−–－０１２３４５６７８９．，", "---0123456789.,")
 
 
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:
@@ -52,7 +53,7 @@ def to_number(cell: Cell, decimal: str) -> float | None:
         return cell
     pattern = _PATTERNS[decimal]
     if not pattern.fullmatch(cell):
-        cell = _FLAG.sub("", cell).strip(_CURRENCY + _SPACES).replace("−", "-").replace("–", "-")
+        cell = _FLAG.sub("", cell).strip(_CURRENCY + _SPACES).translate(_TO_ASCII)
         if not pattern.fullmatch(cell):
             return None
     return float(cell.translate(_TO_PLAIN[decimal]))

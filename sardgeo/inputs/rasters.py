@@ -126,7 +126,7 @@ def _gather(
 def _summarise(
     units: gpd.GeoDataFrame, bands: dict[str, Band], is_density: bool, true_areas: bool = True
 ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """Over the cells known in every band: their sum or mean, their area and their share of a unit."""
+    """Of the cells known in every band: their sum or mean, area and share of each unit."""
     grid = next(iter(bands.values()))
 
     @lru_cache(maxsize=1)

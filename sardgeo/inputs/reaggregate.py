@@ -114,8 +114,8 @@ def _by_area(
         )
     if is_unknown.any():
         warn(
-            f"Source units without a value lie in {name_units(labels(target, id)[is_unknown.any(1)])}"
-            ", whose totals are left empty."
+            "Source units without a value lie in "
+            f"{name_units(labels(target, id)[is_unknown.any(axis=1)])}, which are left empty."
         )
     result = target.copy()
     result[totals] = moved.to_numpy()
@@ -140,7 +140,8 @@ def _report_losses(amounts: pd.DataFrame, inside: np.ndarray, names: pd.Index) -
         first = amounts.iloc[:, 0].abs()
         warn(
             f"The target does not reach the source's {name_units(names[is_outside])}, which hold "
-            f"{first[is_outside].sum() / (first.sum() or 1):.1%} of {first.name!r} and are left out."
+            f"{first[is_outside].sum() / (first.sum() or 1):.1%} of {first.name!r} and are "
+            "left out."
         )
     if (is_cut := ~is_outside & (inside < 1 - _NOTABLE_SHARE)).any():
         warn(

@@ -66,6 +66,12 @@ def test_a_users_fid_survives_a_geopackage(towns, tmp_path):
     assert list(sg.read_boundaries(path, id="fid")["fid"]) == list(map(str, range(700, 712)))
 
 
+def test_a_geojson_feature_is_not_dropped_in_silence(towns, write):
+    text = towns.to_crs(4326).to_json().replace('"Feature"', '"feature"', 1)
+    with pytest.warns(sg.SardWarning, match="12 geometries, but only 11"):
+        sg.read_boundaries(write(text, "towns.geojson"))
+
+
 def test_a_missing_or_wrong_crs(towns, tmp_path):
     path = save(towns, tmp_path / "towns.shp")
     with pytest.warns(sg.SardWarning, match="not reprojected"):

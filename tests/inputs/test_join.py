@@ -77,6 +77,12 @@ def test_what_did_not_match_is_reported_with_its_share(towns, wide):
     assert list(joined["income"].isna()) == [False] * 11 + [True]
 
 
+def test_a_grand_total_does_not_count_as_lost(towns, wide):
+    wide.loc[12] = ["Total", 78.0]
+    with pytest.warns(sg.SardWarning, match="hold none of the total"):
+        sg.join_panel(towns, wide, id="code")
+
+
 def test_duplicate_keys_are_refused(towns, wide, long):
     by_sex = pd.concat([long.assign(sex="f"), long.assign(sex="m")])
     twice = pd.concat([wide, pd.DataFrame({"code": ["01001 Aville"], "income": [1.0]})])

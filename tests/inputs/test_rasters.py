@@ -51,7 +51,7 @@ def true_km2(shape, crs):
 @pytest.mark.parametrize("crs", [32632, 4326])
 def test_the_mean_of_a_slope_is_its_height_at_the_centre(towns, tif, crs):
     slope = np.add.outer(3 * np.arange(29.5, 0, -1), np.arange(0.5, 40))
-    units = towns.to_crs(crs).set_axis(range(24, 0, -2))
+    units = towns.set_geometry(towns.segmentize(500)).to_crs(crs).set_axis(range(24, 0, -2))
     heights = sg.mean_elevation(units, tif((2 * slope).astype("int16"), scale=0.5))
     expected = (towns.centroid.x - 500e3) / 1000 + 3 * (towns.centroid.y - 5000e3) / 1000
     np.testing.assert_allclose(heights, expected, atol=2e-3)

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sardgeo as sg
@@ -30,6 +30,34 @@ def test_a_table_reads_the_same_however_it_was_saved(write, name):
     pd.testing.assert_frame_equal(table, CLEAN, check_exact=True)
 
 
+AMOUNTS = st.one_of(
+    st.integers(1790, 2210), st.integers(0, 9), st.floats(-1e7, 1e7), st.just(np.nan)
+)
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.tuples(st.text("abc é:,-", max_size=6), *[AMOUNTS] * 3), min_size=2, max_size=5),
+    st.sampled_from([name for name in SAVERS if name.endswith(".csv")]),
+    st.sampled_from([["2008", "2012", "2019"], ["a", "b", "c"]]),
+)
+def test_no_value_is_ever_lost_or_misread(tmp_path_factory, rows, saver, names):
+    table = pd.DataFrame(rows, columns=["name", *names]).astype(dict.fromkeys(names, float))
+    table.insert(0, "code", [f"0{row}" for row in range(len(rows))])
+    table["name"] = "Town " + table["name"]
+    content = SAVERS[saver](table)
+    path = tmp_path_factory.getbasetemp() / saver
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    decimal = "," if "decimal-comma" in saver or saver[10:] in ("dot.csv", "space.csv") else "."
+    read = sg.read_table(path, decimal=decimal).set_index("code")
+    np.testing.assert_array_equal(read.reindex(table["code"])[names].astype(float), table[names])
+
+
+def test_a_new_unit_in_the_last_row_is_not_a_footnote(write):
+    table = sg.read_table(write("code,a,b,c,d,e\nA,1,1,1,1,1\nB,2,2,2,2,2\n\nC,,,,,3\0\n"))
+    assert list(table["e"]) == [1, 2, 3]
+
+
 @given(st.floats(-1e15, 1e15), st.sampled_from([".,", ",.", " ,", "'.", "\xa0,"]))
 def test_any_number_survives_any_notation(value, marks):
     assert to_number(grouped(*marks)(value), marks[1]) == value
@@ -40,6 +68,8 @@ def test_any_number_survives_any_notation(value, marks):
     [
         ("−1.5", -1.5),
         ("1.5E+3", 1500),
+        ("１２．５", 12.5),
+        ("12¹", None),
         ("12.5 p", 12.5),
         ("12.5*", 12.5),
         ("12.5 1)", 12.5),
@@ -88,6 +118,9 @@ def test_other_columns_and_filtered_rows_settle_the_decimal_mark(write):
             "name,2008,,2019,\n,m,f,m,f\nA,1,2,3,4\nB,5,6,7,8\n",
             ["name", "2008 m", "2008 f", "2019 m", "2019 f"],
         ),
+        ("name,year,v\n,,-\nA,2008,2\nB,2008,4\n", ["name", "year", "v"]),
+        ("name,km2,v\n,km²,EUR\nA,1,2\nB,3,4\n", ["name", "km2", "v"]),
+        (",2008,2019\nA,1999,2010\nB,3,4\n", ["column_1", "2008", "2019"]),
         ("name,v,v\nA,1,2\nB,3,4\n", ["name", "v_2", "v_3"]),
         ("name,v\nA,1\nname,v\nNorth\nB,3\n", ["name", "v"]),
         ("A,1,2\nB,3,4\n", ["column_1", "column_2", "column_3"]),

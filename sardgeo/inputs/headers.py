@@ -1,0 +1,32 @@
+"""One name for each column, from a header of several rows."""
+
+from itertools import pairwise
+
+
+def name_columns(headers: dict[int, list[str]]) -> list[str]:
+    """`headers` has, for each column's place, the texts above it from the top down.
+
+    The names are the lowest row that tells all columns apart. Failing that, a column takes its
+    lowest text, and where that is not its alone, the texts above it too.
+    """
+    stacks = [[" ".join(text.split()) for text in texts] for texts in headers.values()]
+    for row in reversed(list(zip(*stacks, strict=True))):
+        if len(set(row)) == len(row) and all(text.strip("-–—") for text in row):
+            return list(row)
+    lowest = [
+        next(filter(None, reversed(texts)), f"column_{place}")
+        for place, texts in zip(headers, stacks, strict=True)
+    ]
+    # A heading over several columns is written only above the first of them.
+    for left, texts in pairwise(stacks):
+        texts[:-1] = [text or beside for text, beside in zip(texts[:-1], left, strict=False)]
+    names = []
+    for name, texts in zip(lowest, stacks, strict=True):
+        above = " ".join(text for text in texts if text and text != name)
+        is_a_unit = {each[-1] for each in stacks if each} <= {name, ""}
+        is_shared = lowest.count(name) > 1 and above
+        names.append((above if is_a_unit else f"{above} {name}") if is_shared else name)
+    return [
+        f"{name}_{place}" if names.count(name) > 1 else name
+        for place, name in zip(headers, names, strict=True)
+    ]
