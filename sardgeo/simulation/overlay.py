@@ -7,9 +7,10 @@ import numba
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
+from scipy import ndimage, sparse
 
 Field = NDArray[np.float64]
+_SMOOTHING_ROUNDS = 20
 _ROUNDING = 1e-11  # of a cell's area
 
 
@@ -66,6 +67,26 @@ class Overlay:
         mass = (self.areas.T @ np.asarray(density, dtype=float)).reshape(self.grid.shape)
         covered = self.cover * self.grid.cell_size**2
         return np.divide(mass, covered, out=np.zeros_like(mass), where=covered > 0)
+
+    def to_smooth_grid(self, values: ArrayLike, *, signed: bool = False) -> Field:
+        """A surface without steps at borders, whose means over the polygons are close to `values`.
+
+        This is Tobler's pycnophylactic interpolation: blur, restore the means, and repeat. Unless
+        `signed`, they are restored by scaling, so the surface is nowhere negative.
+        """
+        wanted, cover = np.asarray(values, dtype=float), self.cover
+        width = 0.25 * np.sqrt(np.median(self.areas.sum(axis=1))) / self.grid.cell_size
+        weight = np.maximum(ndimage.gaussian_filter(cover, width), _ROUNDING)
+        surface = self.to_grid(wanted)
+        for _ in range(_SMOOTHING_ROUNDS):
+            surface = ndimage.gaussian_filter(surface * cover, width) / weight
+            for _ in range(2):  # cells on a border serve two polygons, so once is not enough
+                found = self.means(surface)
+                if signed:
+                    surface += self.to_grid(wanted - found)
+                else:
+                    surface *= self.to_grid(wanted / np.where(found > 0, found, 1))
+        return surface
 
 
 def _overlap_areas(polygons: NDArray[np.object_], grid: Grid) -> sparse.csr_array:

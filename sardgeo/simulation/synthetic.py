@@ -116,10 +116,12 @@ def grow_on_units(
     h_a: float | None = None,
     h_r: float | None = None,
     topography: Surface | ArrayLike | None = None,
+    smooth: bool = False,
 ) -> pd.DataFrame:
     """Solve the equation on a fine grid within the polygons' outline, and sum it to them.
 
-    `start` (a density) and `topography` are functions of x and y, or one value per polygon.
+    `start` (a density) and `topography` are functions of x and y, or one value per polygon,
+    which is level within it or, if `smooth`, spread without steps at the borders.
     The result has a row per polygon: `area`, its mean `elevation` if there is a topography,
     and its total at each time, under that time.
 
@@ -140,10 +142,12 @@ def grow_on_units(
         ndimage.distance_transform_edt(~land, return_distances=False, return_indices=True)
     )
 
-    def gridded(values: Surface | ArrayLike) -> Field:
-        return values(*grid.centres()) if callable(values) else overlay.to_grid(values)
+    def gridded(values: Surface | ArrayLike, signed: bool = False) -> Field:
+        if callable(values):
+            return values(*grid.centres())
+        return overlay.to_smooth_grid(values, signed=signed) if smooth else overlay.to_grid(values)
 
-    elevation = None if topography is None else gridded(topography)
+    elevation = None if topography is None else gridded(topography, signed=True)
     snapshots = simulate_grid(
         gridded(start),
         params=params,

@@ -1,11 +1,13 @@
 """The paper's city formation: aggregation and diffusion turn a plateau into one city or four."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
+from sardgeo.runtime.parallel import map_tasks
 from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.parameters import check_times, whole_number
 
@@ -38,6 +40,17 @@ def city_formation(
         plateau(cells), params=PARAMS, times=times, cell_size=SIDE / cells, h_a=h_a
     )
     return CityFormation(h_a, check_times(times), densities)
+
+
+def compare_reaches(
+    reaches: Iterable[float], *, times: ArrayLike = PAPER_TIMES, cells: int = 400, n_jobs: int = 1
+) -> list[CityFormation]:
+    """One run for each h_A."""
+
+    def run(_: None, h_a: float) -> CityFormation:
+        return city_formation(h_a, times=times, cells=cells)
+
+    return list(map_tasks(run, reaches, n_jobs=n_jobs, description="City formation"))
 
 
 def plateau(cells: int) -> Field:

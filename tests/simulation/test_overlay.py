@@ -42,6 +42,15 @@ def test_mass_survives_the_way_to_the_grid_and_back():
     assert overlay.means(np.full((2, 3), 7.0)) == pytest.approx(7)
 
 
+@pytest.mark.parametrize("signed", [False, True])
+def test_smoothing_keeps_the_means_and_finds_the_slope(signed):
+    strips = shapely.box(np.arange(10), 0, np.arange(1, 11), 1)
+    overlay = Overlay(strips, Grid.covering(strips, 0.1))
+    surface = overlay.to_smooth_grid(np.arange(10) + 20.5, signed=signed)
+    assert overlay.means(surface) == pytest.approx(np.arange(10) + 20.5)
+    assert surface[:, 20:80] == pytest.approx(overlay.grid.centres()[0][:, 20:80] + 20, abs=0.02)
+
+
 @pytest.mark.slow
 def test_italys_municipalities_keep_their_areas_on_a_kilometre_grid(italy):
     polygons = italy.geometry.to_crs(3035)
