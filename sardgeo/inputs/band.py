@@ -1,7 +1,7 @@
 """One band of a raster file: its values, with NaN for no data, and the true area of its cells."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -100,6 +100,15 @@ class Band:
                 corners[1:, 1:] - corners[:-1, :-1], corners[1:, :-1] - corners[:-1, 1:]
             )
             return np.linalg.norm(across, axis=-1) / 2
+
+
+def read_together(bands: Iterable[Band], window: Window, fill: float | None) -> np.ndarray:
+    """A layer per band. `fill` goes in the cells that lack data in some bands but not in all."""
+    layers = np.stack([band.read(window) for band in bands])
+    if fill is not None:
+        is_gap = np.isnan(layers)
+        layers[is_gap & ~is_gap.all(axis=0)] = fill
+    return layers
 
 
 @contextmanager

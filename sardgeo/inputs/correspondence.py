@@ -1,6 +1,7 @@
 """Totals carried from old codes to new ones by a list of the changes."""
 
 from collections.abc import Collection, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from sardgeo.inputs.limits import FilePath
 from sardgeo.inputs.names import codes_of, option
 from sardgeo.inputs.tables import read_table
 
-Correspondence = pd.DataFrame | Mapping[str, str] | FilePath
+Correspondence: TypeAlias = pd.DataFrame | Mapping[str, str] | FilePath
 _SHARE_ROUNDING = 0.015
 
 

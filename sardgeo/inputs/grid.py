@@ -5,11 +5,15 @@ from collections.abc import Mapping
 import geopandas as gpd
 import numpy as np
 
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, warn
 from sardgeo.inputs import limits
-from sardgeo.inputs.band import Band, Window
+from sardgeo.inputs.band import Band, Window, read_together
 
 Bounds = tuple[float, float, float, float]
+PATCHY_CELLS = (
+    "They are left out of every one, so that a gap does not pass for growth. If no data means "
+    "zero, as in many population grids, set fill=0."
+)
 _CELLS_AT_ONCE = 250_000
 _TOO_MANY = (
     "Cut it down with `bounds`, merge cells with `coarsen`, or sum to polygons with `units`."
@@ -17,7 +21,11 @@ _TOO_MANY = (
 
 
 def cells_as_units(
-    bands: Mapping[str, Band], is_density: bool, bounds: Bounds | None, coarsen: int
+    bands: Mapping[str, Band],
+    is_density: bool,
+    fill: float | None,
+    bounds: Bounds | None,
+    coarsen: int,
 ) -> gpd.GeoDataFrame:
     grid = next(iter(bands.values()))
     for band in bands.values():
@@ -33,16 +41,21 @@ def cells_as_units(
             f"{_TOO_MANY}"
         )
     step = coarsen * max(1, _CELLS_AT_ONCE // (window.width * coarsen))
-    strips, count = [], 0
+    strips, count, patchy = [], 0, 0
     for row in range(window.row, window.row + window.height, step):
-        height = min(step, window.row + window.height - row)
-        strips.append(
-            _strip(bands, Window(window.column, row, window.width, height), is_density, coarsen)
-        )
+        part = Window(window.column, row, window.width, min(step, window.row + window.height - row))
+        values = read_together(bands.values(), part, fill)
+        is_gap = np.isnan(values)
+        if is_gap.all():
+            continue
+        patchy += np.count_nonzero(is_gap.any(axis=0) & ~is_gap.all(axis=0))
+        strips.append(_strip(grid, values, part, is_density, coarsen))
         count += strips[-1].shape[1]
         limits.require_unit_count(count, f"The top of {grid.name} alone", _TOO_MANY)
     if not count:
         raise SardError(f"No cell of {grid.name} has data. Check `bounds` and `nodata`.")
+    if patchy and coarsen > 1:
+        warn(f"{patchy:,} cell(s) have data in only some of the rasters. {PATCHY_CELLS}")
     x, y, *columns = np.concatenate(strips, axis=1)
     return gpd.GeoDataFrame(
         dict(zip(["km2", *bands], columns, strict=True)),
@@ -66,12 +79,10 @@ def _window(grid: Band, bounds: Bounds | None) -> Window:
     return Window(int(left), int(top), int(right - left), int(bottom - top))
 
 
-def _strip(bands: Mapping[str, Band], window: Window, is_density: bool, coarsen: int) -> np.ndarray:
+def _strip(
+    grid: Band, values: np.ndarray, window: Window, is_density: bool, coarsen: int
+) -> np.ndarray:
     """Rows x, y, km² and one per band; a column for each cell that has data."""
-    grid = next(iter(bands.values()))
-    values = np.stack([band.read(window) for band in bands.values()])
-    if np.isnan(values).all():
-        return np.empty((3 + len(bands), 0))
     km2 = grid.areas(window)
     if coarsen > 1:
         # Only cells known at every date, or a gap at one date would pass for growth.

@@ -11,6 +11,11 @@ JUMP_FACTOR = 1.25
 _MAD_TO_DEVIATION = 1.4826
 
 
+def robust_deviation(excess: pd.Series) -> float:
+    """The standard deviation that the median size of `excess` implies, were it normal."""
+    return _MAD_TO_DEVIATION * excess.abs().median()
+
+
 def growth_jumps(start: pd.Series, end: pd.Series) -> pd.Series:
     """The units whose growth is far from the rest, furthest first, and by what factor.
 
@@ -20,7 +25,7 @@ def growth_jumps(start: pd.Series, end: pd.Series) -> pd.Series:
     usable = (start > 0) & (end > 0) & np.isfinite(start) & np.isfinite(end)
     growth = np.log(end[usable].astype(float) / start[usable].astype(float))
     excess = growth - growth.median()
-    bound = max(JUMP_DEVIATIONS * _MAD_TO_DEVIATION * excess.abs().median(), np.log(JUMP_FACTOR))
+    bound = max(JUMP_DEVIATIONS * robust_deviation(excess), np.log(JUMP_FACTOR))
     return np.exp(excess[excess.abs() > bound].sort_values(key=np.abs, ascending=False))
 
 

@@ -5,15 +5,15 @@ from contextlib import ExitStack
 from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, require_choice, warn
-from sardgeo.inputs.band import Band, Window, open_band
-from sardgeo.inputs.grid import Bounds, cells_as_units
+from sardgeo.inputs.band import Band, Window, open_band, read_together
+from sardgeo.inputs.grid import PATCHY_CELLS, Bounds, cells_as_units
 from sardgeo.inputs.keys import labels
 from sardgeo.inputs.limits import FilePath
 from sardgeo.inputs.shapes import require_shapes
@@ -36,9 +36,9 @@ def mean_elevation(
     require_shapes(units, "The units", polygons=True)
     with open_band(raster, nodata) as band:
         # In a projected raster the scale hardly changes within a unit, and is slow to work out.
-        means, _, cover = _summarise(units, {"height": band}, True, band.crs.is_geographic)
-    _warn_of_gaps(cover, labels(units, id), band.name, "Their means are those of the rest")
-    return pd.Series(means["height"].to_numpy(), index=units.index, name="elevation")
+        summary = _summarise(units, {"height": band}, True, true_areas=band.crs.is_geographic)
+    _warn_of_gaps(summary.cover, labels(units, id), band.name, "Their means are those of the rest")
+    return pd.Series(summary.columns["height"].to_numpy(), index=units.index, name="elevation")
 
 
 def from_raster(
@@ -48,6 +48,7 @@ def from_raster(
     values: str,
     id: str | None = None,
     nodata: float | None = None,
+    fill: float | None = None,
     bounds: Bounds | None = None,
     coarsen: int = 1,
 ) -> gpd.GeoDataFrame:
@@ -64,6 +65,7 @@ def from_raster(
         those are averaged by true area. The columns are of the same kind as the pixels.
     id : The column that names `units` in warnings.
     nodata : A mark for no data that the files do not declare.
+    fill : The value of a cell that has no data in one raster but has some in another.
     bounds : Without `units`, the west, south, east and north edges to read, in the rasters' CRS.
     coarsen : Without `units`, merge blocks of this many cells each way.
     """
@@ -78,8 +80,8 @@ def from_raster(
     with ExitStack() as stack:
         bands = {name: stack.enter_context(open_band(each, nodata)) for name, each in named.items()}
         if units is None:
-            return cells_as_units(bands, values == "density", bounds, coarsen)
-        return _gather(units, bands, values == "density", id)
+            return cells_as_units(bands, values == "density", fill, bounds, coarsen)
+        return _gather(units, bands, values == "density", fill, id)
 
 
 def _named(rasters: Any) -> dict[str, Raster]:
@@ -97,7 +99,11 @@ def _named(rasters: Any) -> dict[str, Raster]:
 
 
 def _gather(
-    units: gpd.GeoDataFrame, bands: dict[str, Band], is_density: bool, id: str | None
+    units: gpd.GeoDataFrame,
+    bands: dict[str, Band],
+    is_density: bool,
+    fill: float | None,
+    id: str | None,
 ) -> gpd.GeoDataFrame:
     require_shapes(units, "The units", polygons=True)
     if taken := [name for name in ("km2", *bands) if name in units.columns]:
@@ -105,13 +111,17 @@ def _gather(
     first = next(iter(bands.values()))
     is_one_grid = all(band.has_grid_of(first) for band in bands.values())
     groups = [bands] if is_one_grid else [{name: band} for name, band in bands.items()]
-    columns, areas, covers = zip(
-        *(_summarise(units, each, is_density) for each in groups), strict=True
+    columns, areas, covers, patchy = zip(
+        *(_summarise(units, each, is_density, fill) for each in groups), strict=True
     )
     names = labels(units, id)
     _warn_of_gaps(
         np.min(covers, axis=0), names, "the rasters", "Their values and `km2` are for the rest"
     )
+    if patchy[0].any():
+        warn(
+            f"Cells in {name_units(names[patchy[0]])} have data in only some rasters. {PATCHY_CELLS}"
+        )
     if (differs := np.ptp(covers, axis=0) > _COVER_MISMATCH).any():
         warn(
             f"The rasters have data on different shares of {name_units(names[differs])}, which "
@@ -123,20 +133,34 @@ def _gather(
     return result
 
 
+class _Summary(NamedTuple):
+    """Per unit, of the cells known in every band: their sums or means, area and share of it."""
+
+    columns: pd.DataFrame
+    km2: np.ndarray
+    cover: np.ndarray
+    is_patchy: np.ndarray
+
+
 def _summarise(
-    units: gpd.GeoDataFrame, bands: dict[str, Band], is_density: bool, true_areas: bool = True
-) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """Of the cells known in every band: their sum or mean, area and share of each unit."""
+    units: gpd.GeoDataFrame,
+    bands: dict[str, Band],
+    is_density: bool,
+    fill: float | None = None,
+    *,
+    true_areas: bool = True,
+) -> _Summary:
     grid = next(iter(bands.values()))
 
     @lru_cache(maxsize=1)
-    def read(window: Window) -> list[np.ndarray]:
-        cells = [band.read(window) for band in bands.values()]
+    def read(window: Window) -> list[Any]:
+        cells = read_together(bands.values(), window, fill)
         known = ~np.isnan(cells).any(axis=0)
+        patchy = ~known & ~np.isnan(cells).all(axis=0)
         area = known * (grid.areas(window) if true_areas else 1.0)
-        return [known * 1.0, area, *(each * (area if is_density else known) for each in cells)]
+        return [known, patchy, area, *(cells * (area if is_density else known))]
 
-    known, area, *amounts, size = zonal_sums(units.geometry, grid, read, 2 + len(bands))
+    known, patchy, area, *amounts, size = zonal_sums(units.geometry, grid, read, 3 + len(bands))
     if not known.any():
         raise SardError(
             f"{grid.name} has no data in any unit. Check that it covers them, and the CRS of each."
@@ -145,7 +169,7 @@ def _summarise(
     columns = pd.DataFrame(
         {name: each / divisor for name, each in zip(bands, amounts, strict=True)}
     )
-    return columns, area, known / np.where(size > 0, size, np.inf)
+    return _Summary(columns, area, known / np.where(size > 0, size, np.inf), patchy > 0)
 
 
 def _warn_of_gaps(cover: np.ndarray, names: pd.Index, source: str, effect: str) -> None:

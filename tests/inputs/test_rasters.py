@@ -129,7 +129,14 @@ def test_a_polygon_across_the_date_line(tif, west):
 def test_a_gap_at_one_date_does_not_pass_for_growth(towns, tif):
     cloudy = np.ones((30, 40))
     cloudy[-1, :5] = np.nan
-    summed = sg.from_raster({"a": tif(cloudy), "b": tif(np.ones((30, 40)))}, towns, values="total")
+    rasters = {"a": tif(cloudy), "b": tif(np.ones((30, 40)))}
+    for options in ({"units": towns}, {"coarsen": 10}):
+        filled = sg.from_raster(rasters, values="total", fill=0, **options)
+        assert filled[["a", "b"]].sum().tolist() == [1195, 1200]
+    with pytest.warns(sg.SardWarning, match=r"5 cell\(s\) have data in only some"):
+        assert sg.from_raster(rasters, values="total", coarsen=10)["b"].sum() == 1195
+    with pytest.warns(sg.SardWarning, match=r"1 unit \(0\) have data in only some"):
+        summed = sg.from_raster(rasters, towns, values="total")
     assert summed.loc[0, ["a", "b"]].tolist() == [95, 95]
     assert summed.loc[0, "km2"] == pytest.approx(95 / 0.9996**2, rel=1e-5)
     with pytest.warns(sg.SardWarning, match="can pass for growth"):

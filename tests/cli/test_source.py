@@ -1,0 +1,126 @@
+import json
+import re
+
+import click
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from click.testing import CliRunner
+
+import sardgeo as sg
+from sardgeo.cli import main
+from sardgeo.cli.source import load_source, source_options
+from tests.inputs.saved_tables import SAVERS
+
+
+@click.command()
+@click.option("--start")
+@click.option("--end")
+@click.option("--values")
+@click.option("--area")
+@source_options
+def probe(**options):
+    return *load_source(options), options
+
+
+def load(line):
+    return probe.main(line.split(), standalone_mode=False)
+
+
+@pytest.fixture(autouse=True)
+def towns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shapes = [shapely.box(x, 5e6, x + 1e4, 5.01e6) for x in (5e5, 5.1e5, 5.2e5)]
+    columns = {"code": ["01", "02", "03"], "region": ["n", "n", "s"], "v": [1, 2, 4]}
+    gpd.GeoDataFrame(columns, geometry=shapes, crs=32632).to_file("towns.shp")
+
+
+def test_every_file_read_is_named_and_the_options_are_used_up():
+    with pytest.warns(sg.SardWarning, match="disagree on 'code'"):
+        units, files, options = load("towns.shp --id region --dissolve --totals v")
+    assert list(units["v"]) == [3, 4]
+    assert {file.suffix for file in files} == {".shp", ".shx", ".dbf", ".prj", ".cpg"}
+    assert set(options) == {"id", "start", "end", "values", "area"}
+
+
+def test_a_long_table_with_its_ambiguities_settled(tmp_path):
+    rows = ["02;2008;all;1.500;7", "01;2008;all;2.500;8", "01;2008;f;1.000;8", "01;2019;all;-9;8"]
+    (tmp_path / "t.csv").write_text("\n".join(["Geo;Year;Sex;N;KM2", *rows]))
+    line = "towns.shp --id code --table t.csv --table-id geo --long year n --area km2"
+    with pytest.warns(sg.SardWarning, match=r"no row for 1 unit \(03\)"):
+        units, files, _ = load(f"{line} --where sex=all --decimal , --missing -9 --columns km2")
+    expected = [[2500, np.nan, 8], [1500, np.nan, 7], [np.nan] * 3]
+    np.testing.assert_array_equal(units[["2008", "2019", "km2"]], expected)
+    assert files[-1].name == "t.csv"
+
+
+def test_a_correspondence_adds_up_the_dates_of_a_wide_table(tmp_path):
+    (tmp_path / "t.csv").write_text("code,a,b\n01,1,3\n09,2,\n02,5,5\n03,7,7\n")
+    (tmp_path / "links.csv").write_text("old,new\n09,01\n")
+    line = "towns.shp --id code --table t.csv --correspondence links.csv --start a --end b"
+    units, files, _ = load(line)
+    assert list(units["a"]) == list(units["b"]) == [3, 5, 7]
+    assert files[-1].name == "links.csv"
+    with pytest.raises(sg.SardError, match="totals, not densities"):
+        load(f"{line} --values density")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--sheet 2", "--sheet needs --table"),
+        ("--header 0", "--header needs --table"),
+        ("--table t.csv", "--table needs --id"),
+        ("--dissolve", "--dissolve needs --id"),
+        ("--totals v", "--totals needs"),
+    ],
+)
+def test_an_option_that_would_do_nothing_is_bad_usage(line, message):
+    with pytest.raises(click.UsageError, match=message):
+        load(f"towns.shp {line}")
+
+
+@pytest.mark.slow
+def test_a_table_gives_the_same_fit_however_it_was_saved(tmp_path):
+    def fit(units):
+        model = sg.SARD(units, start="inc_2000", end="inc_2010", tau=10, values="total", id="code")
+        return model.fit("ols", h_a=15, h_r=45).params
+
+    sample = sg.load_example()
+    sample = sample[sample["region"] == sample["region"].mode()[0]]
+    sample[["code", "geometry"]].to_file("sample.gpkg")
+    table = sample[["code", "name", "inc_2000", "inc_2010"]].iloc[::-1]
+    expected = fit(sample)
+    for name, save in SAVERS.items():
+        content = save(table)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        units, _, _ = load(f"sample.gpkg --id code --table {name}")
+        np.testing.assert_allclose(fit(units), expected, rtol=1e-9, err_msg=name)
+
+
+@pytest.mark.slow
+def test_italy_from_its_zip_and_its_long_table(data_folder, italy, tmp_path):
+    folder = data_folder / "italy"
+    options = (
+        "--id id --long year income --start 2008 --end 2019 --tau 11 --values total --area km2 "
+        "--topography altim --h-a 10 --h-r 45 --out study --method ols --no-benchmarks"
+    )
+    files = [str(folder / "comuni_2021.zip"), "--table", str(folder / "income_long.csv.gz")]
+    result = CliRunner().invoke(main, ["fit", *files, *options.split()], catch_exceptions=False)
+    assert result.exit_code == 0, result.stderr
+    assert "no row for 17 units" in result.stderr
+    assert re.search(r"table's 35 units.*0\.11% of the total of '2008'", result.stderr)
+
+    model = sg.SARD(
+        italy,
+        start="inc_2008",
+        end="inc_2019",
+        tau=11,
+        values="total",
+        area="km2",
+        topography="altim",
+    )
+    expected = model.fit("ols", h_a=10, h_r=45).params
+    params = json.loads((tmp_path / "study" / "run.json").read_text())["params"]
+    assert params == pytest.approx(expected.to_dict(), rel=0.01)
