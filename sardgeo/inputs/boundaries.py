@@ -72,6 +72,9 @@ def read_boundaries(
             f"{path.name} holds no shapes. Give the boundary file here, and a table of values "
             "to `join_panel` (--table)."
         )
+    if (shapeless := units.geometry.isna()).any():
+        rows = (f"row {row + 1}" for row in np.flatnonzero(shapeless))
+        warn(f"{path.name} has no shape for {name_units(rows)}. Is the file whole?")
     units = _with_crs(units, crs, path.name)
     if units.has_z.any() or shapely.has_m(units.geometry.array).any():
         units = units.set_geometry(units.force_2d())

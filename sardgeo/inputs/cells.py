@@ -113,7 +113,16 @@ def _split(text: str, separator: str | None, name: str) -> list[list[Any]]:
             f"Row {len(rows) + 1} of {name} opens a quotation mark and does not close it "
             f"({error}). Mend that row."
         ) from error
-    return rows
+    return _unpack_dimensions(rows)
+
+
+def _unpack_dimensions(rows: list[list[str]]) -> list[list[str]]:
+    r"""SDMX tables pack several labels into their first column, headed 'unit,geo\time'."""
+    packed = re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", rows[0][0]) if rows and rows[0] else None
+    if not packed:
+        return rows
+    rows[0][0] = packed[1]
+    return [[*row[0].split(","), *row[1:]] if row else row for row in rows]
 
 
 def _swallows_rows(row: list[str], above: list[list[str]], separator: str) -> bool:

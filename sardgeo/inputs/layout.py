@@ -71,6 +71,7 @@ class _Page:
         extents = Counter(map(_extent, sample))
         self.extent = max(extents, key=lambda extent: (extents[extent], extent))
         self.filled = sorted(map(_filled, sample))[len(sample) // 2]
+        self.has_codes = 2 * sum(_has_digit(row[0]) for row in sample) > len(sample)
         self.numeric = []
         for column in range(max(extents)):
             cells = [cell for row in sample if not is_blank(cell := _at(row, column))]
@@ -87,8 +88,7 @@ class _Page:
         for at in self.used[self.used.index(top[0]) + 1 :]:
             if not self._continues_header(rows[at], [rows[each] for each in top]):
                 break
-            if not _numbers_the_columns(rows[at]):
-                top.append(at)
+            top.append(at)
         while top[0] - 1 in above:
             top.insert(0, top[0] - 1)
         return top
@@ -96,8 +96,9 @@ class _Page:
     def body_rows(self, top: list[int]) -> list[int]:
         rows, headers = self.rows, [self.rows[at] for at in top]
         below = [at for at in self.used if at > max(top, default=-1) and rows[at] not in headers]
-        if top and below and _numbers_the_columns(rows[below[0]]):
-            below = below[1:]
+        start = top[-1] + 1 if top else below[0]
+        if top and len(below) > 1 and _numbers_the_columns(rows[below[0]], rows[below[1]]):
+            start = below.pop(0) + 1
         last = next((at for at in reversed(below) if self._is_data(rows[at])), None)
         if last is None:
             return []
@@ -106,10 +107,9 @@ class _Page:
             last += 1
         return [
             at
-            for at in range(below[0] if not top else top[-1] + 1, last + 1)
+            for at in range(start, last + 1)
             if (_filled(rows[at]) > 1 or self._is_lone_code(rows[at], rows[last]))
             and rows[at] not in headers
-            and not (at < below[0] and _numbers_the_columns(rows[at]))
             and not as_text(rows[at][0]).startswith("# ")
         ]
 
@@ -126,8 +126,6 @@ class _Page:
         return all(_YEAR.match(text) and len(text) < 10 for text in numbers)
 
     def _continues_header(self, row: Row, above: list[Row]) -> bool:
-        if _numbers_the_columns(row):
-            return True
         if not self.numeric or not self._could_be_header(row):
             return False
         labels = [
@@ -148,7 +146,9 @@ class _Page:
         if has_years or not values:
             return False
         # Below a whole header, a row with a label of its own is a unit, whatever its values.
-        return is_blank(row[0]) or row[0] == labels[0] or 0 in self.numeric
+        return (
+            is_blank(row[0]) or row[0] == labels[0] or (self.has_codes and not _has_digit(row[0]))
+        )
 
     def _is_data(self, row: Row) -> bool:
         values = self._values(row)
@@ -187,13 +187,19 @@ def _extent(row: Row) -> int:
     return next((end for end in range(len(row), 0, -1) if row[end - 1] != ""), 0)
 
 
+def _has_digit(cell: Cell) -> bool:
+    return any(map(str.isdecimal, as_text(cell)))
+
+
 def _is_indented(row: Row) -> bool:
     return _filled(row) == 1 and row[0] == ""
 
 
-def _numbers_the_columns(row: Row) -> bool:
+def _numbers_the_columns(row: Row, below: Row) -> bool:
+    """Whether the row is 1, 2, 3, …, and is not unit 1 with unit 2 below it."""
     texts = [as_text(cell).strip("()") for cell in row if cell != ""]
-    return len(texts) > 3 and texts == [str(number + 1) for number in range(len(texts))]
+    counts = len(texts) > 3 and texts == [str(number + 1) for number in range(len(texts))]
+    return counts and as_text(below[0]) not in ("1", "2")
 
 
 def _check_widths(rows: list[Row], top: list[int], body: list[int], width: int, name: str) -> None:

@@ -120,7 +120,8 @@ def _gather(
     )
     if patchy[0].any():
         warn(
-            f"Cells in {name_units(names[patchy[0]])} have data in only some rasters. {PATCHY_CELLS}"
+            f"Cells in {name_units(names[patchy[0]])} have data in only some rasters. "
+            f"{PATCHY_CELLS}"
         )
     if (differs := np.ptp(covers, axis=0) > _COVER_MISMATCH).any():
         warn(

@@ -72,6 +72,13 @@ def test_a_geojson_feature_is_not_dropped_in_silence(towns, write):
         sg.read_boundaries(write(text, "towns.geojson"))
 
 
+def test_a_shapefile_cut_short_is_noticed(towns, tmp_path):
+    path = save(towns, tmp_path / "towns.shp")
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.warns(sg.SardWarning, match=r"no shape for 1 unit \(row 12\)"):
+        sg.read_boundaries(path)
+
+
 def test_a_missing_or_wrong_crs(towns, tmp_path):
     path = save(towns, tmp_path / "towns.shp")
     with pytest.warns(sg.SardWarning, match="not reprojected"):

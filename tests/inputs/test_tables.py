@@ -132,6 +132,19 @@ def test_headers(write, text, columns):
     assert (list(table.columns), list(table.iloc[:, 0])) == (columns, ["A", "B"])
 
 
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("id,a,b,c\n1,2,3,4\n2,3,4,5\n", [["1", 2, 3, 4], ["2", 3, 4, 5]]),
+        ("id,a,b,c\n1,2,3,4\n07,3,4,5\n", [["07", 3, 4, 5]]),
+        ("ID,B1\nGeography,Estimate\nUS01,5\nUS02,6\n", [["US01", 5], ["US02", 6]]),
+        ("unit,geo\\time\t2008 \nEUR,AT11\t1.5 p\n", [["EUR", "AT11", 1.5]]),
+    ],
+)
+def test_rows_of_numbers_and_labels_below_the_header(write, text, rows):
+    assert sg.read_table(write(text)).to_numpy().tolist() == rows
+
+
 def test_codes_stay_text(write):
     path = write("place,GEOID,other,v,province\n28001,5,7,1,NA\n28002,6,8,2,NA\n")
     table = sg.read_table(path, id="OTHER")
