@@ -1,13 +1,14 @@
 """What every estimator takes and what it gives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble
 from sardgeo.core.lags import Lag
+from sardgeo.core.projection import Projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,10 @@ class Design:
         ends = np.cumsum([len(period[j]) for period in self.lags])
         parts = zip(self.lags, np.split(values, ends[:-1]), strict=True)
         return np.concatenate([period[j] @ part for period, part in parts])
+
+    def without_operators(self) -> "Design":
+        """The same regression, small enough to keep."""
+        return replace(self, regressors=self.columns, lags=())
 
     def within(self, values: Floats) -> Floats:
         return within_groups(values, self.groups)
@@ -94,6 +99,8 @@ class Estimate:
     """Their covariance if the errors are independent and their variance is as modelled."""
     influence: Floats
     """How much each row moves each coefficient. Sandwich covariances are sums of these."""
+    projection: Projection | None
+    """Onto the fit's slopes in the coefficients. None if they were given, not estimated."""
     resid: Floats
     innovations: Floats
     llf: float
@@ -110,6 +117,8 @@ class Estimate:
     rings: RingRegression | None = None
     approximation: Approximation | None = None
     instrument_strength: float | None = None
+    regression: tuple[Design, Floats | None] | None = None
+    """The least-squares problem that gives the coefficients, and its instruments."""
 
 
 def gaussian_llf(standardised: Floats) -> float:

@@ -1,5 +1,6 @@
 """The forces that move a density about. Each has a regressor and a lag matrix."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -108,3 +109,55 @@ class Diffusion:
 
     def lag(self, state: State) -> Lag:
         return Lag(state.calculus.laplacian)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the forces are made from."""
+
+    heights: Mapping[str, Floats]
+    bandwidths: Mapping[str, float | None]
+    kernel: Callable[[float], Convolution]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One letter of `forces`."""
+
+    name: str
+    build: Callable[[str, Setting], list[Force]]
+    bandwidth: str | None = None
+    """The argument that gives its bandwidth."""
+
+
+def _topographies(letter: str, setting: Setting) -> list[Force]:
+    several = len(setting.heights) > 1
+    return [
+        Topography(f"{letter}[{name}]" if several else letter, height)
+        for name, height in setting.heights.items()
+    ]
+
+
+def _interaction(expected_sign: int) -> Callable[[str, Setting], list[Force]]:
+    def build(letter: str, setting: Setting) -> list[Force]:
+        h = setting.bandwidths[str(KINDS[letter].bandwidth)]
+        return [] if h is None else [Interaction(letter, setting.kernel(h), expected_sign)]
+
+    return build
+
+
+KINDS = {
+    "S": Kind("topography", _topographies),
+    "A": Kind("aggregation", _interaction(-1), bandwidth="h_a"),
+    "R": Kind("repulsion", _interaction(+1), bandwidth="h_r"),
+    "D": Kind("diffusion", lambda letter, _: [Diffusion(letter)]),
+}
+
+
+def build_forces(letters: str, setting: Setting) -> list[Force]:
+    return [
+        force
+        for letter, kind in KINDS.items()
+        if letter in letters
+        for force in kind.build(letter, setting)
+    ]

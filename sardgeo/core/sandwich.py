@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.design import Approximation, Estimate
-from sardgeo.core.least_squares import Projection
+from sardgeo.core.projection import Projection
 from sardgeo.core.likelihood import Likelihood, Maximum
 from sardgeo.core.surface import solve_scaled
 
@@ -26,8 +26,9 @@ def estimate_at(likelihood: Likelihood, maximum: Maximum) -> Estimate:
     if maximum.determinants:
         shares[:, spatial] = np.hstack([each.shares for each in maximum.determinants])
     shares[:, reported:] = surface.terms / 2
-    inflation = Projection.of(found.jacobian[:, :mean], design.names).inflation
-    scores = -found.jacobian * (found.values * inflation / found.variance)[:, None] - shares
+    projection = Projection.of(found.jacobian[:, :reported], [*design.names, "lambda"])
+    inflated = found.values * projection.inflation
+    scores = -found.jacobian * (inflated / found.variance)[:, None] - shares
     scores -= np.outer(found.values**2 / found.variance - 1, gradient / n)
 
     # A unit's error enters its neighbours' lags, so their scores covary: Σ_{i≠j} G_ij G_ji.
@@ -46,6 +47,7 @@ def estimate_at(likelihood: Likelihood, maximum: Maximum) -> Estimate:
         classical=classical,
         influence=scores @ bread.T,
         mutual=bread[:, spatial] @ mutual @ bread[:, spatial].T,
+        projection=projection,
         resid=resid,
         innovations=found.values * spread,
         llf=maximum.llf,

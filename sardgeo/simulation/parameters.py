@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def check_parameters(
     """Read a mapping named like a fit's `structural`, in which absent names are zero.
 
     `alpha` may be a number, an array over space, or a function of time that returns either.
-    A topography's coefficient is `gamma_S[name]`, or `gamma_S` when there is only one.
+    `alpha_trend` adds that much to it each year. A topography's coefficient is `gamma_S[name]`, or `gamma_S` when there is only one.
     """
     if not hasattr(params, "keys"):
         raise SardError("params must map names to values, such as {'phi': 0.01, 'gamma_D': 0.5}.")
@@ -62,18 +63,16 @@ def check_parameters(
     if len(slopes) == 1 and slopes[0] not in given:
         slopes = ["gamma_S"]
     for name in given:
-        if name not in (*_PLAIN_NAMES, *slopes):
+        if name not in (*_PLAIN_NAMES, "alpha_trend", *slopes):
             _refuse_unknown(str(name), given[name], slopes)
     alpha = given.pop("alpha", 0.0)
     if not callable(alpha):
         alpha = as_numbers("alpha", alpha) if np.ndim(alpha) else finite_number("alpha", alpha)
     number = {name: finite_number(name, value) for name, value in given.items()}
     phi, gamma_a, gamma_r, gamma_d = (number.get(name, 0.0) for name in _PLAIN_NAMES[1:])
-    if gamma_d < 0:
-        raise SardError(
-            f"gamma_D = {gamma_d:g} is negative, which makes the equation ill-posed: the finest "
-            "ripples grow fastest, without limit. Set gamma_D to zero or more."
-        )
+    refuse_negative_diffusion(gamma_d)
+    if number.get("alpha_trend"):
+        alpha = partial(_with_trend, alpha, number["alpha_trend"])
     return Parameters(
         alpha=alpha,
         phi=phi,
@@ -84,6 +83,18 @@ def check_parameters(
         h_a=_bandwidth("h_a", h_a, "gamma_A", gamma_a),
         h_r=_bandwidth("h_r", h_r, "gamma_R", gamma_r),
     )
+
+
+def refuse_negative_diffusion(gamma_d: float) -> None:
+    if gamma_d < 0:
+        raise SardError(
+            f"gamma_D = {gamma_d:g} is negative, which makes the equation ill-posed: the finest "
+            "ripples grow fastest, without limit. Set gamma_D to zero or more."
+        )
+
+
+def _with_trend(alpha: Any, trend: float, time: float) -> NDArray[np.float64]:
+    return as_numbers("alpha", alpha(time) if callable(alpha) else alpha) + trend * time
 
 
 def check_times(times: ArrayLike) -> NDArray[np.float64]:

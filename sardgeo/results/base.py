@@ -1,0 +1,239 @@
+"""What every fit can say, whether of SARD or of a benchmark."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
+from scipy import stats
+
+from sardgeo.core import covariance
+from sardgeo.core.arrays import Floats
+from sardgeo.core.covariance import Covariance
+from sardgeo.core.design import Estimate, aicc, gaussian_llf
+from sardgeo.diagnostics import moran
+from sardgeo.errors import SardError
+from sardgeo.results.bootstrap import resample
+from sardgeo.results.observations import Observations
+from sardgeo.simulation.parameters import finite_number, whole_number
+
+COV_TYPES = ("classical", "robust", "conley")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Results:
+    """Per-unit values have the input's index, and NaN for units left out.
+
+    In a panel they are each unit's mean over its periods; `by_period` has them all.
+    """
+
+    _data: Observations
+    _estimate: Estimate
+    _names: Sequence[str]
+    method: str
+    label: str
+    cov_type: str
+    variance: str
+    conley_km: float | None = None
+    """The distance within which `cov_type="conley"` lets errors be correlated."""
+    notes: tuple[str, ...] = ()
+    """The warnings raised while the model was built and fitted."""
+    _search: pd.DataFrame | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __repr__(self) -> str:
+        return f"<{self.label}: N = {self.nobs:,}, AICc = {self.aicc:.1f}>"
+
+    @property
+    def params(self) -> pd.Series:
+        return self._by_name(self._estimate.coefficients, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._by_name(errors_of(self._covariance.matrix), "std_error")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return (self.params / self.bse).rename("t")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        tails = stats.t.sf(np.abs(self.tvalues.to_numpy()), self._covariance.freedom)
+        return self._by_name(2 * tails, "p_value")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The `lower` and `upper` limits of 1 − alpha intervals."""
+        margin = stats.t.isf(share("alpha", alpha) / 2, self._covariance.freedom) * self.bse
+        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+
+    def cov_params(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance.matrix.copy(), list(self._names), list(self._names))
+
+    @property
+    def nobs(self) -> int:
+        return len(self._estimate.resid)
+
+    @property
+    def llf(self) -> float:
+        return float(self._estimate.llf)
+
+    @property
+    def aicc(self) -> float:
+        return aicc(self.llf, self._estimate.n_parameters, self.nobs)
+
+    @property
+    def mse(self) -> float:
+        return float(np.mean(self._resid**2))
+
+    @property
+    def prsquared(self) -> float:
+        """Cox and Snell's, against a constant with constant variance."""
+        response = self._data.response
+        gain = self.llf - gaussian_llf(response - response.mean())
+        return float(-np.expm1(-2 * gain / self.nobs))
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._estimate.converged and np.isfinite(self.llf))
+
+    @property
+    def variance_powers(self) -> pd.Series:
+        """The error variance is proportional to the `level`, and the `area`, to these powers."""
+        powers = self._estimate.powers
+        return pd.Series(powers, ["level", "area"][: len(powers)], name="power", copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        return self._data.series("resid", self._resid)
+
+    @property
+    def innovations(self) -> pd.Series:
+        """The residuals with the spatial error, if there is one, filtered out."""
+        return self._data.series("innovations", self._innovations)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        return self._data.series("fitted", self._data.stack("change") - self._resid)
+
+    @property
+    def excluded(self) -> pd.Series:
+        """Why each unit that was left out was left out."""
+        return self._data.excluded.copy()
+
+    @property
+    def search(self) -> pd.DataFrame | None:
+        """Every bandwidth or cut-off tried, if they were searched."""
+        return None if self._search is None else self._search.copy()
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments of the model and of the fit."""
+        own = {name: getattr(self, name) for name in ("method", "variance", "cov_type")}
+        distance = {"conley_km": self.conley_km} if self.cov_type == "conley" else {}
+        return deepcopy(dict(self._data.options)) | own | distance
+
+    def by_period(self) -> pd.DataFrame:
+        """A row for each unit and period, indexed by the unit's id and the period's last date."""
+        data = self._data
+        rows, labels = data.rows[data.units], data.stack("label")
+        index = pd.MultiIndex.from_arrays([data.ids[rows], labels], names=["unit", "period"])
+        table = {"y_start": data.stack("start"), "y_end": data.stack("end")}
+        table |= {"dy": data.stack("change"), "fitted": data.stack("change") - self._resid}
+        table |= {"resid": self._resid, "innovations": self._innovations}
+        return pd.DataFrame(table, index).iloc[np.argsort(rows, kind="stable")]
+
+    def correlogram(
+        self, orders: int = 10, *, permutations: int = 999, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Moran's I of the innovations among neighbours of each order, with a 95% band.
+
+        Innovations are first divided by their modelled spread. A panel's are its last period's.
+        """
+        rings = self._data.space.rings(whole_number("orders", orders, least=1))
+        return moran.correlogram(self._standardised, rings, permutations=permutations, seed=seed)
+
+    def local_moran(self, orders: int | None = None) -> pd.DataFrame:
+        """Each unit's share of the correlogram, as columns `moran_1`, `moran_2`, …"""
+        orders = self._data.options["max_order"] if orders is None else orders
+        rings = self._data.space.rings(whole_number("orders", orders, least=1))
+        local = moran.local_moran(self._standardised, rings).T
+        return self._data.table({f"moran_{q}": values for q, values in enumerate(local, start=1)})
+
+    def bootstrap(
+        self, draws: int, *, seed: int | None = 0, block: float | None = None, n_jobs: int = 1
+    ) -> pd.DataFrame:
+        """The coefficients, a row for each resampling of the units with their regressors and lags.
+
+        With `block`, squares of that many km are resampled whole, which allows for spatial
+        correlation. Least squares is refitted; a likelihood takes one Newton step.
+        """
+        self._require_estimated("bootstrap")
+        found = resample(self._estimate, self._names, self._data, draws, seed, block, n_jobs)
+        return pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), list(self._names))
+
+    def to_frame(self) -> GeoDataFrame:
+        """Every row and column of the input, and each unit's results."""
+        columns = self._data.table(self._unit_columns())
+        return self._data.beside_input(pd.concat([columns, self.local_moran()], axis=1))
+
+    def _unit_columns(self) -> dict[str, Floats]:
+        data = self._data
+        first, last = data.periods[0], data.periods[-1]
+        change, resid = data.by_unit(data.stack("change")), data.by_unit(self._resid)
+        levels = {"y_start": data.widen(first.start, first), "y_end": data.widen(last.end, last)}
+        return levels | {"dy": change, "fitted": change - resid, "resid": resid}
+
+    def _by_name(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, list(self._names), name=name, copy=True)
+
+    def _require_estimated(self, what: str) -> None:
+        if self._estimate.projection is None:
+            raise SardError(f"{what} needs estimated coefficients, and these were given. Use fit.")
+
+    @property
+    def _resid(self) -> Floats:
+        return self._estimate.resid * self._data.stack("stretch")
+
+    @property
+    def _innovations(self) -> Floats:
+        return self._estimate.innovations * self._data.stack("stretch")
+
+    @property
+    def _standardised(self) -> Floats:
+        scaled = self._estimate.innovations / self._estimate.spread
+        return self._data.widen(self._data.split(scaled)[-1], self._data.periods[-1])
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        return self._covariance_as(self.cov_type)
+
+    def _covariance_as(self, cov_type: str) -> Covariance:
+        estimate, data = self._estimate, self._data
+        # A likelihood's tests are asymptotic; those of least squares use Student's t.
+        freedom = np.inf if estimate.regression is None else self.nobs - estimate.n_parameters + 1
+        if cov_type == "classical" or estimate.projection is None:
+            return Covariance(estimate.classical, freedom)
+        if cov_type == "robust":
+            clusters = data.units if data.is_panel else None
+            return Covariance(covariance.robust(estimate, clusters), freedom)
+        cutoff = self.conley_km or covariance.default_cutoff(data.space.areas)
+        space = data.space
+        return covariance.conley(estimate, space.xy[data.units], cutoff, space.points.period)
+
+
+def errors_of(matrix: Floats) -> Floats:
+    """Standard errors; NaN where a fit that is not at a maximum has a negative variance."""
+    variances = np.diag(matrix)
+    return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+
+def share(name: str, value: float) -> float:
+    if not 0 < (number := finite_number(name, value)) < 1:
+        raise SardError(f"{name} must lie between 0 and 1, not {number:g}: 90% is 0.9.")
+    return number

@@ -1,0 +1,128 @@
+"""A set of units with its geometry, worked out once and shared by every fit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from sardgeo.core.arrays import Floats, Integers, Mask, Sparse
+from sardgeo.core.calculus import Calculus
+from sardgeo.core.distances import Points
+from sardgeo.core.kernels import centre_kernel_matrix, disc_kernel_matrix
+from sardgeo.core.lags import Convolution
+from sardgeo.core.stencils import SOLVABLE, star_stencils
+from sardgeo.core.volumes import Volumes
+from sardgeo.space.contiguity import exact_rings
+
+_SPARE_ENTRIES_PER_UNIT = 400
+
+
+@dataclass(frozen=True)
+class Stars:
+    """Finite differences, and the units that have none."""
+
+    calculus: Calculus
+    singular: Mask
+    isolated: Mask
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Space(ABC):
+    areas: Floats
+    xy: Floats
+    """Centres in km on a flat map."""
+    degrees: Floats | None
+    points: Points
+    """Centres again, for true distances."""
+    given_neighbours: Sparse | None = None
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.areas)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Operators are many times the size of the geometry that rebuilds them."""
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return state | {"_cache": {}, "neighbours": self.neighbours}
+
+    @cached_property
+    def width(self) -> float:
+        """The side of a square as large as the median unit."""
+        return float(np.sqrt(np.median(self.areas)))
+
+    @cached_property
+    def neighbours(self) -> Sparse:
+        return self._queen() if self.given_neighbours is None else self.given_neighbours
+
+    @cached_property
+    def land_masses(self) -> Integers:
+        return connected_components(self.neighbours, directed=False)[1]
+
+    def rings(self, orders: int) -> list[Sparse]:
+        if len(self._cache.get("rings", ())) < orders:
+            self._cache["rings"] = list(islice(exact_rings(self.neighbours), orders))
+        return self._cache["rings"][:orders]
+
+    def stars(self, size: int, *, in_degrees: bool) -> Stars:
+        """In degrees, as the paper has them, stars also reach across the sea."""
+        if (key := ("stars", size, in_degrees)) not in self._cache:
+            if in_degrees and self.degrees is not None:
+                found = star_stencils(self.degrees, size, max_condition=SOLVABLE)
+            else:
+                period = self.points.period
+                found = star_stencils(self.xy, size, groups=self.land_masses, period=period)
+            self._cache[key] = Stars(Calculus.from_stencils(found), found.singular, found.isolated)
+        return self._cache[key]
+
+    def kernel(self, h: float, *, averaged: bool = True) -> Convolution:
+        """W_h, with the kernel averaged over each unit or taken at its centre."""
+        kept = self._cache.setdefault("kernels", {})
+        found = kept.pop((h, averaged), None)
+        if found is None:
+            # The last one used stays, as its partner; of the others, the largest go first.
+            older = sorted(list(kept)[:-1], key=lambda key: kept[key].nnz)
+            while sum(kept[key].nnz for key in older) > _SPARE_ENTRIES_PER_UNIT * len(self):
+                del kept[older.pop()]
+            found = self._averaged_kernel(h) if averaged else self._centre_kernel(h)
+        kept[h, averaged] = found
+        return found
+
+    def subset(self, units: Integers) -> "Space":
+        if len(units) == len(self):
+            return self
+        if (key := ("subset", units.tobytes())) not in self._cache:
+            links = self.given_neighbours
+            self._cache[key] = self._restricted(
+                units,
+                areas=self.areas[units],
+                xy=self.xy[units],
+                degrees=None if self.degrees is None else self.degrees[units],
+                points=Points(self.points.positions[units], self.points.period, self.points.radius),
+                given_neighbours=None if links is None else links[units][:, units],
+            )
+        return self._cache[key]
+
+    @cached_property
+    def volumes(self) -> Volumes:
+        return self._volumes()
+
+    def _averaged_kernel(self, h: float) -> Convolution:
+        self.points.require_room(h + self.width, "The bandwidth")
+        return disc_kernel_matrix(self.points, self.areas, h)
+
+    def _centre_kernel(self, h: float) -> Convolution:
+        self.points.require_room(h, "The bandwidth")
+        return centre_kernel_matrix(self.points, self.areas, h)
+
+    @abstractmethod
+    def _queen(self) -> Sparse: ...
+
+    @abstractmethod
+    def _volumes(self) -> Volumes: ...
+
+    @abstractmethod
+    def _restricted(self, units: Integers, **common: Any) -> "Space": ...

@@ -1,0 +1,71 @@
+"""Units that are polygons."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sardgeo.core.arrays import Floats, Integers, Sparse, scale_rows
+from sardgeo.core.lags import Convolution
+from sardgeo.core.volumes import Volumes, finite_volumes
+from sardgeo.space.base import Space
+from sardgeo.space.borders import Segments, moments, shared_borders
+from sardgeo.space.contiguity import land_masses, queen
+from sardgeo.space.land import share_on_land
+NORMALISE = True
+
+_WIDEST_SLIVER_KM = 0.1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PolygonSpace(Space):
+    shapes: np.ndarray
+    """Valid polygons, in the km of `xy`."""
+    drawn: bool = True
+    """False if the shapes only stand in for points."""
+
+    @property
+    def sliver(self) -> float:
+        """A gap narrower than this is a fault of the drawing."""
+        return min(self.width / 100, _WIDEST_SLIVER_KM)
+
+    @cached_property
+    def land_masses(self) -> Integers:
+        # Water narrower than a unit does not part two stars.
+        return land_masses(self.shapes, self.neighbours, strait=self.width)
+
+    def _queen(self) -> Sparse:
+        return queen(self.shapes, self.sliver)
+
+    def _volumes(self) -> Volumes:
+        shapes = moments(self.shapes)
+        borders = shared_borders(self.shapes, shapes.centres, self.sliver)
+        return finite_volumes(borders, self.areas, shapes)
+
+    def _averaged_kernel(self, h: float) -> Convolution:
+        """Discs overlap and leave gaps, which would give an even density a bumpy potential.
+
+        So each row is scaled to the share of the kernel that truly falls on land.
+        """
+        matrix: Sparse = super()._averaged_kernel(h)
+        share = share_on_land(Segments.of(self.shapes), self.xy, h) if self.drawn else None
+        if share is None or not NORMALISE:
+            return matrix
+        return scale_rows(matrix, share / (matrix @ (shapely.area(self.shapes) / self.areas)))
+
+    def _restricted(self, units: Integers, **common: Any) -> Space:
+        return PolygonSpace(shapes=self.shapes[units], drawn=self.drawn, **common)
+
+
+def cells_round(xy: Floats, areas: Floats) -> np.ndarray:
+    """Stand-in polygons for points: Voronoi cells, cut off where they far outgrow the area."""
+    points = shapely.points(xy)
+    reach = 2 * np.sqrt(areas / np.pi)
+    frame = shapely.box(*(xy.min(axis=0) - reach.max()), *(xy.max(axis=0) + reach.max()))
+    cells = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=frame, ordered=True)
+    return shapely.intersection(
+        shapely.make_valid(shapely.get_parts(cells), method="structure", keep_collapsed=False),
+        shapely.buffer(points, reach, quad_segs=4),
+    )
