@@ -159,4 +159,5 @@ def _spell_as_asked(units: "gpd.GeoDataFrame", options: dict[str, Any]) -> "gpd.
 def _dates(options: dict[str, Any]) -> list[str]:
     """The columns that the command's own options name as the variable."""
     named = [options.get("start"), options.get("end"), *(options.get("periods") or {}).values()]
+    named += (options.get("later") or {}).values()
     return [name for name in named if name]

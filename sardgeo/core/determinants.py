@@ -137,8 +137,8 @@ class SymmetricDeterminant:
 
     size = 1
 
-    def __init__(self, matrix: Sparse, mode: str, probes: int = 16) -> None:
-        self._matrix, self._probes = matrix, probes
+    def __init__(self, matrix: Sparse, mode: str, probes: int = 16, steps: int = 50) -> None:
+        self._matrix, self._effort = matrix, (probes, steps)
         n = matrix.shape[0]
         self.exact = is_factorised(mode, n, matrix.nnz / n)
 
@@ -157,7 +157,7 @@ class SymmetricDeterminant:
 
     @cached_property
     def _sketch(self) -> SpectrumSketch:
-        return SpectrumSketch(self._matrix, self._probes)
+        return SpectrumSketch(self._matrix, *self._effort)
 
     @cached_property
     def _front(self) -> Front:

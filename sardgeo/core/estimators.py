@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sardgeo.core.arrays import Floats, Integers, Sparse
 from sardgeo.core.climbing import Mode
-from sardgeo.core.design import Approximation, Design, Estimate
+from sardgeo.core.design import Approximation, Design, Estimate, RingRegression, gaussian_llf
 from sardgeo.core.determinants import LagDeterminant, StackedDeterminant, SymmetricDeterminant
 from sardgeo.core.error_weights import regress_on_rings
 from sardgeo.core.krylov import SEED
@@ -46,22 +46,13 @@ class Estimators:
 
     def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
         """`units` lists the rings' rows that are observed in each period."""
-        white = self._maximum(self._white, self._white_modes, curvature=False)
+        white = self._white_maximum
+        regression, weights, determinant = self._error_model(rings, units)
         surface = self._white.surface
-        regression = regress_on_rings(surface.innovations(white.theta).values, rings, units)
-        if not regression.weights.nnz:
-            raise SardError(
-                "No two units are neighbours, so method='ml' has no spatial error to estimate. "
-                "Use method='ml-white', or give your own `contiguity`."
-            )
-        blocks = {rows.tobytes(): regression.weights[rows][:, rows] for rows in units}
-        probes = 6 if self.screening else 16
-        errors = {key: SymmetricDeterminant(w, self.logdet, probes) for key, w in blocks.items()}
-        weights = sparse.block_diag([blocks[rows.tobytes()] for rows in units], format="csr")
         likelihood = Likelihood(
             Surface(self.design, surface.terms.shape[1], weights),
-            [self._determinant, StackedDeterminant([errors[rows.tobytes()] for rows in units])],
-            self.tick,
+            [self._determinant, determinant],
+            self._tick,
         )
         lam = np.array([0.7])
         while not np.isfinite(likelihood.determinants[1].sketch(lam).value):
@@ -72,9 +63,26 @@ class Estimators:
         counted = estimate.n_parameters + regression.kept
         return replace(estimate, rings=regression, n_parameters=counted)
 
-    def with_determinant(self, estimate: Estimate) -> Estimate:
+    def with_spatial_error(
+        self, estimate: Estimate, lam: float, rings: Sequence[Sparse], units: Sequence[Integers]
+    ) -> Estimate:
+        """Filter the residuals of given coefficients, with the W_ε that `ml` would use."""
+        regression, weights, determinant = self._error_model(rings, units)
+        if not np.isfinite(determinant.sketch(np.array([lam])).value):
+            raise SardError(f"lambda = {lam:g} lies beyond a pole of the spatial error. Reduce it.")
+        innovations = self.design.within(estimate.resid - lam * (weights @ estimate.resid))
+        logdet = determinant.evaluate(np.array([lam]), gradient=False).value
+        return replace(
+            estimate,
+            innovations=innovations,
+            llf=gaussian_llf(innovations) + logdet,
+            rings=regression,
+            n_parameters=estimate.n_parameters + regression.kept,
+        )
+
+    def with_determinant(self, estimate: Estimate, rho: Floats | None = None) -> Estimate:
         """Complete the likelihood of coefficients that were not found by maximising it."""
-        rho = self._rho(estimate)
+        rho = self._rho(estimate) if rho is None else rho
         if self.screening:
             return replace(estimate, llf=estimate.llf + self._determinant.sketch(rho).value)
         found = self._determinant.evaluate(rho, gradient=False)
@@ -84,6 +92,29 @@ class Estimators:
             llf=estimate.llf + found.value,
             approximation=None if self._determinant.exact else approximation,
         )
+
+    def _error_model(
+        self, rings: Sequence[Sparse], units: Sequence[Integers]
+    ) -> tuple[RingRegression, Sparse, StackedDeterminant]:
+        resid = self._white.surface.innovations(self._white_maximum.theta).values
+        regression = regress_on_rings(resid, rings, units)
+        if not regression.weights.nnz:
+            raise SardError(
+                "No two units are neighbours, so method='ml' has no spatial error to estimate. "
+                "Use method='ml-white', or give your own `contiguity`."
+            )
+        blocks = {rows.tobytes(): regression.weights[rows][:, rows] for rows in units}
+        probes = 6 if self.screening else 16
+        errors = {key: SymmetricDeterminant(w, self.logdet, probes) for key, w in blocks.items()}
+        weights = sparse.block_diag([blocks[rows.tobytes()] for rows in units], format="csr")
+        return regression, weights, StackedDeterminant([errors[rows.tobytes()] for rows in units])
+
+    def _tick(self) -> None:
+        self.tick()
+
+    @cached_property
+    def _white_maximum(self) -> Maximum:
+        return self._maximum(self._white, self._white_modes, curvature=False)
 
     def _maximum(
         self, likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool = True
@@ -117,7 +148,7 @@ class Estimators:
     @cached_property
     def _white(self) -> Likelihood:
         surface = Surface(self.design, len(self._ols.powers))
-        return Likelihood(surface, [self._determinant], self.tick)
+        return Likelihood(surface, [self._determinant], self._tick)
 
     @cached_property
     def _starts(self) -> list[Floats]:

@@ -1,8 +1,5 @@
 """Ordinary, weighted and two-stage least squares."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import qr
 
@@ -11,7 +8,6 @@ from sardgeo.core.design import Design, Estimate, gaussian_llf
 from sardgeo.core.krylov import draw_probes
 from sardgeo.core.projection import RANK_TOLERANCE, Projection
 from sardgeo.core.variance import estimate_powers, spread_of
-from sardgeo.errors import SardError
 
 _MAX_REWEIGHTINGS = 100
 

@@ -87,6 +87,12 @@ class Likelihood:
                 break
         return best.last_step()
 
+    def polish(self, mode: Mode, *, thorough: bool) -> Maximum:
+        """The true maximum of a likelihood with one mode, which the sketch has nearly found."""
+        anchor = _Anchor(self, mode.theta)
+        anchor.approach(thorough=thorough)
+        return anchor.last_step()
+
     def data_part(self, theta: Floats) -> Expansion:
         powers = theta[self.surface.n_spatial :]
         if np.any((powers < self._limits[:, 0] - 1) | (powers > self._limits[:, 1] + 1)):
@@ -137,6 +143,18 @@ class _Anchor:
                 self._reach *= 2
                 self._move(theta, found)
         return _MAX_MOVES
+
+    def approach(self, *, thorough: bool) -> None:
+        """Step to the corrected sketch's peak; each step also shows the error's curvature."""
+        for _ in range(_MAX_MOVES):
+            theta = climb(self._corrected, self.theta, self._steps, first_stride=0.5).theta
+            distance = self.distance(theta)
+            if distance < 1e-3:
+                return self.measure_curvature()
+            self._move(theta, [each.evaluate(theta[part]) for each, part in self._terms])
+            if distance < 0.5 and not thorough:
+                break
+        return None
 
     def measure_curvature(self) -> None:
         """Difference the true gradient. The sketch holds the poles, so the rest is smooth."""

@@ -5,8 +5,8 @@ from scipy.linalg import block_diag
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.design import Approximation, Estimate
-from sardgeo.core.projection import Projection
 from sardgeo.core.likelihood import Likelihood, Maximum
+from sardgeo.core.projection import Projection
 from sardgeo.core.surface import solve_scaled
 
 

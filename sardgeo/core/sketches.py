@@ -15,7 +15,6 @@ _NEAR_POLES = 32
 _REST_PROBES = 6
 _PROBES = 16
 _DENSE_SPECTRUM = 400
-_LANCZOS_STEPS = 50
 
 
 class Expansion(NamedTuple):
@@ -104,15 +103,13 @@ class DeflatedSketch:
 class SpectrumSketch:
     """log det(I − λW) for a symmetric W, from a quadrature of its spectrum."""
 
-    def __init__(self, matrix: Sparse, probes: int = _PROBES) -> None:
+    def __init__(self, matrix: Sparse, probes: int, steps: int) -> None:
         n = matrix.shape[0]
         self._mean: ProbeMean | None = None
         if n <= _DENSE_SPECTRUM:
             self._nodes, self._weights = np.linalg.eigvalsh(matrix.toarray())[None], np.ones((1, n))
         else:
-            self._nodes, self._weights = lanczos_spectra(
-                matrix, draw_probes(n, probes), _LANCZOS_STEPS
-            )
+            self._nodes, self._weights = lanczos_spectra(matrix, draw_probes(n, probes), steps)
             known = [matrix.trace(), matrix.data @ matrix.data]
             moments = [(self._weights * self._nodes**power).sum(axis=1) for power in (1, 2)]
             self._mean = ProbeMean.controlled_by(np.column_stack(moments) - known)

@@ -133,13 +133,18 @@ class Trajectory:
             (state,) = integrate(
                 flow, leg.start, [leg.tau], sensitivities=True, max_steps=_STEP_BUDGET
             )
-            resid[rows], jacobian[rows, :size] = (leg.end - state[:, 0]) / leg.tau, state[:, 1:] / leg.tau
+            resid[rows], jacobian[rows, :size] = (
+                (leg.end - state[:, 0]) / leg.tau,
+                state[:, 1:] / leg.tau,
+            )
             if own:
                 jacobian[rows, own] = jacobian[rows, 0]
             self.tick()
         return resid, jacobian[:, self._first :]
 
-    def _step(self, coefficients: Floats, resid: Floats, jacobian: Floats, spread: Floats) -> Floats:
+    def _step(
+        self, coefficients: Floats, resid: Floats, jacobian: Floats, spread: Floats
+    ) -> Floats:
         """The least-squares step that keeps diffusion at or above zero."""
         columns = self._within(jacobian) / spread[:, None]
         projection, norms = Projection.of(columns, self.names), column_norms(columns)

@@ -18,7 +18,6 @@ from sardgeo.core.calculus import Calculus
 # Damping of the fitted slopes and curvatures, where too few neighbours determine them.
 _RIDGE = np.array([1e-4, 1e-4, 1e-3, 1e-3, 1e-3])
 _SLIVER_RATIO = 50.0
-ORDER = 2
 
 
 @dataclass(frozen=True)
@@ -121,12 +120,10 @@ def _fit_quadratics(borders: Borders, shapes: Shapes, radii: Floats) -> list[Spa
     n = len(radii)
     links = assemble(np.ones(len(borders.first)), borders.first, borders.second, (n, n))
     links = links + links.T
-    near = (links + links @ links).tocoo() if ORDER == 2 else links.tocoo()
+    near = (links + links @ links).tocoo()
     own, other = near.row[near.row != near.col], near.col[near.row != near.col]
     offset = shapes.centres[other] - shapes.centres[own]
     terms = _mean_terms(offset, shapes.inertia[other] - shapes.inertia[own])
-    if ORDER == 1:
-        terms[:, 2:] = 0
     reach = np.sqrt((offset**2).sum(axis=1) + radii[own] ** 2 + radii[other] ** 2)
     total = assemble(np.ones(len(own)), own, np.arange(len(own)), (n, len(own)))
     # A quadratic's error grows with the cube of the distance.

@@ -16,9 +16,11 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.covariance import Covariance
 from sardgeo.core.design import Estimate, aicc, gaussian_llf
 from sardgeo.diagnostics import moran
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, warn
+from sardgeo.results import checks
 from sardgeo.results.bootstrap import resample
 from sardgeo.results.observations import Observations
+from sardgeo.results.summary import Summary, summarise
 from sardgeo.simulation.parameters import finite_number, whole_number
 
 COV_TYPES = ("classical", "robust", "conley")
@@ -103,6 +105,19 @@ class Results:
         return bool(self._estimate.converged and np.isfinite(self.llf))
 
     @property
+    def logdet(self) -> str | None:
+        """Whether the log-determinant is "exact" or "stochastic"; None if there is none."""
+        if not any(name.startswith("rho") for name in self._names):
+            return None
+        return "exact" if self._estimate.approximation is None else "stochastic"
+
+    @property
+    def llf_error(self) -> float:
+        """The standard error that a stochastic log-determinant gives `llf`."""
+        found = self._estimate.approximation
+        return 0.0 if found is None else found.llf_error
+
+    @property
     def variance_powers(self) -> pd.Series:
         """The error variance is proportional to the `level`, and the `area`, to these powers."""
         powers = self._estimate.powers
@@ -177,6 +192,24 @@ class Results:
         found = resample(self._estimate, self._names, self._data, draws, seed, block, n_jobs)
         return pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), list(self._names))
 
+    def summary(self) -> Summary:
+        """Text, which a notebook shows as HTML."""
+        return summarise(self)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """A row for each `check` of the fit: whether it is `ok`, and the `finding` in words."""
+        rows = [(each.check, bool(each.ok), each.finding) for each in self._all_checks]
+        return pd.DataFrame(rows, columns=["check", "ok", "finding"]).astype({"ok": bool})
+
+    def influential_units(self) -> pd.DataFrame:
+        """For each coefficient, the few `units` that push it most, and the fit without them.
+
+        They still count as their neighbours' neighbours. The refit is exact for `naive` and
+        `ols` with constant variance, and otherwise one Newton step.
+        """
+        self._require_estimated("influential_units")
+        return checks.influential_units(self)
+
     def to_frame(self) -> GeoDataFrame:
         """Every row and column of the input, and each unit's results."""
         columns = self._data.table(self._unit_columns())
@@ -189,6 +222,26 @@ class Results:
         levels = {"y_start": data.widen(first.start, first), "y_end": data.widen(last.end, last)}
         return levels | {"dy": change, "fitted": change - resid, "resid": resid}
 
+    def _checks(self) -> list[checks.Check]:
+        """Those that cost nothing."""
+        return list(checks.of_the_estimate(self))
+
+    @cached_property
+    def _all_checks(self) -> list[checks.Check]:
+        return sorted([*self._checks(), *checks.of_the_errors(self)], key=lambda each: each.ok)
+
+    def _warn_of_faults(self) -> None:
+        for each in self._checks():
+            if each.urgent and not each.ok:
+                warn(each.finding)
+
+    @property
+    def _is_jackknifed(self) -> bool:
+        return False
+
+    def _errors_as(self, cov_type: str) -> pd.Series:
+        return self._by_name(errors_of(self._covariance_as(cov_type).matrix), "std_error")
+
     def _by_name(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, list(self._names), name=name, copy=True)
 
@@ -198,11 +251,16 @@ class Results:
 
     @property
     def _resid(self) -> Floats:
-        return self._estimate.resid * self._data.stack("stretch")
+        return self._estimate.resid * self._stretch
 
     @property
     def _innovations(self) -> Floats:
-        return self._estimate.innovations * self._data.stack("stretch")
+        return self._estimate.innovations * self._stretch
+
+    @property
+    def _stretch(self) -> Floats | float:
+        """A regression's response is rescaled to a period of the mean length."""
+        return 1.0 if self.method == "trajectory" else self._data.stack("stretch")
 
     @property
     def _standardised(self) -> Floats:
@@ -222,7 +280,7 @@ class Results:
         if cov_type == "robust":
             clusters = data.units if data.is_panel else None
             return Covariance(covariance.robust(estimate, clusters), freedom)
-        cutoff = self.conley_km or covariance.default_cutoff(data.space.areas)
+        cutoff = self.conley_km or data.default_conley_km
         space = data.space
         return covariance.conley(estimate, space.xy[data.units], cutoff, space.points.period)
 

@@ -7,10 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.design import Estimate
 from sardgeo.core.flow import Flow, integrate
 from sardgeo.core.yearly import YearlySteps
 from sardgeo.errors import warn
 from sardgeo.results.observations import Observations, Period
+from sardgeo.results.structural import TREND, Structure
 
 Stepper: TypeAlias = Callable[[Floats, Floats, Sequence[float], Floats | float], list[Floats]]
 
@@ -67,6 +69,34 @@ class Equation:
             return run
 
         return Run(solver(False), solver(True))
+
+
+def fitted_equation(
+    data: Observations,
+    estimate: Estimate,
+    names: Sequence[str],
+    found: Structure,
+    bandwidths: Mapping[str, float | None],
+    scheme: str,
+) -> Equation:
+    """Its α is the mean over the time observed. No trend in α is carried beyond that."""
+    coefficients, unit = estimate.coefficients, np.eye(len(names))
+    shares = np.array([period.tau for period in data.periods]) / data.span
+    times = np.zeros((len(shares), len(names)))
+    times[len(shares) - len(data.time_names) :] = unit[[names.index(n) for n in data.time_names]]
+    kept = [name for name in found.names if name != TREND]
+    rows = [unit[names.index(name)] for name in kept]
+    rows[0] = rows[0] + shares @ times
+    if data.as_paper:
+        lags = [name for name in names if name.startswith("rho_")]
+        kept, rows = kept + lags, rows + [2 / data.tau * unit[names.index(name)] for name in lags]
+    values = np.array(rows) @ coefficients
+    jacobian = found.scale * np.array(rows) + np.outer(values, found.scale_gradient)
+    own = np.zeros(len(data.units)) if data.groups is None else estimate.effects - coefficients[0]
+    shifts = (times - shares @ times) @ coefficients
+    sources = [found.scale * (a + b) for a, b in zip(data.split(own), shifts, strict=True)]
+    future = found.scale * data.split(own)[-1]
+    return Equation(data, bandwidths, scheme, kept, found.scale * values, jacobian, sources, future)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats, Integers
 from sardgeo.core.calculus import Calculus
+from sardgeo.core.covariance import default_cutoff
 from sardgeo.core.forces import Force, Setting, build_forces
 from sardgeo.core.lags import Convolution
 from sardgeo.core.variance import variance_terms
@@ -66,6 +67,15 @@ class Observations:
         return self.options.get("effects") in ("time", "both")
 
     @property
+    def is_jackknifed(self) -> bool:
+        """Each half of the panel needs two periods to tell its slopes from its unit effects."""
+        return self.groups is not None and len(self.periods) >= 4
+
+    @property
+    def default_conley_km(self) -> float:
+        return default_cutoff(self.space.areas)
+
+    @cached_property
     def groups(self) -> Integers | None:
         """Stacked numbers of the unit effects, if there are any."""
         if self.options.get("effects") not in ("unit", "both"):
@@ -129,7 +139,9 @@ class Observations:
         return build_forces(self.options["forces"], Setting(surfaces, bandwidths, kernel))
 
     def stack(self, member: str) -> Any:
-        return np.concatenate([np.broadcast_to(getattr(p, member), len(p.units)) for p in self.periods])
+        return np.concatenate(
+            [np.broadcast_to(getattr(p, member), len(p.units)) for p in self.periods]
+        )
 
     def split(self, stacked: Floats) -> list[Floats]:
         return np.split(stacked, np.cumsum([len(period.units) for period in self.periods])[:-1])
@@ -169,5 +181,7 @@ class Observations:
                 kept += "_"
             warn(f"The column {name!r} has the name of a result, and is kept as {kept!r}.")
             is_geometry = name == frame.active_geometry_name
-            frame = frame.rename_geometry(kept) if is_geometry else frame.rename(columns={name: kept})
+            frame = (
+                frame.rename_geometry(kept) if is_geometry else frame.rename(columns={name: kept})
+            )
         return pd.concat([frame, results], axis=1)

@@ -24,7 +24,9 @@ def compare_runs(
 ) -> dict[str, Floats]:
     """By unit."""
     if params is None and topography is None and start_factor is None:
-        raise SardError("A scenario must change something. Give params, topography or start_factor.")
+        raise SardError(
+            "A scenario must change something. Give params, topography or start_factor."
+        )
     data, last = baseline.data, baseline.data.periods[-1]
     changed = replace(
         baseline,

@@ -64,7 +64,9 @@ def _selection(names: Sequence[str], data: Observations) -> tuple[list[str], Flo
     return [*kept, TREND], np.vstack([selection, through[1]])
 
 
-def _scale_factor(values: Floats, names: list[str], data: Observations) -> tuple[float, Floats, bool]:
+def _scale_factor(
+    values: Floats, names: list[str], data: Observations
+) -> tuple[float, Floats, bool]:
     used = [names.index(name) for name in ("alpha", "phi", TREND) if name in names]
     totals = _Totals.of(data)
     rates = np.pad(values[used], (0, 3 - len(used)))

@@ -64,6 +64,15 @@ def build_space(geometry: GeoSeries, ids: pd.Index, areas: Floats | None) -> tup
     return PolygonSpace(shapes=cells_round(xy, areas), drawn=False, **common), order
 
 
+def require_on_the_map(space: Space, name: str, distance: float) -> None:
+    if distance > 3 * space.points.extent:
+        raise SardError(
+            f"{name} = {distance:g} km is far beyond the whole map, which is "
+            f"{space.points.extent:,.0f} km across. Distances are in km whatever the CRS: if you "
+            f"meant metres, use {distance / 1000:g}."
+        )
+
+
 def _check_kinds(shapes: np.ndarray, ids: pd.Index, *, has_areas: bool) -> bool:
     """Whether the units are points rather than polygons."""
     if (empty := shapely.is_missing(shapes) | shapely.is_empty(shapes)).any():

@@ -24,7 +24,9 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
     if name not in frame.columns:
         if name in map(str, frame.columns):
             return column(frame, frame.columns[list(map(str, frame.columns)).index(name)], argument)
-        raise SardError(f"There is no column {name!r} (`{argument}`). {suggest(name, frame.columns)}")
+        raise SardError(
+            f"There is no column {name!r} (`{argument}`). {suggest(name, frame.columns)}"
+        )
     if isinstance(frame[name], pd.DataFrame):
         raise SardError(f"Several columns are called {name!r} (`{argument}`). Rename all but one.")
     return frame[name]

@@ -39,5 +39,7 @@ def _cover(start: Floats, end: Floats, rows: int, columns: int) -> Floats:
     column, rest = np.divmod(start[side, 0] + (height - start[side, 1]) * run[:, 0] / run[:, 1], 1)
     entering = -np.sign(run[:, 1]) / _LINES_PER_PIXEL
     place = line // _LINES_PER_PIXEL * columns + column.astype(int)
-    changes = np.bincount(np.r_[place, place + 1], np.r_[1 - rest, rest] * np.tile(entering, 2), rows * columns)
+    changes = np.bincount(
+        np.r_[place, place + 1], np.r_[1 - rest, rest] * np.tile(entering, 2), rows * columns
+    )
     return np.clip(np.cumsum(changes.reshape(rows, columns), axis=1), 0, 1)

@@ -91,7 +91,9 @@ def lattice_indices(coordinates: Floats) -> tuple[Integers, Integers] | None:
         gaps = gaps[gaps > 1e-7 * np.ptp(values)]
         if not len(gaps):
             return None
-        spacing = np.ptp(values) / np.round(np.ptp(values) / np.median(gaps[gaps < 1.5 * gaps.min()]))
+        spacing = np.ptp(values) / np.round(
+            np.ptp(values) / np.median(gaps[gaps < 1.5 * gaps.min()])
+        )
         steps = (values - values.min()) / spacing
         if np.abs(steps - np.round(steps)).max() > 1e-3:
             return None

@@ -14,7 +14,6 @@ from sardgeo.space.base import Space
 from sardgeo.space.borders import Segments, moments, shared_borders
 from sardgeo.space.contiguity import land_masses, queen
 from sardgeo.space.land import share_on_land
-NORMALISE = True
 
 _WIDEST_SLIVER_KM = 0.1
 
@@ -51,7 +50,7 @@ class PolygonSpace(Space):
         """
         matrix: Sparse = super()._averaged_kernel(h)
         share = share_on_land(Segments.of(self.shapes), self.xy, h) if self.drawn else None
-        if share is None or not NORMALISE:
+        if share is None:
             return matrix
         return scale_rows(matrix, share / (matrix @ (shapely.area(self.shapes) / self.areas)))
 

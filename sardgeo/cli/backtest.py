@@ -1,0 +1,62 @@
+"""`sardgeo backtest`: fit on early dates, predict a later one, and rank the models."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sardgeo.cli.model import build_model, check_dates, model_options, parse_dates
+from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.source import load_source, source_options
+from sardgeo.errors import SardError
+
+
+@click.command("backtest")
+@model_options
+@click.option(
+    "--later",
+    metavar="YEARS=COLUMN",
+    multiple=True,
+    required=True,
+    callback=parse_dates,
+    help="A column to predict, and its years after the last date fitted: 5=inc_2019. Repeatable.",
+)
+@click.option("--h-a", type=float, metavar="KM", help="Reach of aggregation.  [default: searched]")
+@click.option("--h-r", type=float, metavar="KM", help="Reach of repulsion.  [default: searched]")
+@click.option(
+    "--model",
+    "models",
+    metavar="NAME",
+    multiple=True,
+    help="An estimator or benchmark to rank. Repeatable.  [default: all]",
+)
+@click.option(
+    "--scale/--no-scale",
+    default=True,
+    help="Scale each forecast to the later date's true total.  [default: yes]",
+)
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the table as CSV."
+)
+@click.option("--overwrite", is_flag=True, help="Replace that file.")
+@source_options
+@parallel_options
+def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> None:
+    """Rank forecasts of later dates against uniform growth and each unit's own trend."""
+    check_dates(options)
+    if out and out.exists() and not overwrite:
+        raise SardError(f"{out} exists. Choose another name, or give --overwrite.")
+
+    from sardgeo.outputs.atomic import replacing
+    from sardgeo.studies.backtest import backtest
+
+    units, _ = load_source(options)
+    chosen = {name: options[name] for name in ("h_a", "h_r", "scale")}
+    models = options["models"] or None
+    table = backtest(
+        build_model(units, options), options["later"], models=models, n_jobs=jobs, **chosen
+    )
+    if out:
+        with replacing(out) as draft:
+            table.to_csv(draft, index=False)
+    click.echo(table.to_string(index=False, float_format="{:.3f}".format, na_rep=""))

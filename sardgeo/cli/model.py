@@ -1,0 +1,86 @@
+"""The options that describe a model, shared by the commands that fit one."""
+
+from typing import Any
+
+import click
+
+from sardgeo.cli.source import Command
+
+
+def parse_dates(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict:
+    periods: dict[float, str] = {}
+    for text in given:
+        date, _, column = text.partition("=")
+        try:
+            year = int(date) if date.isdigit() else float(date)
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not of the form NUMBER=COLUMN.") from None
+        if year in periods:
+            raise click.BadParameter(f"{date} is given twice.")
+        periods[year] = column or date
+    return periods
+
+
+_OPTIONS = (
+    click.option("--start", metavar="COLUMN", help="The quantity at the first date."),
+    click.option("--end", metavar="COLUMN", help="The quantity at the last date."),
+    click.option("--tau", type=float, metavar="YEARS", help="Years between the two."),
+    click.option(
+        "--period",
+        "periods",
+        metavar="YEAR=COLUMN",
+        multiple=True,
+        callback=parse_dates,
+        help="A date of a panel, in place of --start, --end and --tau. Give three or more.",
+    ),
+    click.option(
+        "--effects",
+        type=click.Choice(["time", "unit", "both"]),
+        help="Of a panel.  [default: time]",
+    ),
+    click.option(
+        "--values",
+        type=click.Choice(["total", "density"]),
+        required=True,
+        help="Whether the quantity is each unit's total, or already per km².",
+    ),
+    click.option(
+        "--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable."
+    ),
+    click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]"),
+    click.option(
+        "--forces", metavar="LETTERS", help="Those to include, such as AD.  [default: SARD]"
+    ),
+    click.option(
+        "--conventions", type=click.Choice(["metric", "paper"]), default="metric", show_default=True
+    ),
+)
+
+
+def model_options(command: Command) -> Command:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def check_dates(options: dict[str, Any]) -> None:
+    absent = [f"--{name}" for name in ("start", "end", "tau") if options[name] is None]
+    if options["periods"] and len(absent) < 3:
+        raise click.UsageError("Give --period, or --start, --end and --tau, but not both.")
+    if absent and not options["periods"]:
+        raise click.UsageError(f"Missing {', '.join(absent)}. For a panel, give --period instead.")
+    if options["effects"] and not options["periods"]:
+        raise click.UsageError("--effects is for a panel. Give its dates with --period.")
+
+
+def build_model(units: Any, options: dict[str, Any]) -> Any:
+    import sardgeo
+
+    columns = options["topography"]
+    arguments = {name: options[name] for name in ("values", "id", "area", "conventions")}
+    arguments["topography"] = list(columns) if len(columns) > 1 else next(iter(columns), None)
+    chosen = ("forces", "start", "end", "tau", "effects")
+    arguments |= {name: options[name] for name in chosen if options[name] is not None}
+    if options["periods"]:
+        return sardgeo.PanelSARD(units, periods=options["periods"], **arguments)
+    return sardgeo.SARD(units, **arguments)

@@ -1,0 +1,55 @@
+"""A search's finished rows on disk, so that an interrupted one resumes."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from sardgeo.errors import SardError
+from sardgeo.model.specification import Specification
+from sardgeo.results.observations import Observations
+
+_FORMAT = "sardgeo-checkpoint"
+_VERSION = 1
+
+
+class Checkpoint:
+    """A line of JSON for each row, after one that says which search they belong to."""
+
+    def __init__(self, path: str | Path | None, data: Observations, spec: Specification) -> None:
+        self._path = None if path is None else Path(path)
+        self._rows: dict[str, dict[str, Any]] = {}
+        if self._path is None:
+            return
+        header = {"format": _FORMAT, "format_version": _VERSION, "search": _fingerprint(data, spec)}
+        lines = self._path.read_bytes().split(b"\n") if self._path.exists() else [b""]
+        if any(lines) and _FORMAT.encode() not in lines[0]:
+            raise SardError(f"{self._path} exists and is not a checkpoint. Choose another path.")
+        if lines[0] == json.dumps(header).encode():
+            # What follows the last line break was cut off as it was written.
+            self._rows = dict(map(json.loads, lines[1:-1]))
+            with self._path.open("r+b") as file:
+                file.truncate(sum(len(line) + 1 for line in lines[:-1]))
+        else:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._path.write_bytes(json.dumps(header).encode() + b"\n")
+
+    def get(self, key: object) -> dict[str, Any] | None:
+        return self._rows.get(repr(key))
+
+    def put(self, key: object, row: dict[str, Any]) -> None:
+        self._rows[repr(key)] = row
+        if self._path is not None:
+            with self._path.open("ab") as file:
+                file.write(json.dumps([repr(key), row]).encode() + b"\n")
+
+
+def _fingerprint(data: Observations, spec: Specification) -> str:
+    digest = hashlib.sha256(repr((version("sardgeo"), data.options, asdict(spec))).encode())
+    space = data.space
+    arrays = [space.xy, space.areas, *data.heights.values(), space.neighbours.indices]
+    for array in (*arrays, *map(data.stack, ("units", "start", "end", "tau"))):
+        digest.update(array.tobytes())
+    return digest.hexdigest()

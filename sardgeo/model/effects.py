@@ -1,0 +1,93 @@
+"""What unit effects ask of an estimate: a mean to report, and a correction of its bias."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats
+from sardgeo.core.design import Design, Estimate
+from sardgeo.core.projection import Projection
+from sardgeo.results.observations import Observations
+
+
+def with_mean_effect(estimate: Estimate, design: Design) -> Estimate:
+    """With the mean of the unit effects, α, as its first coefficient."""
+    assert estimate.projection is not None
+    size = len(estimate.coefficients)
+    means = design.columns.mean(axis=0)
+    lift = np.vstack([-np.pad(means, (0, size - len(means))), np.eye(size)])
+    classical = lift @ estimate.classical @ lift.T
+    classical[0, 0] += (
+        estimate.resid @ estimate.resid / (len(design) - design.absorbed) / len(design)
+    )
+    return replace(
+        estimate,
+        coefficients=np.r_[np.mean(estimate.effects), estimate.coefficients],
+        classical=classical,
+        influence=estimate.influence @ lift.T,
+        mutual=lift @ estimate.mutual @ lift.T if np.ndim(estimate.mutual) else 0.0,
+        projection=Projection(
+            estimate.projection.basis, lift @ estimate.projection.to_coefficients
+        ),
+    )
+
+
+def jackknifed(
+    estimate: Estimate,
+    design: Design,
+    data: Observations,
+    fit: Callable[[Observations], tuple[Estimate, Sequence[str]]],
+) -> Estimate:
+    """Twice the estimate less the mean of the two halves' (Dhaene and Jochmans).
+
+    Time effects, unit effects and residuals follow the corrected slopes. The likelihood stays
+    that of the uncorrected fit.
+    """
+    slopes = [name for name in design.names if name not in data.time_names]
+    own = [design.names.index(name) for name in slopes]
+    times = [design.names.index(name) for name in data.time_names]
+    change, pulls = estimate.coefficients[own], estimate.influence[:, own]
+    variance, converged = np.zeros((len(own), len(own))), estimate.converged
+    middle, row = len(data.periods) // 2, 0
+    for periods in (data.periods[:middle], data.periods[middle:]):
+        half, names = fit(replace(data, periods=periods))
+        theirs, weight = [names.index(name) for name in slopes], len(periods) / len(data.periods)
+        change -= weight * half.coefficients[theirs]
+        pulls[row : (row := row + len(half.resid))] -= weight * half.influence[:, theirs]
+        variance += weight**2 * half.classical[np.ix_(theirs, theirs)]
+        converged &= half.converged
+    if (
+        "gamma_D" in slopes
+        and not design.lags
+        and estimate.coefficients[own][slopes.index("gamma_D")] == 0
+    ):
+        change[slopes.index("gamma_D")] = 0  # It stays at its bound.
+
+    columns = design.within(design.columns) / estimate.spread[:, None]
+    follow = np.eye(len(estimate.coefficients))[:, own]
+    follow[times] = -np.linalg.lstsq(columns[:, times], columns[:, own])[0]
+    moved = design.columns @ (follow @ change)[: len(design.names)]
+    resid = estimate.resid - design.within(moved)
+    coefficients = estimate.coefficients + follow @ change
+    extra = variance - estimate.classical[np.ix_(own, own)]
+    return replace(
+        estimate,
+        coefficients=coefficients,
+        classical=estimate.classical + follow @ extra @ follow.T,
+        influence=estimate.influence + pulls @ follow.T,
+        resid=resid,
+        innovations=_filtered(resid, estimate, design, data),
+        effects=estimate.effects - (moved - design.within(moved)),
+        converged=converged,
+        regression=None,
+    )
+
+
+def _filtered(resid: Floats, estimate: Estimate, design: Design, data: Observations) -> Floats:
+    if estimate.rings is None:
+        return resid
+    scaled, weights = resid / estimate.spread, estimate.rings.weights
+    parts = zip(data.periods, data.split(scaled), strict=True)
+    lagged = np.concatenate([weights[p.units][:, p.units] @ part for p, part in parts])
+    return design.within(scaled - estimate.coefficients[-1] * lagged) * estimate.spread

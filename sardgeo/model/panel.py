@@ -1,0 +1,72 @@
+"""The model of growth over three or more dates."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+from geopandas import GeoDataFrame
+from libpysal.graph import Graph
+from libpysal.weights import W
+
+from sardgeo.errors import SardError, require_choice
+from sardgeo.model.base import Model
+from sardgeo.model.observing import observe
+from sardgeo.simulation.parameters import finite_number
+
+
+class PanelSARD(Model):
+    """SARD with a period between each date and the next. Other arguments are those of `SARD`.
+
+    Parameters
+    ----------
+    periods
+        Each date, in years, and its column: {2008: "inc_2008", …}. They may be unevenly spaced.
+    effects
+        Whether α differs by "time", by "unit", or by "both". Unit effects bias φ in a short
+        panel; from five dates on, a split-panel jackknife corrects that.
+    """
+
+    def __init__(
+        self,
+        gdf: GeoDataFrame,
+        *,
+        periods: Mapping[float, Hashable],
+        values: str,
+        effects: str = "time",
+        topography: Hashable | Sequence[Hashable] | None = None,
+        id: Hashable | None = None,
+        area: Hashable | None = None,
+        conventions: str = "metric",
+        forces: str = "SARD",
+        contiguity: Graph | W | None = None,
+        max_order: int = 10,
+        star_size: int = 20,
+    ) -> None:
+        require_choice("effects", effects, ("time", "unit", "both"))
+        dates = _dates(periods)
+        data = observe(
+            gdf,
+            dates,
+            contiguity,
+            periods=dates,
+            effects=effects,
+            values=values,
+            topography=topography,
+            id=id,
+            area=area,
+            conventions=conventions,
+            forces=forces,
+            max_order=max_order,
+            star_size=star_size,
+        )
+        super().__init__(data)
+
+
+def _dates(periods: Mapping[float, Hashable]) -> dict[float, Hashable]:
+    if not isinstance(periods, Mapping):
+        raise SardError("periods must map each date to its column: {2008: 'inc_2008', …}.")
+    dates = {finite_number("A date of periods", date): name for date, name in periods.items()}
+    if len(dates) < max(len(periods), 3):
+        raise SardError(
+            f"A panel needs three or more different dates, and periods has {len(dates)}. For two, "
+            "use SARD with start, end and tau."
+        )
+    return {int(date) if date.is_integer() else date: dates[date] for date in sorted(dates)}

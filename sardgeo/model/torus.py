@@ -1,0 +1,26 @@
+"""A model on the unit torus, where the paper tests its estimators."""
+
+import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame, points_from_xy
+
+from sardgeo.core.arrays import Floats
+from sardgeo.model.base import Model
+from sardgeo.results.observations import Observations, Period
+from sardgeo.space.lattice import LatticeSpace
+
+
+def torus_model(start: Floats, end: Floats, tau: float, *, forces: str = "ARD") -> Model:
+    """From two square arrays of densities."""
+    space, units = LatticeSpace.torus(len(start)), np.arange(start.size)
+    frame = GeoDataFrame(geometry=points_from_xy(*space.xy.T))
+    options = {
+        "tau": tau,
+        "conventions": "metric",
+        "forces": forces,
+        "max_order": 10,
+        "star_size": 20,
+    }
+    period = Period(units, start.ravel().astype(float), end.ravel().astype(float), tau)
+    excluded = pd.Series(dtype=str, name="reason")
+    return Model(Observations(frame, frame.index, units, excluded, space, [period], {}, options))

@@ -1,0 +1,141 @@
+"""Checks that tell when not to believe a fit, whatever its model."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sardgeo.core.covariance import Omissions
+from sardgeo.core.design import group_sums
+from sardgeo.core.variance import variance_terms
+
+if TYPE_CHECKING:
+    from sardgeo.results.base import Results
+
+SIGNIFICANCE = 0.01
+VARIANCE, CORRELATION = "Equal variance", "Independent errors"
+# Among normal errors the largest 1% hold 8% of the squares.
+_CONCENTRATED = 0.2
+_MOST_OMITTED = 5
+
+
+class Check(NamedTuple):
+    check: str
+    ok: bool
+    finding: str
+    urgent: bool = False
+    """A failure is also raised as a warning when the model is fitted."""
+
+
+def of_the_estimate(fit: "Results") -> Iterator[Check]:
+    """The cheap ones, whose failure spoils the numbers themselves."""
+    if fit._estimate.projection is not None:
+        failed = "The fit did not converge. Do not use it; try other bandwidths or another method."
+        yield Check(
+            "Convergence", fit.converged, "The fit converged." if fit.converged else failed, True
+        )
+    if (found := fit._estimate.approximation) is not None:
+        ok = found.valid and found.coefficient_error < 0.5
+        finding = (
+            "The log-determinant comes from seeded random probes. Their standard error is "
+            f"{found.llf_error:.2g} in the log-likelihood and {found.coefficient_error:.2f} standard "
+            "errors in the coefficients."
+        )
+        doubt = " The approximation is not valid at this optimum. Refit with logdet='exact'."
+        yield Check("Approximation", ok, finding + ("" if ok else doubt), True)
+    if fit._data.groups is not None and fit._estimate.projection is not None:
+        dates = len(fit._data.periods) + 1
+        if fit._is_jackknifed:
+            yield Check(
+                "Short panel", True, "A split-panel jackknife corrects the bias of unit effects."
+            )
+        else:
+            finding = (
+                f"With unit effects and {dates} dates, phi is biased downward and the other "
+                "coefficients with it. SARD corrects that from five dates on; else use effects='time'."
+            )
+            yield Check("Short panel", False, finding, True)
+
+
+def of_the_errors(fit: "Results") -> Iterator[Check]:
+    if not np.any(fit._estimate.innovations):
+        return
+    yield _variance(fit)
+    yield from _correlation(fit)
+    if fit._estimate.projection is not None:
+        yield _influence(fit)
+
+
+def influential_units(fit: "Results") -> pd.DataFrame:
+    data, omissions = fit._data, Omissions(fit._estimate)
+    pulls = group_sums(fit._estimate.influence, data.units, len(data.space))
+    count = int(np.clip(len(data.space) // 200, 1, _MOST_OMITTED))
+    params, rows = fit.params, {}
+    for k, name in enumerate(params.index):
+        if not name.startswith(("alpha", "time[")):
+            units = np.argsort(-np.sign(params[name]) * pulls[:, k], kind="stable")[:count]
+            moved = omissions.of_rows(np.flatnonzero(np.isin(data.units, units)))
+            rows[name] = [data.ids[data.rows[units]].tolist(), *(params - moved)]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["units", *params.index])
+    return table.rename_axis("driven")
+
+
+def _variance(fit: "Results") -> Check:
+    data, estimate = fit._data, fit._estimate
+    squares = (estimate.innovations / estimate.spread) ** 2
+    top = max(len(squares) // 100, 1)
+    held = np.sort(squares)[-top:].sum() / squares.sum()
+    level = variance_terms(data.stack("start"), data.space.areas[data.units])[:, 0]
+    p_value = stats.chi2.sf(len(squares) * np.corrcoef(level, squares)[0, 1] ** 2, 1)
+    ok = not p_value < SIGNIFICANCE and (held < _CONCENTRATED or len(squares) < 200)
+    finding = (
+        f"{'After weighting, the' if len(estimate.powers) else 'The'} largest {top / len(squares):.0%} "
+        f"of errors hold {held:.0%} of the squared error, and their size "
+        f"{'changes' if p_value < SIGNIFICANCE else 'does not change'} with the level "
+        f"(Breusch and Pagan's p {_p(p_value)})."
+    )
+    if not ok:
+        finding += " Classical standard errors are not credible."
+        if not len(estimate.powers) and hasattr(fit, "forces"):
+            finding += " See whether the findings survive variance='power'."
+    return Check(VARIANCE, ok, finding)
+
+
+def _correlation(fit: "Results") -> Iterator[Check]:
+    found = fit.correlogram(1, permutations=199 if fit.nobs < 200_000 else 39).iloc[0]
+    if np.isnan(found["I"]):
+        return
+    ok = bool(found["I"] < found["upper"] + 0.02)
+    finding = (
+        f"Moran's I among neighbours' errors is {found['I']:.3f}; chance gives up to "
+        f"{found['upper']:.3f}."
+    )
+    if not ok:
+        allowed = fit.cov_type == "conley"
+        finding += " Conley's errors allow for that." if allowed else " Use cov_type='conley'."
+    yield Check(CORRELATION, ok, finding)
+
+
+def _influence(fit: "Results") -> Check:
+    table, params, errors = influential_units(fit), fit.params, fit.bse
+    driven = []
+    for name, row in table.iterrows():
+        moved = (params[name] - row[name]) * np.sign(params[name])
+        if fit.pvalues[name] < 0.05 and moved > min(
+            abs(params[name]) / 2, max(3 * errors[name], abs(params[name]) / 5)
+        ):
+            units = ", ".join(map(str, row["units"]))
+            driven.append(
+                f"without {units}, {name} goes from {params[name]:.3g} to about {row[name]:.3g}"
+            )
+    if driven:
+        return Check("Influential units", False, f"A few units drive the fit: {'; '.join(driven)}.")
+    count = len(table["units"].iloc[0])
+    finding = f"No significant coefficient rests on its most influential {'unit' if count == 1 else f'{count} units'}."
+    return Check("Influential units", True, finding)
+
+
+def _p(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"= {value:.2g}"

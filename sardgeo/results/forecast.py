@@ -1,0 +1,76 @@
+"""The run from the last date, with local growth and intervals."""
+
+from typing import Any
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats
+from sardgeo.errors import SardError, name_units, warn
+from sardgeo.results.decomposition import run_ends
+from sardgeo.results.forward import Equation, log_growth, log_slopes
+from sardgeo.results.local_growth import DEFAULT_HALF_LIFE, LocalGrowth, estimate_half_life
+from sardgeo.results.observations import Observations
+
+_FEWEST_RATES = 15
+
+
+def forecast_columns(
+    fit: Any, years: float, local_growth: bool, level: float | None, half_life: float | None
+) -> tuple[dict[str, Floats], float | None]:
+    """By unit; and the half-life, if one was used."""
+    data, equation = fit._data, fit._equation()
+    last = data.periods[-1]
+    if level is not None:
+        fit._require_estimated("An interval")
+    run = equation.on(last)
+    stepper = run.densities if level is None else run.linearised
+    (state,) = stepper(equation.theta, last.end, [years], equation.future_source)
+    forecast, limits = state.reshape(len(state), -1)[:, 0], {}
+    if local_growth or level is not None:
+        local, half_life = _unexplained(equation, half_life)
+        if local_growth:
+            forecast = forecast * np.exp(local.carried(years, half_life)[last.units])
+        if level is not None:
+            slopes = np.nan_to_num(log_slopes(state)) @ equation.jacobian
+            variance = np.einsum("ij,ij->i", slopes @ fit._covariance.matrix, slopes)
+            variance = np.maximum(variance, 0) + _common_variance(data, years)
+            own = local.margin(years, half_life, level, carried=local_growth)[last.units]
+            margin = np.minimum(np.sqrt(own**2 + fit._critical_value(level) ** 2 * variance), 50)
+            limits = {"y_lower": forecast * np.exp(-margin), "y_upper": forecast * np.exp(margin)}
+    else:
+        half_life = None
+    growth = log_growth(last.end, forecast, years)
+    if (undefined := np.isnan(growth)).any():
+        warn(
+            f"Forecast growth is undefined for {name_units(data.names(last.units[undefined]))}, "
+            "whose last or forecast level is zero. Those values are empty."
+        )
+    columns = {"y_forecast": forecast, "g_forecast": growth} | limits
+    return {name: data.widen(values, last) for name, values in columns.items()}, half_life
+
+
+def _unexplained(equation: Equation, half_life: float | None) -> tuple[LocalGrowth, float]:
+    data = equation.data
+    fitted = run_ends(equation, ()).fitted[:, 0]
+    start, end = data.stack("start"), data.stack("end")
+    rates = np.where(start > 0, log_growth(fitted, end, data.stack("tau")), np.nan)
+    if np.isfinite(data.by_unit(rates)).sum() < _FEWEST_RATES:
+        raise SardError(
+            "Too few units have both an observed and a fitted growth rate to judge what is "
+            "unexplained. Forecast without local_growth and level, or use method='trajectory'."
+        )
+    if half_life is None:
+        half_life = estimate_half_life(data, rates) if data.is_panel else DEFAULT_HALF_LIFE
+    totals = data.by_unit(start) * data.space.areas
+    return LocalGrowth.of(data.space, data.by_unit(rates), totals, data.span), half_life
+
+
+def _common_variance(data: Observations, years: float) -> float:
+    """Of the whole map's log change, as far as a panel's periods show it. Two dates cannot."""
+    if not data.is_panel:
+        return 0.0
+    taus = np.array([period.tau for period in data.periods])
+    totals = np.array([data.space.areas[p.units] @ np.c_[p.start, p.end] for p in data.periods])
+    changes = np.log(totals[:, 1] / totals[:, 0])
+    yearly = np.sum((changes - taus * changes.sum() / taus.sum()) ** 2 / taus) / (len(taus) - 1)
+    return float(yearly * years * (1 + years / data.span))

@@ -1,0 +1,118 @@
+"""The growth that a fit leaves unexplained: how much of it lasts, and how uncertain it makes a forecast.
+
+It has three parts: one shared with the surroundings, one that is the unit's own, and noise, which
+is larger in small units. The first two fade with a half-life; the noise does not carry on.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, nnls
+from scipy.special import exprel
+
+from sardgeo.core.arrays import Floats
+from sardgeo.results.observations import Observations
+from sardgeo.space.base import Space
+
+DEFAULT_HALF_LIFE = 4.0
+_REACH_IN_WIDTHS = 10.0
+_OUTLIER = 3.0
+_SIZE_CLASSES = 10
+_HALF_LIVES = (0.05, 200.0)
+
+
+@dataclass(frozen=True)
+class LocalGrowth:
+    """Rates are per year and by unit, as means over the `years` observed."""
+
+    signal: Floats
+    years: float
+    signal_variance: Floats
+    lasting_variance: float
+    noise_variance: Floats
+    misses: Floats
+    """The unexplained growth in standard deviations, whose tails shape the intervals."""
+
+    @classmethod
+    def of(cls, space: Space, unexplained: Floats, totals: Floats, years: float) -> "LocalGrowth":
+        known = np.isfinite(unexplained) & (totals > 0)
+        sizes = np.where(known, totals, np.median(totals[known]))
+        rates = np.where(known, unexplained, np.median(unexplained[known]))
+        kernel = space.kernel(min(_REACH_IN_WIDTHS * space.width, space.points.extent / 4))
+        regional = np.full(len(rates), np.median(rates))
+        for _ in range(2):
+            own, noise = _variances((rates - regional)[known], sizes[known], sizes)
+            limit = _OUTLIER * np.sqrt(own + noise)
+            tamed = regional + np.clip(rates - regional, -limit, limit)
+            weights = known / (own + noise) / space.areas
+            sums = kernel @ np.column_stack([weights * tamed, weights])
+            reached = sums[:, 1] > 1e-9 * sums[:, 1].max()
+            regional = np.divide(*sums.T, out=regional, where=reached)
+        trust = known * own / (own + noise)
+        shared = float(np.var(regional))
+        return cls(
+            signal=regional + trust * (tamed - regional),
+            years=years,
+            signal_variance=shared + trust * own,
+            lasting_variance=shared + own,
+            noise_variance=noise,
+            misses=(np.abs(rates - regional.mean()) / np.sqrt(shared + own + noise))[known],
+        )
+
+    def carried(self, years: float, half_life: float) -> Floats:
+        """The log change that it adds over the coming years."""
+        return years * persistence(self.years, years, half_life) * self.signal
+
+    def margin(self, years: float, half_life: float, level: float, *, carried: bool) -> Floats:
+        """Half the interval, in logs, that unexplained growth gives a forecast."""
+        decay = np.log(2) / half_life
+        lasting = _variance_of_mean(decay * years) / _variance_of_mean(decay * self.years)
+        foreseen = carried * persistence(self.years, years, half_life) ** 2 * self.signal_variance
+        variance = years**2 * np.maximum(lasting * self.lasting_variance - foreseen, 0)
+        variance += years * self.years * self.noise_variance
+        return np.quantile(self.misses, level) * np.sqrt(variance)
+
+
+def persistence(past: float, future: float, half_life: float) -> float:
+    """The slope of a fading rate's mean over the coming years on its mean over the past ones."""
+    decay = np.log(2) / half_life
+    return float(exprel(-decay * past) * exprel(-decay * future) / _variance_of_mean(decay * past))
+
+
+def estimate_half_life(data: Observations, unexplained: Floats) -> float:
+    """The one under which a panel's first half best predicts its second. Rates are stacked."""
+    wide = np.array(
+        [data.widen(*pair) for pair in zip(data.split(unexplained), data.periods, strict=True)]
+    )
+    wide -= np.nanmedian(wide, axis=1, keepdims=True)
+    taus, middle = np.array([period.tau for period in data.periods]), len(data.periods) // 2
+    past, future = taus[:middle].sum(), taus[middle:].sum()
+    earlier, later = taus[:middle] @ wide[:middle] / past, taus[middle:] @ wide[middle:] / future
+    first = data.periods[0]
+    found = LocalGrowth.of(
+        data.space, earlier, data.widen(first.start, first) * data.space.areas, past
+    )
+    known = np.isfinite(later)
+    signal = found.signal[known] - found.signal[known].mean()
+    variance = (found.lasting_variance + found.noise_variance)[known]
+    limit = _OUTLIER * np.sqrt(variance * max(past / future, 1))
+    slope = signal / variance @ np.clip(later[known], -limit, limit) / (signal / variance @ signal)
+    low, high = (persistence(past, future, each) for each in _HALF_LIVES)
+    if not low < slope < high:
+        return _HALF_LIVES[int(slope >= high)]
+    return float(brentq(lambda each: persistence(past, future, each) - slope, *_HALF_LIVES))
+
+
+def _variance_of_mean(span: float) -> float:
+    """Of a rate with unit variance, over `span` times its decay time."""
+    return 1 - span / 3 if span < 1e-4 else float(2 * (1 - exprel(-span)) / span)
+
+
+def _variances(deviations: Floats, sizes: Floats, every_size: Floats) -> tuple[float, Floats]:
+    """Fit variance = own + noise / size to classes of size, by medians, which outliers leave be."""
+    classes = np.array_split(np.argsort(sizes), min(_SIZE_CLASSES, max(len(sizes) // 15, 1)))
+    spread = np.array([np.median(deviations[each] ** 2) for each in classes]) / 0.455
+    spread = np.maximum(spread, max(1e-3 * np.mean(deviations**2), 1e-24))
+    inverse = np.array([np.median(sizes) / np.median(sizes[each]) for each in classes])
+    own, noise = nnls(np.column_stack([1 / spread, inverse / spread]), np.ones(len(spread)))[0]
+    return float(own), noise * np.median(sizes) / every_size

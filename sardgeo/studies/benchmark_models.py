@@ -1,0 +1,121 @@
+"""The benchmarks' regressions, and their weights."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sardgeo.core.arrays import Floats, Sparse
+from sardgeo.core.design import Design
+from sardgeo.core.forces import State
+from sardgeo.core.lags import Lag
+from sardgeo.core.spatial_lag import RowWeights
+from sardgeo.model.designs import with_effects
+from sardgeo.results.observations import Observations, Period
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    label: str
+    heights: bool = False
+    slopes: bool = False
+    """Whether it has SARD's topography term."""
+    neighbours_terms: bool = False
+    neighbours_change: bool = False
+
+    @property
+    def has_weights(self) -> bool:
+        return self.neighbours_terms or self.neighbours_change
+
+    def terms(
+        self, data: Observations, period: Period, density: Floats, weights: RowWeights | None
+    ) -> dict[str, Floats]:
+        several = len(data.heights) > 1
+        heights = {f"S[{k}]" if several else "S": v[period.units] for k, v in data.heights.items()}
+        terms = {"phi": density}
+        fixed = heights if data.groups is None else {}  # Unit effects absorb them.
+        if self.heights:
+            terms |= {f"beta_{label}": height for label, height in fixed.items()}
+        if self.slopes:
+            state = State(data.calculus(period, "gfd"), density)
+            terms |= {f"gamma_{label}": state.drift_down(each) for label, each in heights.items()}
+        if self.neighbours_terms and weights is not None:
+            lagged = {"y": density} | fixed
+            terms |= {f"theta_{label}": weights.matrix @ each for label, each in lagged.items()}
+        return terms
+
+    def design(self, data: Observations, weights: list[RowWeights]) -> Design:
+        """`weights` has those of each period, or is empty for a model that has none."""
+        found = [
+            self.terms(data, period, period.start, weights[k] if weights else None)
+            for k, period in enumerate(data.periods)
+        ]
+        return with_effects(
+            data,
+            np.vstack([np.column_stack(list(terms.values())) for terms in found]),
+            list(found[0]),
+            lags=[[Lag(each.matrix)] for each in weights if self.neighbours_change],
+            lag_names=["rho"] if self.neighbours_change else [],
+        )
+
+
+BENCHMARKS = {
+    "income_lag": Benchmark("Income lag"),
+    "alt_income_lag": Benchmark("Income lag (with height)", heights=True),
+    "s_income_lag": Benchmark("Income lag (with S)", slopes=True),
+    "slx": Benchmark("SLX", heights=True, neighbours_terms=True),
+    "lag": Benchmark("Spatial Lag", heights=True, neighbours_change=True),
+    "durbin": Benchmark(
+        "Spatial Durbin", heights=True, neighbours_terms=True, neighbours_change=True
+    ),
+}
+
+
+class InverseSquares:
+    """1 / d² between units, found once for the largest cut-off and cut down for the others."""
+
+    def __init__(self, data: Observations, largest: float) -> None:
+        self._data, points = data, data.space.points
+        points.require_room(largest, "The cut-off")
+        # Units with the same centre count as very close, not infinitely so.
+        closest = data.space.width / 1000
+        self._links = points.matrix(
+            (i[i != j], j[i != j], np.maximum(d[i != j], closest) ** -2.0)
+            for i, j, d in points.pairs(largest * (1 + 1e-9))
+        )
+
+    def within(self, cutoff: float) -> list[RowWeights]:
+        """The weights of each period."""
+        links: Sparse = self._links
+        if not (kept := links.data >= (cutoff * (1 + 1e-9)) ** -2.0).all():
+            places = np.flatnonzero(kept)
+            starts = np.searchsorted(places, links.indptr).astype(np.int32)
+            links = csr_array((links.data[places], links.indices[places], starts), links.shape)
+        sets = {period.units.tobytes(): period.units for period in self._data.periods}
+        found = {
+            key: RowWeights(links if len(units) == links.shape[0] else links[units][:, units])
+            for key, units in sets.items()
+        }
+        return [found[period.units.tobytes()] for period in self._data.periods]
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedChange:
+    """The reduced form of a fitted benchmark, on the last period's units."""
+
+    data: Observations
+    benchmark: Benchmark
+    cutoff: float | None
+    params: Mapping[str, float]
+    intercept: Floats
+
+    def __call__(self, density: Floats) -> Floats:
+        weights = (
+            InverseSquares(self.data, self.cutoff).within(self.cutoff)[-1] if self.cutoff else None
+        )
+        terms = self.benchmark.terms(self.data, self.data.periods[-1], density, weights)
+        change = self.intercept + sum(self.params[name] * term for name, term in terms.items())
+        if weights is None or "rho" not in self.params:
+            return change
+        return weights.solve(self.params["rho"], change[:, None])[:, 0]
