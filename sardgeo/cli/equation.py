@@ -1,0 +1,140 @@
+"""The options that set up the equation, shared by `simulate` and `montecarlo`."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from sardgeo.cli.source import load_source, source_options
+from sardgeo.errors import SardError
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+def numbers(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    """Read a repeatable option of numbers with commas between. None if it is not given."""
+    try:
+        return sorted({float(word) for text in given for word in text.split(",")}) or None
+    except ValueError:
+        raise click.BadParameter("give numbers with commas between, such as 0.5,1,2.") from None
+
+
+def _params(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
+    params = {}
+    for text in given:
+        name, _, value = text.rpartition("=")
+        if name in params:
+            raise click.BadParameter(f"{name} is given twice.")
+        try:
+            params[name] = float(value if name else "")
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not of the form gamma_D=0.5.") from None
+    return params
+
+
+_OPTIONS = (
+    click.option("--start", metavar="COLUMN", help="The quantity to start from."),
+    click.option(
+        "--values",
+        type=click.Choice(["total", "density"]),
+        help="Whether that is each unit's total, or already per km².",
+    ),
+    click.option(
+        "--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable."
+    ),
+    click.option(
+        "--run",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="The run.json of a fit: take its structural parameters, bandwidths and topography.",
+    ),
+    click.option(
+        "--param",
+        "params",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=_params,
+        help="alpha, phi, gamma_S, gamma_A, gamma_R or gamma_D. Overrides --run. Repeatable.",
+    ),
+    click.option(
+        "--h-a", metavar="KM", multiple=True, callback=numbers, help="Reach of aggregation."
+    ),
+    click.option("--h-r", metavar="KM", type=float, help="Reach of repulsion."),
+    click.option(
+        "--out",
+        type=click.Path(path_type=Path),
+        metavar="FOLDER",
+        required=True,
+        help="Where to write.",
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace the files of an earlier run there."),
+)
+
+
+def equation_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the parameters, the output folder, and the source's options with BOUNDARIES optional."""
+    function = source_options(function)
+    for parameter in getattr(function, "__click_params__", ()):
+        if parameter.name == "boundaries":
+            parameter.required = False
+    for option in reversed(_OPTIONS):
+        function = option(function)
+    return function
+
+
+def allow_only(names: set[str], reason: str) -> None:
+    """Refuse any other option that was typed, rather than ignore it."""
+    context = click.get_current_context()
+    for option in context.command.params:
+        typed = context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE
+        if typed and option.name not in {*names, "out", "overwrite", "jobs", "scheduler"}:
+            shown = option.opts[0] if isinstance(option, click.Option) else "BOUNDARIES"
+            raise click.UsageError(f"{shown} {reason}.")
+
+
+def read_equation(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame | None", dict[str, Any]]:
+    """The units, if there are any, and the arguments that `simulate` and `monte_carlo` share."""
+    if len(options["h_a"] or ()) > 1:
+        raise click.UsageError("Give --h-a one value.")
+    if options["boundaries"] is not None:
+        if absent := [f"--{name}" for name in ("start", "values") if options[name] is None]:
+            raise click.UsageError(f"Missing {', '.join(absent)}.")
+        if not options["run"] and not options["params"]:
+            raise click.UsageError("Give the parameters, with --param or --run.")
+    fitted = _read_run(options["run"]) if options["run"] else {}
+    options["topography"] = list(options["topography"]) or fitted.get("topography") or None
+    equation = {
+        "start": options["start"],
+        "values": options["values"],
+        "topography": options["topography"],
+        "params": fitted.get("params", {}) | options["params"] or None,
+        "h_a": options["h_a"][0] if options["h_a"] else fitted.get("h_a"),
+        "h_r": fitted.get("h_r") if options["h_r"] is None else options["h_r"],
+    }
+    return (None if options["boundaries"] is None else load_source(options)[0]), equation
+
+
+def _read_run(path: Path) -> dict[str, Any]:
+    from sardgeo.outputs.record import FORMAT, FORMAT_VERSION
+
+    not_a_run = SardError(f"{path} is not the run.json that `sardgeo fit` writes.")
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        if record["format"] != FORMAT:
+            raise not_a_run
+        newer, asked = record["format_version"] > FORMAT_VERSION, dict(record["options"])
+        fitted = {"params": dict(record["structural"]), "h_a": record["h_a"], "h_r": record["h_r"]}
+    except (ValueError, KeyError, TypeError) as error:
+        raise not_a_run from error
+    if newer:
+        raise SardError(f"{path} was written by a later sardgeo. Upgrade to read it.")
+    if asked.get("conventions") == "paper":
+        raise SardError(
+            f"{path} was fitted with --conventions paper, whose coefficients are not in km. "
+            "Fit again with the default conventions."
+        )
+    return fitted | {"topography": asked.get("topography")}

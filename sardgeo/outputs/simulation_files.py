@@ -1,0 +1,120 @@
+"""The folders that `sardgeo simulate` and `sardgeo montecarlo` write, whole or not at all."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sardgeo.errors import SardError
+from sardgeo.outputs.atlas import MapLayer
+from sardgeo.outputs.atomic import publish, require_replaceable, staging
+from sardgeo.outputs.classes import classify
+from sardgeo.outputs.comparison import with_columns
+from sardgeo.outputs.export import write_csv
+from sardgeo.outputs.fields import gis_table
+from sardgeo.outputs.maps import plot_comparison
+from sardgeo.outputs.package import write_package
+from sardgeo.outputs.simulation_plots import (
+    animate_cities,
+    plot_cities,
+    plot_correlograms,
+    plot_estimates,
+)
+from sardgeo.outputs.variables import Variable
+from sardgeo.studies.city_formation import PAPER_TIMES, CityFormation
+
+if TYPE_CHECKING:
+    from sardgeo.studies.monte_carlo import Study
+
+SIMULATION_FILES = ("simulation.gpkg", "simulation.png")
+CITY_FILES = ("cities.png", "cities.gif")
+STUDY_FILES = (
+    *(f"{table}.csv" for table in ("estimates", "rings", "correlograms")),
+    *(f"{table}_by_{key}.png" for table in ("estimates", "correlograms") for key in ("n", "tau")),
+)
+_MOST_PANELS = 6
+
+
+def claim_files(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse, before the work begins, to write where it would fail or do harm."""
+    if folder.exists() and not folder.is_dir():
+        raise SardError(f"{folder} is a file. Give --out the name of a folder.")
+    present = [name for name in names if (folder / name).exists()]
+    if present and not overwrite:
+        raise SardError(f"{folder / present[0]} exists. Choose another folder, or add --overwrite.")
+    with staging(folder):
+        for name in present:
+            require_replaceable(folder / name)
+
+
+def write_simulation(
+    units: gpd.GeoDataFrame,
+    densities: pd.DataFrame,
+    folder: Path,
+    *,
+    about: dict[str, object],
+    id: str | None = None,
+    area: str | None = None,
+) -> None:
+    """The units with a column `y_<time>` and a styled map for each time, and those maps drawn."""
+    stamps = [np.format_float_positional(time, trim="-") for time in densities.columns]
+    titles = {f"y_{stamp.replace('.', '_')}": f"Density after {stamp} years" for stamp in stamps}
+    columns = dict(zip(titles, densities.to_numpy().T, strict=True))
+    frame = with_columns(units, columns)
+    classes = classify(densities.to_numpy().ravel(), signed=False)
+    layers = [
+        MapLayer("Simulation", name, Variable(title, "per km²", title), classes, columns[name])
+        for name, title in titles.items()
+    ]
+    chosen = np.unique(np.linspace(0, len(layers) - 1, _MOST_PANELS).round().astype(int))
+    shown = [layers[number].column for number in chosen]
+    settings = pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))})
+    table = gis_table(frame, list(titles))
+    with _replacing(folder, SIMULATION_FILES) as draft:
+        keys = [id] if id is not None and id in table else []
+        write_package(draft / "simulation.gpkg", table, layers, {"about": settings}, titles, keys)
+        headings = [titles[name] for name in shown]
+        figure = plot_comparison(frame, shown, titles=headings, unit="per km²", area=area)
+        _save(figure, draft / "simulation.png")
+
+
+def write_cities(runs: Sequence[CityFormation], folder: Path) -> None:
+    times = runs[0].times
+    shown = (
+        PAPER_TIMES
+        if set(PAPER_TIMES) <= set(times)
+        else np.unique(np.quantile(times, np.linspace(0, 1, _MOST_PANELS), method="nearest"))
+    )
+    with _replacing(folder, CITY_FILES) as draft:
+        _save(plot_cities(runs, list(shown)), draft / "cities.png")
+        animate_cities(runs, draft / "cities.gif")
+
+
+def write_study(study: "Study", folder: Path) -> None:
+    varied = [key for key in ("n", "tau") if study.estimates[key].nunique() > 1]
+    with _replacing(folder, STUDY_FILES) as draft:
+        for name, table in vars(study).items():
+            if len(table):
+                write_csv(table, draft / f"{name}.csv")
+        for key in varied or ["tau"]:
+            _save(plot_estimates(study.estimates, key), draft / f"estimates_by_{key}.png")
+            _save(plot_correlograms(study.correlograms, key), draft / f"correlograms_by_{key}.png")
+
+
+@contextmanager
+def _replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
+    with staging(folder) as draft:
+        yield draft
+        publish(draft, folder, retire=names)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    figure.savefig(path, dpi=130)
+    plt.close(figure)
