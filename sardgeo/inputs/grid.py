@@ -48,7 +48,7 @@ def cells_as_units(
         is_gap = np.isnan(values)
         if is_gap.all():
             continue
-        patchy += np.count_nonzero(is_gap.any(axis=0) & ~is_gap.all(axis=0))
+        patchy += int(np.count_nonzero(is_gap.any(axis=0) & ~is_gap.all(axis=0)))
         strips.append(_strip(grid, values, part, is_density, coarsen))
         count += strips[-1].shape[1]
         limits.require_unit_count(count, f"The top of {grid.name} alone", _TOO_MANY)
