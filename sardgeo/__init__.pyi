@@ -13,7 +13,9 @@ from .model.sard import SARD as SARD
 from .model.search import search_bandwidths as search_bandwidths
 from .outputs.charts import plot_convergence as plot_convergence
 from .outputs.charts import plot_correlogram as plot_correlogram
+from .outputs.charts import plot_search as plot_search
 from .outputs.comparison import compare as compare
+from .outputs.geopackage import export as export
 from .outputs.geopackage import write_geopackage as write_geopackage
 from .outputs.maps import plot_comparison as plot_comparison
 from .outputs.maps import plot_map as plot_map

@@ -1,7 +1,7 @@
 """Which maps a study has, and their classes: the same in figures, QGIS and the report."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,18 +36,18 @@ class MapLayer:
         return not np.isfinite(self.values).all()
 
 
-def atlas(frame: pd.DataFrame, columns: Sequence[str], unit: str | None = None) -> list[MapLayer]:
-    """A layer for each of the result `columns` that belongs to a topic and has a value."""
+def atlas(results: pd.DataFrame, unit: str | None, labels: Mapping[str, str]) -> list[MapLayer]:
+    """A layer for each column that has a topic and a value. `labels` are the fits' titles."""
     layers = []
     for topic, pattern in TOPICS.items():
-        names = [name for name in columns if re.fullmatch(pattern, name, re.DOTALL)]
-        values = {name: frame[name].to_numpy(float, na_value=np.nan) for name in names}
+        names = [name for name in results.columns if re.fullmatch(pattern, name, re.DOTALL)]
+        values = {name: results[name].to_numpy(float, na_value=np.nan) for name in names}
         values = {name: column for name, column in values.items() if np.isfinite(column).any()}
         if values:
             signed = describe(names[0]).signed
             classes = classify(np.concatenate(list(values.values())), signed=signed)
             layers += [
-                MapLayer(topic, name, describe(name, unit), classes, column)
+                MapLayer(topic, name, describe(name, unit, labels), classes, column)
                 for name, column in values.items()
             ]
     return layers

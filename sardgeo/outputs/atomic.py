@@ -10,6 +10,7 @@ from pathlib import Path
 from sardgeo.errors import SardError
 
 AnyPath = str | PathLike[str]
+STAGING = ".sardgeo-"
 
 
 @contextmanager
@@ -17,7 +18,7 @@ def staging(folder: Path) -> Iterator[Path]:
     """An empty folder on the disk of `folder`, from where a rename can publish files."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
-        scratch = Path(tempfile.mkdtemp(prefix=".sardgeo-", dir=nearest))
+        scratch = Path(tempfile.mkdtemp(prefix=STAGING, dir=nearest))
     except OSError as error:
         raise SardError(
             f"Cannot write in {nearest}: {error.strerror}. Choose another place."

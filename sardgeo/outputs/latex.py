@@ -1,5 +1,6 @@
 """LaTeX that compiles with no package, whatever the text in it."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -37,6 +38,22 @@ _OPENING = r"""% Compile this file by itself, or \input it into a paper. It need
 
 def escape(text: object) -> str:
     return "".join(map(_character, unicodedata.normalize("NFC", " ".join(str(text).split()))))
+
+
+def cell(text: str) -> str:
+    """Like `escape`, but numbers and the names of parameters are set as mathematics."""
+    if number := re.fullmatch(r"(\(?)(−?[\d.,]+)(?:e(−?\d+))?(\)?)(\**)", text):
+        opening, digits, exponent, closing, stars = (part or "" for part in number.groups())
+        power = rf"\mathrm{{e}}{{{exponent}}}" if exponent else ""
+        marks = f"^{{{stars}}}" if stars else ""
+        return f"${opening}{digits}{power}{closing}{marks}$".replace("−", "-").replace(",", "{,}")
+    letters = "|".join(_GREEK.values())
+    if name := re.fullmatch(rf"({letters}|h(?=_))(?:_([A-Za-z]+))?([\[ ].*)?", text, re.DOTALL):
+        letter, subscript, rest = name.groups()
+        symbol = letter if letter == "h" else f"\\{letter}"
+        lowered = rf"_{{\mathrm{{{subscript}}}}}" if subscript else ""
+        return f"${symbol}{lowered}$ {escape(rest or '')}".rstrip()
+    return escape(text)
 
 
 def _character(character: str) -> str:

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from sardgeo.errors import SardError
+from sardgeo.space.lattice import lattice_indices
 from sardgeo.space.projection import local_crs
 
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]) / 2
@@ -110,17 +111,10 @@ def polygon_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def cell_size(centres: np.ndarray) -> np.ndarray | None:
     """The width and height of a cell, if the points are centres of a raster's cells."""
-    size = []
-    for axis in centres.T:
-        gaps = np.diff(np.unique(axis))
-        gaps = gaps[gaps > 1e-9 * np.ptp(axis)]
-        if not 0 < gaps.size < len(axis) / 2:
-            return None
-        cells = gaps / gaps.min()
-        if np.abs(cells - cells.round()).max() > 0.01:
-            return None
-        size.append(gaps.min())
-    return np.array(size)
+    if (cells := lattice_indices(centres)) is None:
+        return None
+    rows, columns = cells
+    return np.ptp(centres, axis=0) / (columns.max(), rows.max())
 
 
 def _squares(centres: np.ndarray, side: np.ndarray | None) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What each result column means, and so how it is titled, scaled and coloured."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 FORCE_NAMES = {"S": "topography", "A": "aggregation", "R": "repulsion", "D": "diffusion"}
@@ -24,8 +25,10 @@ def force_name(label: str) -> str:
     return f"{name} ({label[2:-1]})" if len(label) > 1 else name
 
 
-def describe(column: object, unit: str | None = None) -> Variable:
-    """`unit` is that of the quantity's total, such as 'million euro'."""
+def describe(
+    column: object, unit: str | None = None, labels: Mapping[str, str] | None = None
+) -> Variable:
+    """`unit` is that of the total, such as 'million euro'. `labels` are titles for fits' names."""
     name = str(column)
     density = f"{unit} per km²" if unit else "per km²"
     change = f"{density} a year"
@@ -66,6 +69,10 @@ def describe(column: object, unit: str | None = None) -> Variable:
         meaning = f"Local Moran of the model's errors with neighbours of order {match[1]}"
         return Variable(f"Local Moran, order {match[1]}", "local Moran's I", meaning, signed=True)
     if match := re.fullmatch(r"(resid|moran_\d+)_(.+)", name, re.DOTALL):
-        own = describe(match[1], unit)
-        return replace(own, title=f"{own.title}: {match[2]}", meaning=f"{own.meaning} ({match[2]})")
+        own, model = describe(match[1], unit), (labels or {}).get(match[2], match[2])
+        return replace(own, title=f"{own.title}: {model}", meaning=f"{own.meaning}: {model}")
+    if match := re.fullmatch(f"(g_fit|g_{_FORCE})_(lower|upper)", name, re.DOTALL):
+        own, limit = describe(match[1], unit), f"{match[2]} limit"
+        meaning = f"{limit.capitalize()} of the interval of {match[1]}"
+        return replace(own, title=f"{limit.capitalize()}: {own.title}", meaning=meaning)
     return Variable(name)

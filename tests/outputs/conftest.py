@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
+import sardgeo as sg
+from sardgeo.errors import collect_warnings
+
 
 @pytest.fixture(autouse=True)
 def close_figures():
@@ -21,3 +24,30 @@ def squares():
     frame["g_D"] = frame["g_A"][::-1].to_numpy() / 3
     frame.loc[7, ["g_A", "g_D"]] = np.nan
     return frame
+
+
+@pytest.fixture(scope="session")
+def awkward():
+    return '</script><script>&"%_\\'
+
+
+@pytest.fixture(scope="session")
+def towns(awkward):
+    """The sample as a careless office might keep it: odd names, odd columns and a gap."""
+    towns = sg.load_example().to_crs(4326)
+    largest = towns["inc_2010"].nlargest(2).index
+    towns.loc[largest, "name"] = [awkward, "=1+1"]
+    towns.loc[towns["region"] == towns["region"][0], "region"] = awkward
+    towns.loc[5, "inc_2020"] = np.nan
+    return towns.rename(columns={"alt_km": awkward}).assign(
+        fid=7, geom="mine", river=towns.index % 9 / 99
+    )
+
+
+@pytest.fixture(scope="session")
+def fits(towns, awkward):
+    dates = {"start": "inc_2010", "end": "inc_2020", "tau": 10}
+    with collect_warnings(silent=True):
+        model = sg.SARD(towns, **dates, values="total", topography=[awkward, "river"], id="code")
+        benchmarks = sg.fit_benchmarks(model, which=["lag"], cutoffs=[15, 20], engine="sparse")
+        return {"SARD": model.fit("ols", h_a=15, h_r=45), **benchmarks}

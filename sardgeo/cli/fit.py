@@ -1,0 +1,147 @@
+"""`sardgeo fit`: the whole study, from a boundary file to a folder of results."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from sardgeo.cli.model import build_model, check_dates, model_options
+from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.source import load_source, source_options
+from sardgeo.errors import collect_warnings
+
+_METHODS = ["ml", "ml-white", "iv", "ols", "naive", "trajectory"]
+_FIT_OPTIONS = ("method", "scheme", "variance", "cov_type", "benchmarks")
+_CONTENT_OPTIONS = ("name", "region", "unit", "horizon", "places", "local_growth", "level")
+
+
+@click.command("fit")
+@model_options
+@click.option("--method", type=click.Choice(_METHODS), default="ml", show_default=True)
+@click.option(
+    "--h-a",
+    type=float,
+    metavar="KM",
+    multiple=True,
+    help="Reach of aggregation. Repeat it to try several; leave it out to search.",
+)
+@click.option(
+    "--h-r", type=float, metavar="KM", multiple=True, help="Reach of repulsion, likewise."
+)
+@click.option("--scheme", type=click.Choice(["gfd", "volumes"]), help="How space is differenced.")
+@click.option("--variance", type=click.Choice(["constant", "power"]), help="Of the errors.")
+@click.option(
+    "--cov-type", type=click.Choice(["classical", "robust", "conley"]), help="Standard errors."
+)
+@click.option(
+    "--benchmarks/--no-benchmarks",
+    default=True,
+    help="Fit the other estimators and the benchmark models too.  [default: yes]",
+)
+@click.option("--name", metavar="COLUMN", help="Names of the units, for maps and tables.")
+@click.option("--region", metavar="COLUMN", help="Sum the contributions by this column.")
+@click.option(
+    "--place",
+    "places",
+    metavar="NAME",
+    multiple=True,
+    help="A unit to tabulate, by name or id. Repeatable.  [default: the largest]",
+)
+@click.option("--unit", metavar="TEXT", help="Of the quantity, for legends: 'million euro'.")
+@click.option(
+    "--horizon",
+    type=click.FloatRange(min=0, max=1000),
+    metavar="YEARS",
+    help="Of the forecast; 0 for none.  [default: as long as the time observed]",
+)
+@click.option(
+    "--local-growth", is_flag=True, help="Carry each place's unexplained growth into the forecast."
+)
+@click.option(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    help="Add intervals of this level, such as 0.9, to the contributions and the forecast.",
+)
+@click.option(
+    "--export",
+    "exports",
+    type=click.Choice(["shp", "parquet", "csv"]),
+    multiple=True,
+    help="Save the units in this format too. Repeatable.",
+)
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    required=True,
+    help="Where to write.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace an earlier study in that folder.")
+@source_options
+@parallel_options
+def command(
+    out: Path, overwrite: bool, exports: tuple[str, ...], jobs: int, **options: Any
+) -> None:
+    """Fit the model to the units in BOUNDARIES and write the whole study.
+
+    The folder gets results.gpkg (styled for QGIS), report.html, table.tex, figures/ and run.json.
+    """
+    check_dates(options)
+
+    from sardgeo.outputs.contents import Contents
+    from sardgeo.outputs.folder import claim_folder, write_folder
+    from sardgeo.outputs.record import Origin, fingerprints
+    from sardgeo.outputs.request import Request
+    from sardgeo.studies.study import run_study
+
+    claim_folder(out, exports, overwrite=overwrite)
+    checkpoint = Path(f"{out.resolve()}.checkpoint")
+    context = click.get_current_context()
+    with collect_warnings() as notes:
+        units, files = load_source(options)
+        origin = Origin(_command_line(context), context.params, fingerprints(files), notes)
+        model = build_model(units, options)
+        request = Request(**{name: options[name] for name in _CONTENT_OPTIONS})
+        request.check(units, options["id"])
+        fits = run_study(
+            model,
+            h_a=options["h_a"],
+            h_r=options["h_r"],
+            checkpoint=checkpoint,
+            n_jobs=jobs,
+            **{name: options[name] for name in _FIT_OPTIONS},
+        )
+        contents = Contents(fits, request)
+        write_folder(contents, out, origin, exports, overwrite=overwrite)
+    checkpoint.unlink(missing_ok=True)
+    click.echo(contents.main.summary())
+    if len(fits) > 1:
+        click.echo(f"\n{contents.comparison}")
+    click.echo(
+        f"\nRead {out / 'report.html'} in a browser, and open {out / 'results.gpkg'} in QGIS."
+    )
+
+
+def _command_line(context: click.Context) -> str:
+    """The command as it was typed, less what says where it ran."""
+    words = ["sardgeo", "fit", str(context.params["boundaries"])]
+    for option in context.command.params:
+        name = str(option.name)
+        typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
+        if not typed or not isinstance(option, click.Option) or name in {"jobs", "scheduler"}:
+            continue
+        value = context.params[name]
+        if option.is_flag:
+            words.append((option.opts if value else option.secondary_opts)[0])
+            continue
+        if name == "periods":
+            value = [f"{year}={column}" for year, column in value.items()]
+        for each in value if option.multiple else [value]:
+            words += [option.opts[0], *map(_word, each if option.nargs > 1 else [each])]
+    return shlex.join(words)
+
+
+def _word(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,109 @@
+"""The rows of the table of estimates, as numbers and as cells of text."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
+
+Rows = list[list[str]]
+# Coefficients go by family, in the paper's order, and within a family as the fits have them.
+_FAMILIES = ("alpha", "phi", "gamma", "theta", "rho", "lambda")
+_MEASURES = {
+    "nobs": ("N", partial(fixed, decimals=0)),
+    "llf": ("Log-likelihood", partial(fixed, decimals=1)),
+    "aicc": ("AICc", partial(fixed, decimals=1)),
+    "mse": ("MSE", numeral),
+    "prsquared": ("Pseudo-R²", partial(fixed, decimals=4)),
+    "h_a": ("h_A (km)", shortest),
+    "h_r": ("h_R (km)", shortest),
+    "cutoff": ("Cut-off (km)", shortest),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    headings: Rows
+    blocks: list[Rows]
+    notes: list[str]
+
+    @property
+    def all_blocks(self) -> list[Rows]:
+        return [self.headings, *self.blocks]
+
+
+def titles(fits: Mapping[str, Any]) -> dict[str, str]:
+    """The name given to each fit, or its own label where that name is only its method's."""
+    plain = {name: fit.method.replace("-", "_") == name for name, fit in fits.items()}
+    chosen = {name: fit.label if plain[name] else name for name, fit in fits.items()}
+    return chosen if len(set(chosen.values())) == len(fits) else {name: name for name in fits}
+
+
+def coefficients(fits: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each coefficient of each fit."""
+    tables = {}
+    for name, fit in fits.items():
+        lower, upper = fit.conf_int().to_numpy().T
+        columns = {"estimate": fit.params, "std_error": fit.bse, "p_value": fit.pvalues}
+        tables[name] = pd.DataFrame(columns).assign(lower=lower, upper=upper)
+    return pd.concat(tables, names=["model", "parameter"]).reset_index()
+
+
+def numeric_table(fits: Mapping[str, Any]) -> pd.DataFrame:
+    rows = {
+        f"{parameter}{suffix}": [getattr(fit, member).get(parameter) for fit in fits.values()]
+        for parameter in _parameters(fits)
+        for suffix, member in (("", "params"), ("_se", "bse"), ("_p", "pvalues"))
+    }
+    for measure in (*_MEASURES, "converged"):
+        values = [getattr(fit, measure, None) for fit in fits.values()]
+        if any(value is not None for value in values):
+            rows[measure] = values
+    return pd.DataFrame(np.array(list(rows.values()), float), list(rows), list(fits))
+
+
+def layout(fits: Mapping[str, Any]) -> Layout:
+    table = numeric_table(fits)
+    numbers = [f"({n}){'' if fit.converged else '†'}" for n, fit in enumerate(fits.values(), 1)]
+    names = [_two_lines(title) for title in titles(fits).values()]
+    headings = [["", *line] for line in (*zip(*names, strict=True), numbers) if any(line)]
+    estimates = []
+    for name in _parameters(fits):
+        values, errors, p_values = table.loc[[name, f"{name}_se", f"{name}_p"]].to_numpy()
+        estimates.append(
+            [name, *(numeral(v) + stars(p) for v, p in zip(values, p_values, strict=True))]
+        )
+        estimates.append(["", *("" if np.isnan(e) else f"({numeral(e)})" for e in errors)])
+    measures = [
+        [label, *map(show, table.loc[measure])]
+        for measure, (label, show) in _MEASURES.items()
+        if measure in table.index
+    ]
+    measures.append(["Standard errors", *(str(fit.cov_type) for fit in fits.values())])
+    notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
+    if not all(fit.converged for fit in fits.values()):
+        notes.append("† This fit did not converge.")
+    return Layout(headings, [estimates, measures], notes)
+
+
+def _parameters(fits: Mapping[str, Any]) -> list[str]:
+    def family(name: str) -> int:
+        return next((n for n, stem in enumerate(_FAMILIES) if name.startswith(stem)), 1)
+
+    return sorted(
+        dict.fromkeys(name for fit in fits.values() for name in fit.params.index), key=family
+    )
+
+
+def _two_lines(title: str) -> tuple[str, str]:
+    """Broken before a bracket, or else as evenly as can be, to keep the columns narrow."""
+    if " (" in title:
+        first, second = title.split(" (", 1)
+        return first, f"({second}"
+    words = title.split(" ")
+    splits = [(" ".join(words[:n]), " ".join(words[n:])) for n in range(len(words), 0, -1)]
+    return splits[0] if len(title) <= 10 else min(splits, key=lambda lines: max(map(len, lines)))

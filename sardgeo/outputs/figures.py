@@ -1,0 +1,102 @@
+"""The figures of a study, each drawn once for both its files and the report."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from sardgeo.outputs.atlas import TOPICS, MapLayer
+from sardgeo.outputs.charts import CHART_SIZE, plot_convergence, plot_correlogram, plot_search
+from sardgeo.outputs.choropleth import PRINT_STEPS, draw_panels
+from sardgeo.outputs.contents import Contents
+from sardgeo.runtime.progress import progress
+
+PRINT_DPI = 300
+_SCREEN_PIXELS = 1500
+CHARTS = ("convergence", "correlogram", "search")
+FIGURE_FILES = (*(f"{name}.png" for name in (*TOPICS, *CHARTS)), *(f"{n}.pdf" for n in CHARTS))
+_CAPTIONS = {
+    "growth": "Growth as observed, and as the fitted model gives it when run from the first date.",
+    "contributions": "What each force adds to growth: the fitted growth, less the same without "
+    "that force. These are point estimates; the findings say which forces are significant.",
+    "density": "Density at the first and last dates.",
+    "forecast": "Density at the end of the forecast, if the fitted forces go on unchanged.",
+    "forecast_growth": "Growth over the forecast.",
+    "unit_effects": "Each unit's own change a year, common to all periods.",
+    "residuals": "The change that the model leaves unexplained. Blue places did better than fitted.",
+    "local_moran": "Local Moran of the errors among direct neighbours. Blue marks clusters of "
+    "like errors; red marks a unit unlike its neighbours.",
+    "convergence": "Each force's mean contribution by initial density. A falling curve helps thin "
+    "places to catch up. The 95% bands take the coefficients as known and the units as "
+    "independent, so they understate the whole uncertainty.",
+    "correlogram": "Spatial correlation left in each model's errors. A filled marker is "
+    "significant at 5% in a two-sided permutation test.",
+    "search": "The bandwidth search. The best pair is outlined; a dash marks a pair with no fit.",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    data_url: str
+
+
+def draw_figures(contents: Contents, folder: Path | None = None) -> list[Picture]:
+    """Give the report's pictures, and save each in `folder` for print if there is one."""
+    pictures = []
+    # The files look the same whatever the user's own settings. Journals refuse Type 3 fonts.
+    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]):
+        for name, figure in progress("Drawing figures", _figures(contents)):
+            figure.set_dpi(PRINT_DPI)
+            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+            image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+            if folder is not None:
+                image.save(folder / f"{name}.png", dpi=(PRINT_DPI, PRINT_DPI), compress_level=4)
+                if name in CHARTS:
+                    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+            pictures.append(Picture(_CAPTIONS[name], _data_url(image)))
+    return pictures
+
+
+def _figures(contents: Contents) -> Iterator[tuple[str, Figure]]:
+    outlines = contents.outlines.snapped(PRINT_STEPS)
+    for topic in TOPICS:
+        if layers := _panels(contents, topic):
+            figure, panels = Figure(), {layer.variable.title: layer.values for layer in layers}
+            draw_panels(figure, outlines, panels, layers[0].classes, layers[0].variable)
+            yield topic, figure
+    if contents.convergence is not None:
+        yield _chart(
+            "convergence", plot_convergence(contents.convergence, ax=_axes(), unit=contents.unit)
+        )
+    correlograms = {contents.labels[key]: table for key, table in contents.correlograms.items()}
+    yield _chart("correlogram", plot_correlogram(correlograms, ax=_axes()))
+    if contents.search is not None:
+        yield _chart("search", plot_search(contents.search, ax=_axes()))
+
+
+def _panels(contents: Contents, topic: str) -> Sequence[MapLayer]:
+    return [layer for layer in contents.layers if layer.topic == topic]
+
+
+def _axes() -> Axes:
+    return Figure(figsize=CHART_SIZE, layout="constrained").add_subplot()
+
+
+def _chart(name: str, ax: Axes) -> tuple[str, Figure]:
+    assert isinstance(ax.figure, Figure)
+    return name, ax.figure
+
+
+def _data_url(image: Image.Image) -> str:
+    image.thumbnail((_SCREEN_PIXELS, 2 * _SCREEN_PIXELS), Image.Resampling.BICUBIC)
+    packed = io.BytesIO()
+    image.save(packed, "WEBP", quality=85, method=2)
+    return f"data:image/webp;base64,{base64.b64encode(packed.getvalue()).decode()}"

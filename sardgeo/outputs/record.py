@@ -1,0 +1,93 @@
+"""run.json: what was run, on which files, with which libraries, and what came out."""
+
+import hashlib
+import json
+import math
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.outputs.contents import Contents
+
+FORMAT = "sardgeo-run"
+FORMAT_VERSION = 1
+_LIBRARIES = (
+    "sardgeo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",
+    "libpysal", "spreg", "matplotlib",
+)  # fmt: skip
+_OF_EVERY_FIT = (
+    "method", "cov_type", "converged", "nobs", "llf", "aicc", "mse", "prsquared", "h_a", "h_r",
+    "cutoff", "engine", "params", "bse", "pvalues", "structural", "structural_bse",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a study was asked for on the command line."""
+
+    command: str
+    options: Mapping[str, Any]
+    inputs: Sequence[Mapping[str, Any]]
+    warnings: Sequence[str] = field(default_factory=list)
+
+
+def fingerprints(paths: Iterable[Path]) -> list[dict[str, Any]]:
+    prints = []
+    for path in paths:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        prints.append({"path": str(path), "bytes": path.stat().st_size, "sha256": digest})
+    return prints
+
+
+def libraries() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES} | {"Python": platform.python_version()}
+
+
+def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
+    first, *_ = models = [_estimates(fit) for fit in contents.fits.values()]
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "command": origin.command,
+        "options": origin.options,
+        "inputs": origin.inputs,
+        "versions": libraries(),
+        **first,
+        "models": dict(zip(contents.fits, models, strict=True)),
+        "warnings": origin.warnings,
+        "files": files,
+    }
+    return json.dumps(plain(record), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def recorded_files(path: Path) -> set[str]:
+    """The files that the study with this record wrote; none if it is not such a record."""
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        return set(record["files"]) if record["format"] == FORMAT else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def _estimates(fit: Any) -> dict[str, Any]:
+    return {name: getattr(fit, name) for name in _OF_EVERY_FIT if hasattr(fit, name)}
+
+
+def plain(value: Any) -> Any:
+    """What strict JSON can hold. A number that is not finite becomes null."""
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
