@@ -47,18 +47,12 @@ def italy() -> str:
     return f"{len(units):,} municipalities for 50 years"
 
 
-def monte_carlo() -> str:
-    fits = sg.monte_carlo().groupby(["n", "tau", "method"]).ngroups
-    return f"the paper's study, {fits} fits on one core"
-
-
 JOBS = {
     "one-city": partial(cities, 0.4),
     "four-cities": partial(cities, 0.3),
     "agents-1e5": partial(agents, 100_000),
     "agents-1e6": partial(agents, 1_000_000),
     "italy": italy,
-    "monte-carlo": monte_carlo,
 }
 
 

@@ -1,10 +1,9 @@
 """Data grown from known parameters, for a Monte Carlo study: on the torus or on real polygons."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import isqrt
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
 from sardgeo.errors import SardError, name_units, require_choice, suggest, warn
+from sardgeo.model.base import Model
+from sardgeo.model.sard import SARD
+from sardgeo.model.torus import torus_model
 from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.parameters import (
     as_numbers,
@@ -58,7 +60,7 @@ class Experiment:
     h_a: float | None
     h_r: float | None
     cases: list[Case]
-    model: Callable[[Field, Field, float], Any]  # from the two densities and τ
+    model: Callable[[Field, Field, float], Model]  # from the two densities and τ
 
 
 def on_torus(
@@ -70,8 +72,6 @@ def on_torus(
     h_r: float | None = None,
 ) -> Experiment:
     """The paper's three peaks on the unit torus. What is left out takes the paper's value."""
-    from sardgeo.model.torus import torus_model
-
     sides = [_side(count) for count in _distinct("n", PAPER_N if n is None else n)]
     taus = _distinct("tau", PAPER_TAU if tau is None else tau)
     h_a, h_r = PAPER_H_A if h_a is None else h_a, PAPER_H_R if h_r is None else h_r
@@ -92,7 +92,7 @@ def on_torus(
         for side in sides
         for years, end in zip(taus, ends, strict=True)
     ]
-    return _experiment(truth, h_a, h_r, cases, partial(torus_model, forces=_forces(truth)))
+    return _experiment(truth, h_a, h_r, cases, partial(_torus_model, _forces(truth)))
 
 
 def on_polygons(
@@ -158,7 +158,7 @@ def _experiment(
     h_a: float | None,
     h_r: float | None,
     cases: list[Case],
-    model: Callable[[Field, Field, float], Any],
+    model: Callable[[Field, Field, float], Model],
 ) -> Experiment:
     h_a, h_r = (h_a if "gamma_A" in truth else None), (h_r if "gamma_R" in truth else None)
     return Experiment(truth, h_a, h_r, cases, model)
@@ -246,11 +246,16 @@ def _cell_size(shapes: NDArray[np.object_], bandwidths: list[float]) -> float:
     return size
 
 
+def _torus_model(forces: str, start: Field, end: Field, tau: float) -> Model:
+    """Its rings reach at most half the cells. Over them all, a residual is minus the others'."""
+    data = torus_model(start, end, tau, forces=forces)._data
+    orders = min(data.options["max_order"], (isqrt(start.size // 2 + 1) - 1) // 2)
+    return Model(replace(data, options={**data.options, "max_order": orders}))
+
+
 def _polygon_model(
     units: gpd.GeoDataFrame, surfaces: list[str], forces: str, start: Field, end: Field, tau: float
-) -> Any:
-    from sardgeo.model.sard import SARD
-
+) -> Model:
     return SARD(
         units.assign(simulated_start=start, simulated_end=end),
         start="simulated_start",

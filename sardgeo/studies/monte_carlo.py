@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
+from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.simulation.parameters import finite_number, whole_number
 from sardgeo.studies.experiments import Experiment, on_polygons, on_torus
@@ -175,7 +176,9 @@ def _trial(shared: tuple[Experiment, Plan], trial: tuple[int, int]) -> list[dict
     return fits
 
 
-def _tables(fit: Any, truth: dict[str, float], plan: Plan, first: bool) -> dict[str, pd.DataFrame]:
+def _tables(
+    fit: SARDResults, truth: dict[str, float], plan: Plan, first: bool
+) -> dict[str, pd.DataFrame]:
     names = list(truth)
     estimates = pd.DataFrame(
         {"truth": truth, "estimate": fit.structural[names], "se": fit.structural_bse[names]}
@@ -186,9 +189,9 @@ def _tables(fit: Any, truth: dict[str, float], plan: Plan, first: bool) -> dict[
     tables = {"estimates": estimates.reset_index(names="parameter")}
     if first:
         tables["correlograms"] = fit.correlogram().reset_index().rename(columns={"n": "units"})
-        if "lambda" in fit.params:
+        if (rings := fit.ring_table) is not None:
             spatial = {"lambda": fit.params["lambda"], "lambda_se": fit.bse["lambda"]}
-            tables["rings"] = fit.ring_table.reset_index().assign(**spatial)
+            tables["rings"] = rings.reset_index().assign(**spatial)
     return tables
 
 
