@@ -47,7 +47,7 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     if out and out.exists() and not overwrite:
         raise SardError(f"{out} exists. Choose another name, or give --overwrite.")
 
-    from sardgeo.outputs.atomic import replacing
+    from sardgeo.outputs.atomic import whole_file
     from sardgeo.studies.backtest import backtest
 
     units, _ = load_source(options)
@@ -57,6 +57,6 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
         build_model(units, options), options["later"], models=models, n_jobs=jobs, **chosen
     )
     if out:
-        with replacing(out) as draft:
+        with whole_file(out) as draft:
             table.to_csv(draft, index=False)
     click.echo(table.to_string(index=False, float_format="{:.3f}".format, na_rep=""))

@@ -79,7 +79,7 @@ class SpatialLag:
     """The log-determinant of one W for each period, shared by the designs that use them."""
 
     def __init__(self, weights: Sequence[RowWeights], *, screening: bool = False) -> None:
-        self._weights = weights
+        self.weights = list(weights)
         effort = (8, 16) if screening else (8, 30)
         blocks = {w: SymmetricDeterminant(w.symmetric, "auto", *effort) for w in set(weights)}
         for w, block in blocks.items():
@@ -87,10 +87,12 @@ class SpatialLag:
                 blocks[w] = SymmetricDeterminant(w.symmetric, "auto")
         self._determinant = StackedDeterminant([blocks[w] for w in weights])
 
-    def screen(self, design: Design) -> float:
-        """The largest log-likelihood, to within a few points."""
-        modes = Likelihood(Surface(design, 0), [self._determinant]).explore([np.zeros(1)])
-        return modes[0].value if modes else np.nan
+    def largest_llf(self, design: Design, *, exact: bool) -> float:
+        """Unless `exact`, it is the sketch's, and good to a few points."""
+        likelihood = Likelihood(Surface(design, 0), [self._determinant])
+        if not (modes := likelihood.explore([np.zeros(1)])):
+            return np.nan
+        return likelihood.polish(modes[0], thorough=False).llf if exact else modes[0].value
 
     def fit(self, design: Design) -> LagEstimate:
         """Classical errors come from the expected information, as in spreg."""
@@ -103,14 +105,14 @@ class SpatialLag:
         square = -float(maximum.curvature[0, 0])
         means = np.split(
             design.response - rho * design.lagged[:, 0] - estimate.resid,
-            np.cumsum([len(w.sums) for w in self._weights])[:-1],
+            np.cumsum([len(w.sums) for w in self.weights])[:-1],
         )
-        pairs = zip(self._weights, means, strict=True)
+        pairs = zip(self.weights, means, strict=True)
         expected = np.concatenate([w.matrix @ w.solve(rho, mean[:, None]) for w, mean in pairs])
         columns = design.within(np.hstack([design.regressors, expected]))
         information = columns.T @ columns / np.mean(estimate.resid**2)
-        asymmetry = {w: w.asymmetry(rho) for w in set(self._weights)}
-        information[-1, -1] += 2 * square + sum(map(asymmetry.__getitem__, self._weights))
+        asymmetry = {w: w.asymmetry(rho) for w in set(self.weights)}
+        information[-1, -1] += 2 * square + sum(map(asymmetry.__getitem__, self.weights))
         information[-1, -1] -= 2 * trace**2 / n
         classical = solve_scaled(information, np.eye(len(information))) * n / (n - design.absorbed)
         return LagEstimate(replace(estimate, classical=classical), trace / n, square / n)

@@ -255,8 +255,8 @@ def _warn_of_edges_and_failures(table: pd.DataFrame, best: SARDResults) -> None:
         if len(tried) > 1 and chosen in (tried.min(), tried.max()):
             side = "smaller" if chosen == tried.min() else "larger"
             warn(
-                f"The best {name}, {chosen:g} km, is on the edge of those tried ({tried.min():g} to "
-                f"{tried.max():g} km). A {side} one may fit better: widen the search."
+                f"The best {name}, {chosen:g} km, is on the edge of those tried ({tried.min():g} "
+                f"to {tried.max():g} km). A {side} one may fit better: widen the search."
             )
     if failed := int((table["error"] != "").sum()):
         warn(

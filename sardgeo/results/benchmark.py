@@ -64,7 +64,7 @@ class BenchmarkResults(Results):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
 
     def forecast(self, years: float) -> GeoDataFrame:
-        """The input with `y_forecast` and `g_forecast`: the regression repeated from the last date."""
+        """The input with `y_forecast` and `g_forecast`, by repeating the regression."""
         years, data = positive_number("years", years), self._data
         last = data.periods[-1]
         density = last.end

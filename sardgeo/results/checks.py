@@ -40,8 +40,8 @@ def of_the_estimate(fit: "Results") -> Iterator[Check]:
         ok = found.valid and found.coefficient_error < 0.5
         finding = (
             "The log-determinant comes from seeded random probes. Their standard error is "
-            f"{found.llf_error:.2g} in the log-likelihood and {found.coefficient_error:.2f} standard "
-            "errors in the coefficients."
+            f"{found.llf_error:.2g} in the log-likelihood and {found.coefficient_error:.2f} "
+            "standard errors in the coefficients."
         )
         doubt = " The approximation is not valid at this optimum. Refit with logdet='exact'."
         yield Check("Approximation", ok, finding + ("" if ok else doubt), True)
@@ -54,7 +54,8 @@ def of_the_estimate(fit: "Results") -> Iterator[Check]:
         else:
             finding = (
                 f"With unit effects and {dates} dates, phi is biased downward and the other "
-                "coefficients with it. SARD corrects that from five dates on; else use effects='time'."
+                "coefficients with it. SARD corrects that from five dates on; else use "
+                "effects='time'."
             )
             yield Check("Short panel", False, finding, True)
 
@@ -91,8 +92,8 @@ def _variance(fit: "Results") -> Check:
     p_value = stats.chi2.sf(len(squares) * np.corrcoef(level, squares)[0, 1] ** 2, 1)
     ok = not p_value < SIGNIFICANCE and (held < _CONCENTRATED or len(squares) < 200)
     finding = (
-        f"{'After weighting, the' if len(estimate.powers) else 'The'} largest {top / len(squares):.0%} "
-        f"of errors hold {held:.0%} of the squared error, and their size "
+        f"{'After weighting, the' if len(estimate.powers) else 'The'} largest "
+        f"{top / len(squares):.0%} of errors hold {held:.0%} of the squared error, and their size "
         f"{'changes' if p_value < SIGNIFICANCE else 'does not change'} with the level "
         f"(Breusch and Pagan's p {_p(p_value)})."
     )
@@ -121,19 +122,16 @@ def _correlation(fit: "Results") -> Iterator[Check]:
 def _influence(fit: "Results") -> Check:
     table, params, errors = influential_units(fit), fit.params, fit.bse
     driven = []
-    for name, row in table.iterrows():
-        moved = (params[name] - row[name]) * np.sign(params[name])
-        if fit.pvalues[name] < 0.05 and moved > min(
-            abs(params[name]) / 2, max(3 * errors[name], abs(params[name]) / 5)
-        ):
-            units = ", ".join(map(str, row["units"]))
-            driven.append(
-                f"without {units}, {name} goes from {params[name]:.3g} to about {row[name]:.3g}"
-            )
+    for name, row in table[fit.pvalues[table.index] < 0.05].iterrows():
+        size = abs(params[name])
+        moved = size - row[name] * np.sign(params[name])
+        if moved > min(size / 2, max(3 * errors[name], size / 5)):
+            change = f"{name} goes from {params[name]:.3g} to about {row[name]:.3g}"
+            driven.append(f"without {', '.join(map(str, row['units']))}, {change}")
     if driven:
         return Check("Influential units", False, f"A few units drive the fit: {'; '.join(driven)}.")
-    count = len(table["units"].iloc[0])
-    finding = f"No significant coefficient rests on its most influential {'unit' if count == 1 else f'{count} units'}."
+    few = "unit" if (count := len(table["units"].iloc[0])) == 1 else f"{count} units"
+    finding = f"No significant coefficient rests on its most influential {few}."
     return Check("Influential units", True, finding)
 
 

@@ -1,4 +1,4 @@
-"""The growth that a fit leaves unexplained: how much of it lasts, and how uncertain it makes a forecast.
+"""The growth that a fit leaves unexplained: how much lasts, and how it blurs a forecast.
 
 It has three parts: one shared with the surroundings, one that is the unit's own, and noise, which
 is larger in small units. The first two fade with a half-life; the noise does not carry on.

@@ -204,10 +204,13 @@ class SARDResults(Results):
         return float(stats.t.isf((1 - level) / 2, np.min(self._covariance.freedom)))
 
     def _equation(self) -> Equation:
+        return self._equation_as_fitted().well_posed()
+
+    def _equation_as_fitted(self) -> Equation:
         bandwidths = {"h_a": self.h_a, "h_r": self.h_r}
         return fitted_equation(
             self._data, self._estimate, self._names, self._structure, bandwidths, self.scheme
-        ).well_posed()
+        )
 
     @cached_property
     def _structure(self) -> Structure:

@@ -67,7 +67,8 @@ def _facts(fit: Any) -> list[str]:
     data = fit._data
     size = f"N = {fit.nobs:,}"
     if data.is_panel:
-        size += f" ({len(data.space):,} units, {len(data.periods)} periods, effects: {data.options['effects']})"
+        size += f" ({len(data.space):,} units, {len(data.periods)} periods, "
+        size += f"effects: {data.options['effects']})"
     if len(data.excluded):
         size += f", {len(data.excluded):,} left out"
     setting = [size, f"{data.span:g} years", f"{data.options['conventions']} conventions"]
@@ -96,9 +97,7 @@ def _coefficients(fit: Any, failed: set[str]) -> _Section:
     lines = []
     if fit.cov_type == "classical" and failed & {VARIANCE, CORRELATION}:
         table["robust s.e."] = fit._errors_as("robust")
-        lines = [
-            "The classical errors are not credible here (see Checks); robust ones stand beside them."
-        ]
+        lines = ["The classical errors are not credible here; robust ones stand beside them."]
     reach = f" within {fit.conley_km:.3g} km" if fit.conley_km else ""
     return _Section(
         f"Coefficients ({fit.cov_type} errors{reach})", _rows(pd.DataFrame(table)), lines

@@ -54,7 +54,8 @@ def check_parameters(
     """Read a mapping named like a fit's `structural`, in which absent names are zero.
 
     `alpha` may be a number, an array over space, or a function of time that returns either.
-    `alpha_trend` adds that much to it each year. A topography's coefficient is `gamma_S[name]`, or `gamma_S` when there is only one.
+    `alpha_trend` adds that much to it each year. A topography's coefficient is `gamma_S[name]`,
+    or `gamma_S` when there is only one.
     """
     if not hasattr(params, "keys"):
         raise SardError("params must map names to values, such as {'phi': 0.01, 'gamma_D': 0.5}.")

@@ -70,6 +70,14 @@ BENCHMARKS = {
         "Spatial Durbin", heights=True, neighbours_terms=True, neighbours_change=True
     ),
 }
+NEED_HEIGHTS = ("alt_income_lag", "s_income_lag")
+
+
+def default_benchmarks(data: Observations) -> list[str]:
+    if not data.heights:
+        return [name for name in BENCHMARKS if name not in NEED_HEIGHTS]
+    # Unit effects absorb a height, which would leave that model the same as the plain one.
+    return [name for name in BENCHMARKS if data.groups is None or name != "alt_income_lag"]
 
 
 class InverseSquares:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sardgeo.core.design import aicc
 from sardgeo.core.least_squares import least_squares
-from sardgeo.core.spatial_lag import RowWeights, SpatialLag
+from sardgeo.core.spatial_lag import SpatialLag
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
 from sardgeo.model.effects import with_mean_effect
 from sardgeo.model.grids import default_distances
@@ -19,7 +19,13 @@ from sardgeo.results.observations import Observations
 from sardgeo.runtime.progress import progress
 from sardgeo.simulation.parameters import positive_number
 from sardgeo.space.building import require_on_the_map
-from sardgeo.studies.benchmark_models import BENCHMARKS, ExpectedChange, InverseSquares
+from sardgeo.studies.benchmark_models import (
+    BENCHMARKS,
+    NEED_HEIGHTS,
+    ExpectedChange,
+    InverseSquares,
+    default_benchmarks,
+)
 from sardgeo.studies.spreg_engine import refit_with_spreg
 
 _QUICK_IN_SPREG = 1500
@@ -44,8 +50,8 @@ def fit_benchmarks(
     which
         Some of those names. By default all, less the two that need a topography if there is none.
     cutoffs
-        Distances in km, among which each model's AICc chooses. W is 1/d² within the cut-off,
-        with rows that sum to one. By default they suit the size of the units.
+        Distances in km, which by default suit the size of the units. The models share one W, 1/d²
+        within the cut-off with rows that sum to one; the cut-off is that of the lowest AICc of any.
     engine
         "spreg", "sparse" for our own code, or "auto" for spreg wherever it is quick.
     cov_type, conley_km
@@ -56,15 +62,18 @@ def fit_benchmarks(
     errors = {"cov_type": cov_type, "conley_km": conley_distance(data, cov_type, conley_km)}
     engine = _engine(data, engine)
     spatial = [name for name in names if BENCHMARKS[name].has_weights]
-    fits = {
-        name: _fit(data, name, None, [], engine, errors) for name in names if name not in spatial
-    }
+    fits = {name: _fit(data, name, engine, errors) for name in names if name not in spatial}
     if spatial:
         tried = _cutoffs(data, cutoffs)
         links = InverseSquares(data, tried[-1])
-        scores = _screen(data, spatial, tried, links)
+        cutoff, table = tried[0], None
+        if len(tried) > 1:
+            cutoff, table = _search(data, spatial, tried, links)
+        weights = links.within(cutoff)
+        lagged = SpatialLag(weights)
         for name in progress("Benchmarks", spatial):
-            fits[name] = _best(data, name, scores[name], links, engine, errors)
+            fit = _fit(data, name, engine, errors, cutoff, lagged)
+            fits[name] = replace(fit, _search=None if table is None else _column(table, name))
     for fit in fits.values():
         for note in fit.notes:
             if note not in data.notes:
@@ -73,15 +82,12 @@ def fit_benchmarks(
 
 
 def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
-    impossible = () if data.heights else ("alt_income_lag", "s_income_lag")
     if which is None:
-        # Unit effects absorb a height, which leaves that model the same as the plain one.
-        repeated = () if data.groups is None else ("alt_income_lag",)
-        return [name for name in BENCHMARKS if name not in (*impossible, *repeated)]
+        return default_benchmarks(data)
     names = [which] if isinstance(which, str) else list(which)
     for name in names:
         require_choice("which", name, BENCHMARKS)
-        if name in impossible:
+        if name in NEED_HEIGHTS and not data.heights:
             raise SardError(f"The benchmark {name!r} needs a topography. Give the model one.")
     return list(dict.fromkeys(names))
 
@@ -106,69 +112,55 @@ def _cutoffs(data: Observations, given: Any) -> list[float]:
     return cutoffs
 
 
-def _screen(
+def _search(
     data: Observations, names: list[str], cutoffs: list[float], links: InverseSquares
-) -> pd.DataFrame:
-    """Each model's AICc at each cut-off; NaN where most units would have no neighbour."""
-    scores = pd.DataFrame(0.0 if len(cutoffs) == 1 else np.nan, cutoffs, names)
-    for cutoff in progress("Cut-offs", cutoffs if len(cutoffs) > 1 else []):
+) -> tuple[float, pd.DataFrame]:
+    """The best cut-off, and each model's AICc at each: NaN where most units have no neighbour."""
+    scores = pd.DataFrame(np.nan, cutoffs, names)
+    for cutoff in progress("Cut-offs", cutoffs):
         weights = links.within(cutoff)
-        if np.mean(weights[0].sums > 0) < 0.5:
-            continue
-        lagged = SpatialLag(weights, screening=True)
-        for name in names:
-            design = BENCHMARKS[name].design(data, weights)
-            llf = lagged.screen(design) if design.lags else least_squares(design).llf
-            scores.loc[cutoff, name] = aicc(
-                llf, len(design.names) + design.absorbed + 1, len(design)
-            )
-    return scores
-
-
-def _best(
-    data: Observations,
-    name: str,
-    scores: pd.Series,
-    links: InverseSquares,
-    engine: str,
-    errors: dict[str, Any],
-) -> BenchmarkResults:
-    scores, fits = scores.copy(), {}
-    margin = _SCREEN_MARGIN * BENCHMARKS[name].neighbours_change
-    rivals = list(scores[scores <= scores.min() + margin].nsmallest(_MOST_REFITS).index)
-    if not rivals:
-        raise SardError(f"The benchmark {name!r} could not be fitted at any cut-off. Give others.")
+        if np.mean(weights[0].sums > 0) >= 0.5:
+            lagged = SpatialLag(weights, screening=True)
+            scores.loc[cutoff] = [_score(data, name, lagged, exact=False) for name in names]
+    if scores.isna().all(axis=None):
+        raise SardError("The benchmarks could not be fitted at any of the cut-offs. Give others.")
+    best, exact = scores.min(axis=1), []
+    rivals = list(best[best <= best.min() + _SCREEN_MARGIN].nsmallest(_MOST_REFITS).index)
     while rivals:
-        cutoff = rivals.pop(0)
-        fits[cutoff] = _fit(data, name, cutoff, links.within(cutoff), "sparse", errors)
-        scores[cutoff] = fits[cutoff].aicc
-        if not rivals and scores.idxmin() not in fits:
-            rivals.append(scores.idxmin())
-    best = fits[cutoff := scores.idxmin()]
-    if engine == "spreg":
-        best = _fit(data, name, cutoff, links.within(cutoff), engine, errors)
-    if len(scores) == 1:
-        return best
-    notes = best.notes
-    if cutoff in (scores.index[0], scores.index[-1]):
-        notes += (f"{best.label}: the best cut-off, {cutoff:g} km, is on the edge of those tried.",)
-    exact = scores.index.isin(list(fits)) | (not margin)
-    table = pd.DataFrame({"cutoff": scores.index, "aicc": scores.to_numpy(), "exact": exact})
-    return replace(best, _search=table, notes=notes)
+        exact.append(cutoff := rivals.pop())
+        lagged = SpatialLag(links.within(cutoff))
+        scores.loc[cutoff] = [_score(data, name, lagged, exact=True) for name in names]
+        if (cutoff := scores.min(axis=1).idxmin()) not in exact + rivals:
+            rivals.append(cutoff)
+    if cutoff in (cutoffs[0], cutoffs[-1]):
+        warn(f"The benchmarks' best cut-off, {cutoff:g} km, is on the edge of those tried.")
+    return float(cutoff), scores.assign(exact=scores.index.isin(exact))
+
+
+def _score(data: Observations, name: str, lagged: SpatialLag, *, exact: bool) -> float:
+    design = BENCHMARKS[name].design(data, lagged.weights)
+    llf = lagged.largest_llf(design, exact=exact) if design.lags else least_squares(design).llf
+    return aicc(llf, len(design.names) + design.absorbed + 1, len(design))
+
+
+def _column(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    exact = table["exact"] | (not BENCHMARKS[name].neighbours_change)
+    return pd.DataFrame({"aicc": table[name], "exact": exact}).rename_axis("cutoff").reset_index()
 
 
 def _fit(
     data: Observations,
     name: str,
-    cutoff: float | None,
-    weights: list[RowWeights],
     engine: str,
     errors: dict[str, Any],
+    cutoff: float | None = None,
+    lagged: SpatialLag | None = None,
 ) -> BenchmarkResults:
+    weights = lagged.weights if lagged else []
     benchmark = BENCHMARKS[name]
     design = benchmark.design(data, weights)
-    if design.lags:
-        found = SpatialLag(weights).fit(design)
+    if lagged and design.lags:
+        found = lagged.fit(design)
         estimate, traces = found.estimate, (found.trace, found.trace_slope)
     else:
         estimate, traces = least_squares(design), (0.0, 0.0)

@@ -1,0 +1,178 @@
+"""Fit on early dates, predict later ones, and rank the models."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.errors import SardError, collect_warnings, name_units, require_choice, warn
+from sardgeo.model.specification import LABELS, bandwidth_names
+from sardgeo.results.observations import Observations
+from sardgeo.runtime.parallel import map_tasks
+from sardgeo.simulation.parameters import positive_number
+from sardgeo.space.columns import as_density, numbers
+from sardgeo.studies.benchmark_models import BENCHMARKS, default_benchmarks
+from sardgeo.studies.benchmarks import fit_benchmarks
+
+UNIFORM, OWN_TREND = "uniform growth", "own trend"
+_LEVEL = 0.9
+_COLUMNS = ["years", "rank", "model", "local_growth", "mape", "ratio", "coverage", "note"]
+
+
+@dataclass(frozen=True)
+class _Forecast:
+    model: str
+    years: float
+    densities: Floats | None
+    """A row for the forecast, then for its lower and upper limits if it has them."""
+    local_growth: bool = False
+    note: str = ""
+
+
+def backtest(
+    model: Any,
+    later: Mapping[float, Hashable],
+    *,
+    h_a: float | None = None,
+    h_r: float | None = None,
+    models: Iterable[str] | None = None,
+    scale: bool = True,
+    n_jobs: int = 1,
+) -> pd.DataFrame:
+    """A row for each model and horizon, best first, beside uniform growth and own trends.
+
+    `mape` is the mean absolute percentage error over the units that are never empty, `ratio`
+    is that over uniform growth's, and `coverage` is how often the 90% intervals held.
+
+    Parameters
+    ----------
+    model
+        A `SARD` or `PanelSARD` of the early dates. Nothing later reaches its fits.
+    later
+        The years after its last date, and the column of its frame observed then: {5: "inc_2019"}.
+    h_a, h_r
+        Left out, they are searched on the early dates with `trajectory`, or with the first method.
+    models
+        Names of methods and benchmarks; by default all.
+    scale
+        Whether each forecast is scaled to the later date's true total, so that only its pattern
+        over the map is judged.
+    """
+    data: Observations = model._data
+    truths = _truths(data, later)
+    names = _names(data, models)
+    methods = [name for name in names if name in LABELS]
+    given = {"h_a": h_a, "h_r": h_r}
+    if methods and any(given[name] is None for name in bandwidth_names(data)):
+        found = model.fit("trajectory" if "trajectory" in methods else methods[0], **given)
+        given = {"h_a": found.h_a, "h_r": found.h_r}
+    elif methods:
+        model.evaluate({}, **given)  # A bad bandwidth is the user's to mend, not a model's loss.
+    benchmarks = [name for name in names if name in BENCHMARKS]
+    tasks = [*([name] for name in methods), *([benchmarks] if benchmarks else [])]
+    shared = (model, given, list(truths))
+    done = map_tasks(_forecasts, tasks, shared=shared, n_jobs=n_jobs, description="Backtest")
+    forecasts = [*_rules_of_thumb(data, list(truths)), *(f for part in done for f in part)]
+    rows = [_scored(data, each, truths[each.years], scale=scale) for each in forecasts]
+    table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
+    uniform = table[table["model"] == UNIFORM].set_index("years")["mape"]
+    table["ratio"] = table["mape"] / table["years"].map(uniform)
+    table["rank"] = table.groupby("years")["mape"].rank(method="min").astype("Int64")
+    table = table.sort_values(["years", "mape"], kind="stable", ignore_index=True)
+    table.attrs = given if methods else {}
+    return table
+
+
+def _truths(data: Observations, later: Mapping[float, Hashable]) -> dict[float, Floats]:
+    """By unit, with NaN for the units that cannot be scored."""
+    if not isinstance(later, Mapping) or not later:
+        raise SardError("`later` must map years after the last date to columns: {5: 'inc_2019'}.")
+    options, first, last = data.options, data.periods[0], data.periods[-1]
+    fitted = options["periods"].values() if data.is_panel else (options["start"], options["end"])
+    known = (data.widen(first.start, first) > 0) & (data.widen(last.end, last) > 0)
+    truths = {}
+    for years, name in later.items():
+        if str(name) in map(str, fitted):
+            raise SardError(f"Column {name!r} is one of the dates fitted. Predict a later one.")
+        level = numbers(data.frame, name, data.ids, "later")[data.rows]
+        truth = as_density(level, data.space.areas, options["values"])
+        if not (scored := known & (truth > 0)).any():
+            raise SardError(f"Column {name!r} has no value above zero to score. Choose another.")
+        if not scored.all():
+            warn(
+                f"The score for {name!r} leaves out {name_units(data.names(~scored))} with a level "
+                "that is zero or missing."
+            )
+        truths[positive_number("The years in `later`", years)] = np.where(scored, truth, np.nan)
+    return truths
+
+
+def _names(data: Observations, models: Iterable[str] | None) -> list[str]:
+    if models is not None:
+        names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
+        for name in names:
+            require_choice("models", name, [*LABELS, *BENCHMARKS])
+        return names
+    methods = [method for method in LABELS if not (data.as_paper and method == "trajectory")]
+    return [*methods, *default_benchmarks(data)]
+
+
+def _rules_of_thumb(data: Observations, horizons: list[float]) -> list[_Forecast]:
+    first, last = data.periods[0], data.periods[-1]
+    start, end = data.widen(first.start, first), data.widen(last.end, last)
+    both = np.isfinite(start + end)
+    whole = data.space.areas[both] @ end[both] / (data.space.areas[both] @ start[both])
+    factors = {UNIFORM: whole, OWN_TREND: end / np.where(start > 0, start, np.nan)}
+    return [
+        _Forecast(name, years, (end * factor ** (years / data.span))[None])
+        for name, factor in factors.items()
+        for years in horizons
+    ]
+
+
+def _forecasts(
+    shared: tuple[Any, dict[str, Any], list[float]], names: list[str]
+) -> list[_Forecast]:
+    model, bandwidths, horizons = shared
+    is_sard, found = names[0] in LABELS, []
+    with collect_warnings(silent=True):
+        try:
+            fits = (
+                {names[0]: model.fit(names[0], **bandwidths)}
+                if is_sard
+                else fit_benchmarks(model, which=names, engine="sparse")
+            )
+        except SardError as error:
+            return [_Forecast(name, t, None, note=str(error)) for name in names for t in horizons]
+        for name, fit in fits.items():
+            for years, local in product(horizons, (False, True)[: 1 + is_sard]):
+                options = {"local_growth": local, "level": _LEVEL} if is_sard else {}
+                densities, note = None, "" if fit.converged else "The fit did not converge."
+                try:
+                    frame = fit.forecast(years, **options)
+                    columns = ["y_forecast", *(["y_lower", "y_upper"] if is_sard else [])]
+                    densities = frame[columns].to_numpy().T[:, model._data.rows]
+                except SardError as error:
+                    note = str(error)
+                found.append(_Forecast(name, years, densities, local, note))
+    return found
+
+
+def _scored(
+    data: Observations, forecast: _Forecast, truth: Floats, *, scale: bool
+) -> dict[str, Any]:
+    row = {name: getattr(forecast, name) for name in ("years", "model", "local_growth", "note")}
+    if forecast.densities is None:
+        return row
+    scored = np.isfinite(truth)
+    truth, densities, areas = truth[scored], forecast.densities[:, scored], data.space.areas[scored]
+    if scale:
+        densities = densities * (areas @ truth) / (areas @ densities[0])
+    row["mape"] = 100 * np.mean(np.abs(densities[0] / truth - 1))
+    if len(densities) > 1:
+        row["coverage"] = np.mean((densities[1] <= truth) & (truth <= densities[2]))
+    return row

@@ -1,0 +1,101 @@
+"""Are the units fine enough for this fit? Simulate its equation, sum to them, and refit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.model.fitting import Fitter
+from sardgeo.model.specification import specify
+from sardgeo.results.observations import Observations
+from sardgeo.results.sard import SARDResults
+from sardgeo.runtime.memory import require_memory
+from sardgeo.simulation.grid import simulate_grid
+from sardgeo.simulation.overlay import Grid, Overlay
+from sardgeo.simulation.parameters import positive_number
+from sardgeo.space.polygons import PolygonSpace, cells_round
+
+_CELLS_PER_WIDTH = 6
+_MOST_CELLS = 3e6
+_BYTES_PER_CELL = 400
+
+
+def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.DataFrame:
+    """The bias that the size of the units and the length of the periods give each parameter.
+
+    The first date and the topography are spread smoothly over a grid of `cell_size` km, and the
+    fit's `structural` parameters are run on it as the `truth`. The result is summed to the units
+    and fitted in the same way. The columns are `truth`, `estimate`, `bias`, `relative_bias`, and
+    `bias_in_errors`, which divides it by the fit's own standard error.
+
+    There is no noise, and no detail finer than the units, so real biases may be larger.
+    """
+    if not isinstance(fit, SARDResults):
+        raise SardError("check_resolution takes a fit of SARD, such as model.fit('trajectory').")
+    if fit._data.as_paper:
+        raise SardError(
+            "check_resolution runs the equation in km, and under the paper's conventions its "
+            "parameters have no physical units. Fit with conventions='metric'."
+        )
+    equation = fit._equation()
+    truth = pd.Series(equation.theta, list(equation.names))
+    simulated = _simulated(fit, truth, cell_size)
+    spec = specify(simulated, fit.method, fit.scheme, fit.variance, "classical")
+    with collect_warnings(silent=True):
+        refit = Fitter(simulated).fit(spec.at(simulated, fit.h_a, fit.h_r))
+        estimate = pd.Series(refit._equation_as_fitted().theta, truth.index)
+    if not refit.converged:
+        warn("The fit of the simulated data did not converge, so these biases are rough.")
+    bias = estimate - truth
+    table = {"truth": truth, "estimate": estimate, "bias": bias}
+    table["relative_bias"] = bias / truth.where(truth != 0)
+    table["bias_in_errors"] = bias / fit.structural_bse[truth.index]
+    return pd.DataFrame(table).rename_axis("parameter")
+
+
+def _simulated(fit: SARDResults, truth: pd.Series, cell_size: float | None) -> Observations:
+    data, space = fit._data, fit._data.space
+    shapes = space.shapes if isinstance(space, PolygonSpace) else cells_round(space.xy, space.areas)
+    if cell_size is None:
+        box = np.prod(np.ptp(space.xy, axis=0))
+        cell_size = max(space.width / _CELLS_PER_WIDTH, float(np.sqrt(box / _MOST_CELLS)))
+    if positive_number("cell_size", cell_size) > space.width / 2:
+        raise SardError(
+            f"Cells of {cell_size:.3g} km are too coarse to test units {space.width:.3g} km wide. "
+            f"Give a cell_size of {space.width / 4:.2g} or less, or check a part of the map."
+        )
+    grid = Grid.covering(shapes, cell_size)
+    require_memory(
+        _BYTES_PER_CELL * np.prod(grid.shape), "The fine grid", "Use a larger cell_size."
+    )
+    overlay = Overlay(shapes, grid)
+    land = overlay.cover >= 0.5
+    land.flat[overlay.areas.argmax(axis=1)] = True
+    weights = overlay.means(land * 1.0)
+
+    def means(values: Floats) -> Floats:
+        return overlay.means(np.where(land, values, 0)) / weights
+
+    earliest = pd.Series(data.stack("start")).groupby(data.units).first().to_numpy()
+    heights = {k: overlay.to_smooth_grid(v, signed=True) for k, v in data.heights.items()}
+    levels = simulate_grid(
+        overlay.to_smooth_grid(earliest),
+        params=truth,
+        times=[0, *(period.begins + period.tau for period in data.periods)],
+        cell_size=cell_size,
+        h_a=fit.h_a,
+        h_r=fit.h_r,
+        topography=heights if "S" in data.options["forces"] and heights else None,
+        mask=land,
+    )
+    periods = [
+        replace(
+            period, start=means(levels[k])[period.units], end=means(levels[k + 1])[period.units]
+        )
+        for k, period in enumerate(data.periods)
+    ]
+    return replace(
+        data, periods=periods, heights={k: means(v) for k, v in heights.items()}, notes=()
+    )
