@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, warn
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -23,17 +23,26 @@ def numbers(_context: click.Context, _option: click.Parameter, given: tuple[str,
         raise click.BadParameter("give numbers with commas between, such as 0.5,1,2.") from None
 
 
-def _params(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> Any:
-    params = {}
+def assignments(
+    _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
+) -> dict[str, str]:
+    """Read a repeatable option of the form NAME=VALUE."""
+    values = {}
     for text in given:
         name, _, value = text.rpartition("=")
-        if name in params:
+        if not (name and value):
+            raise click.BadParameter(f"{text!r} is not of the form gamma_D=0.5.")
+        if name in values:
             raise click.BadParameter(f"{name} is given twice.")
-        try:
-            params[name] = float(value if name else "")
-        except ValueError:
-            raise click.BadParameter(f"{text!r} is not of the form gamma_D=0.5.") from None
-    return params
+        values[name] = value
+    return values
+
+
+def _params(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+    try:
+        return {name: float(text) for name, text in assignments(context, option, given).items()}
+    except ValueError:
+        raise click.BadParameter("give each a number, as in gamma_D=0.5.") from None
 
 
 _OPTIONS = (
@@ -50,7 +59,7 @@ _OPTIONS = (
         "--run",
         type=click.Path(path_type=Path),
         metavar="FILE",
-        help="The run.json of a fit: take its structural parameters, bandwidths and topography.",
+        help="The run.json of a fit: take its structural parameters, bandwidths, topography and area.",
     ),
     click.option(
         "--param",
@@ -107,6 +116,8 @@ def read_equation(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame | None", d
             raise click.UsageError("Give the parameters, with --param or --run.")
     fitted = _read_run(options["run"]) if options["run"] else {}
     options["topography"] = list(options["topography"]) or fitted.get("topography") or None
+    if "area" in options:
+        options["area"] = options["area"] or fitted.get("area")
     equation = {
         "start": options["start"],
         "values": options["values"],
@@ -137,4 +148,9 @@ def _read_run(path: Path) -> dict[str, Any]:
             f"{path} was fitted with --conventions paper, whose coefficients are not in km. "
             "Fit again with the default conventions."
         )
-    return fitted | {"topography": asked.get("topography")}
+    if asked.get("periods"):
+        warn(
+            f"{path} is a panel's. Its unit and time effects take no part, and alpha_trend counts "
+            "from its first date. In Python, fit.simulate runs a panel on from its last date."
+        )
+    return fitted | {name: asked.get(name) for name in ("topography", "area")}

@@ -5,13 +5,21 @@ from typing import Any
 
 import click
 
-from sardgeo.cli.equation import allow_only, equation_options, numbers, read_equation
+from sardgeo.cli.equation import allow_only, assignments, equation_options, numbers, read_equation
 from sardgeo.cli.parallel import parallel_options
 
 
 @click.command("simulate")
 @click.option("--times", metavar="YEARS", multiple=True, callback=numbers, help="Such as 5,10,20.")
 @click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]")
+@click.option(
+    "--what-if",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=assignments,
+    help="Compare with a run in which a parameter has this value, or in which the --start or a "
+    "--topography column has that column's values. Repeatable.",
+)
 @click.option("--cities", is_flag=True, help="Run the paper's city formation instead.")
 @click.option(
     "--cells",
@@ -24,7 +32,8 @@ from sardgeo.cli.parallel import parallel_options
 def command(out: Path, overwrite: bool, cities: bool, jobs: int, **options: Any) -> None:
     """Run the equation forward on the units in BOUNDARIES.
 
-    The folder gets simulation.gpkg, with the density at each time, and simulation.png.
+    The folder gets simulation.gpkg, with the density at each time, and simulation.png. With
+    --what-if, the difference at the last time is added, and drawn in scenario.png.
 
     With --cities, it gets cities.png and cities.gif: a plateau that gathers into one city or
     four, for each --h-a (by default 0.4,0.3).
@@ -38,6 +47,8 @@ def command(out: Path, overwrite: bool, cities: bool, jobs: int, **options: Any)
         raise click.UsageError("--cells needs --cities.")
     elif options["times"] is None:
         raise click.UsageError("Missing --times.")
+    elif options["what_if"] and not any(options["times"]):
+        raise click.UsageError("--what-if needs one of the --times to be above 0.")
     else:
         _on_units(out, overwrite, options)
 
@@ -45,22 +56,27 @@ def command(out: Path, overwrite: bool, cities: bool, jobs: int, **options: Any)
 def _on_units(out: Path, overwrite: bool, options: dict[str, Any]) -> None:
     from sardgeo.outputs.simulation_files import SIMULATION_FILES, claim_files, write_simulation
     from sardgeo.simulation.polygons import simulate
+    from sardgeo.simulation.what_if import simulate_changed
 
     claim_files(out, SIMULATION_FILES, overwrite=overwrite)
     units, equation = read_equation(options)
     assert units is not None
     id, area = options["id"], options["area"]
     named = units if id is None else units.set_index(id, drop=False)
-    densities = simulate(named, times=sorted({0, *options["times"]}), area=area, **equation)
+    run = equation | {"times": sorted({0, *options["times"]}), "area": area}
+    densities, changes = simulate(named, **run), options["what_if"]
+    scenario = simulate_changed(named, changes, **run).iloc[:, -1] if changes else None
     about = equation | equation["params"] | {"area": area}
     del about["params"]
-    write_simulation(units, densities, out, about=about, id=id, area=area)
+    about |= {f"what if {name}": value for name, value in changes.items()}
+    write_simulation(units, densities, out, scenario=scenario, about=about, id=id, area=area)
     spread = densities.quantile([0, 0.5, 1]).T.set_axis(["lowest", "median", "highest"], axis=1)
-    click.echo("Density per km²")
+    click.echo("Density per km²" + (", in the baseline" if changes else ""))
     click.echo(
         spread.reset_index(names="years").to_string(index=False, float_format="{:.4g}".format)
     )
-    click.echo(f"\nOpen {out / 'simulation.gpkg'} in QGIS, or see {out / 'simulation.png'}.")
+    picture = out / ("scenario.png" if changes else "simulation.png")
+    click.echo(f"\nOpen {out / 'simulation.gpkg'} in QGIS, or see {picture}.")
 
 
 def _cities(out: Path, overwrite: bool, jobs: int, options: dict[str, Any]) -> None:

@@ -26,12 +26,13 @@ from sardgeo.outputs.simulation_plots import (
     plot_estimates,
 )
 from sardgeo.outputs.variables import Variable
+from sardgeo.results.forward import log_growth
 from sardgeo.studies.city_formation import PAPER_TIMES, CityFormation
 
 if TYPE_CHECKING:
     from sardgeo.studies.monte_carlo import Study
 
-SIMULATION_FILES = ("simulation.gpkg", "simulation.png")
+SIMULATION_FILES = ("simulation.gpkg", "simulation.png", "scenario.png")
 CITY_FILES = ("cities.png", "cities.gif")
 STUDY_FILES = (
     *(f"{table}.csv" for table in ("estimates", "rings", "correlograms")),
@@ -58,29 +59,63 @@ def write_simulation(
     folder: Path,
     *,
     about: dict[str, object],
+    scenario: pd.Series | None = None,
     id: str | None = None,
     area: str | None = None,
 ) -> None:
-    """The units with a column `y_<time>` and a styled map for each time, and those maps drawn."""
+    """The units with a column `y_<time>` and a styled map for each time, and those maps drawn.
+
+    `scenario` is another run's density at the last time.
+    """
     stamps = [np.format_float_positional(time, trim="-") for time in densities.columns]
     titles = {f"y_{stamp.replace('.', '_')}": f"Density after {stamp} years" for stamp in stamps}
-    columns = dict(zip(titles, densities.to_numpy().T, strict=True))
-    frame = with_columns(units, columns)
     classes = classify(densities.to_numpy().ravel(), signed=False)
     layers = [
-        MapLayer("Simulation", name, Variable(title, "per km²", title), classes, columns[name])
-        for name, title in titles.items()
+        MapLayer("Simulation", name, Variable(title, "per km²", title), classes, values)
+        for (name, title), values in zip(titles.items(), densities.to_numpy().T, strict=True)
     ]
     chosen = np.unique(np.linspace(0, len(layers) - 1, _MOST_PANELS).round().astype(int))
     shown = [layers[number].column for number in chosen]
+    if scenario is not None:
+        layers += _scenario_layers(layers[-1], scenario.to_numpy(), densities.columns[-1])
+    frame = with_columns(units, {layer.column: layer.values for layer in layers})
+    meanings = {layer.column: layer.variable.meaning for layer in layers}
     settings = pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))})
-    table = gis_table(frame, list(titles))
+    table = gis_table(frame, list(meanings))
     with _replacing(folder, SIMULATION_FILES) as draft:
         keys = [id] if id is not None and id in table else []
-        write_package(draft / "simulation.gpkg", table, layers, {"about": settings}, titles, keys)
+        write_package(draft / "simulation.gpkg", table, layers, {"about": settings}, meanings, keys)
         headings = [titles[name] for name in shown]
         figure = plot_comparison(frame, shown, titles=headings, unit="per km²", area=area)
         _save(figure, draft / "simulation.png")
+        if scenario is not None:
+            _save(_plot_layer(frame, layers[-1], area), draft / "scenario.png")
+
+
+def _scenario_layers(baseline: MapLayer, after: np.ndarray, years: float) -> list[MapLayer]:
+    """Named as the columns of a fit's `scenario`."""
+    title = f"Density after {years:g} years, in the scenario"
+    layers = [
+        MapLayer(
+            "Scenario", "y_scenario", Variable(title, "per km²", title), baseline.classes, after
+        )
+    ]
+    differences = {
+        "y_difference": ("density", "per km²", 1, after - baseline.values),
+        "g_difference": ("growth", "points a year", 100, log_growth(baseline.values, after, years)),
+    }
+    for name, (quantity, unit, scale, values) in differences.items():
+        title = f"Scenario minus baseline: {quantity}"
+        meaning = title if scale == 1 else f"{title}, in logs a year (0.01 is 1%)"
+        variable = Variable(title, unit, meaning, scale, signed=True)
+        layers.append(MapLayer("Scenario", name, variable, classify(values, signed=True), values))
+    return layers
+
+
+def _plot_layer(frame: gpd.GeoDataFrame, layer: MapLayer, area: str | None) -> Figure:
+    shown = frame.assign(scaled=layer.values * layer.variable.scale)
+    titles, unit = [layer.variable.title], layer.variable.unit
+    return plot_comparison(shown, "scaled", titles=titles, unit=unit, area=area)
 
 
 def write_cities(runs: Sequence[CityFormation], folder: Path) -> None:

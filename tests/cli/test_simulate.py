@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from sardgeo import load_example, simulate
+from sardgeo import SARD, load_example, simulate
 from sardgeo.cli import main
 
 SAMPLE = str(Path(__file__).parents[2] / "sample_shapefiles" / "municipalities.shp")
@@ -58,6 +58,46 @@ def test_a_fits_parameters_run_forward_with_one_changed(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_scenario_on_a_saved_fit_is_that_of_the_fit_itself(tmp_path):
+    towns = load_example().query("region == region.mode()[0]")
+    richer = towns["inc_2020"].nlargest(3)
+    towns = towns.assign(km2=towns.area / 0.9e6, low=towns["alt_km"] / 2, boom=richer * 1.5)
+    towns.to_file(source := tmp_path / "towns.gpkg")
+    dates = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total"}
+    model = dates | {"area": "km2", "topography": "alt_km", "forces": "SD"}
+    options = [f"--{name}={value}" for name, value in model.items()]
+    options += ["--method=naive", "--no-benchmarks", f"--out={tmp_path / 'study'}"]
+    assert CliRunner().invoke(main, ["fit", str(source), *options]).exit_code == 0
+
+    arguments = "--start inc_2020 --values total --times 10 --what-if gamma_D=1 "
+    arguments += "--what-if alt_km=low --what-if inc_2020=boom"
+    result = run(tmp_path, source, "--run", tmp_path / "study" / "run.json", *arguments.split())
+    assert result.exit_code == 0, result.output
+    fit = SARD(towns, **model).fit("naive")
+    expected = fit.scenario(
+        10, params={"gamma_D": 1}, topography="low", start_factor=richer * 0 + 1.5
+    )
+    written = gpd.read_file(tmp_path / "simulation.gpkg", layer="units")
+    for name in ("y_scenario", "y_difference", "g_difference"):
+        np.testing.assert_allclose(written[name], expected[name], rtol=1e-6, atol=1e-10)
+    assert (tmp_path / "scenario.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("alt_km=inc_2000", "one of the columns inc_2020"),
+        ("inc_2020=inc_2030", "no column 'inc_2030'"),
+        ("gama_D=1", "Did you mean 'gamma_D'"),
+    ],
+)
+def test_a_scenario_that_makes_no_sense_is_refused(tmp_path, change, message):
+    result = run(tmp_path, *ON_SAMPLE, "--param", "phi=0.01", "--what-if", change)
+    assert (result.exit_code, message in result.stderr) == (1, True)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
 def test_cities_are_drawn_and_counted(tmp_path):
     result = run(tmp_path, "--cities", "--cells", 80, "--times", "0,10,20")
     assert "h_A = 0.4: 1 cluster at t = 20\nh_A = 0.3: 4 clusters at t = 20" in result.stdout
@@ -94,6 +134,8 @@ def test_an_unusable_record_gives_one_message_and_no_files(tmp_path, record, mes
         (ON_SAMPLE, "--param or --run"),
         ([*ON_SAMPLE, "--param", "0.5"], "gamma_D=0.5"),
         ([*ON_SAMPLE, "--param", "phi=1", "--param", "phi=2"], "twice"),
+        ([*ON_SAMPLE, "--param", "phi=fast"], "give each a number"),
+        ([SAMPLE, "--times", "0", "--what-if", "phi=1"], "above 0"),
         ([*ON_SAMPLE, "--h-a", "1,2"], "one value"),
     ],
 )
