@@ -24,6 +24,8 @@ Sketch: TypeAlias = Callable[[Floats], Expansion]
 
 MODES = ("auto", "exact", "stochastic")
 AFFORDABLE_FLOPS = 1e11
+_CHEAP_FLOPS = 5e9
+_HESSIAN_PROBES = 32
 _BYTES_PER_ENTRY = 45
 _REMEDY = "Use logdet='stochastic', smaller distances, or fewer units."
 
@@ -59,6 +61,9 @@ class Determinant(Protocol):
     def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
         """The evaluation, and the best sketch of its surroundings."""
 
+    def hessian(self, theta: Floats) -> Floats | None:
+        """None unless it has a much cheaper way than differences of its gradient."""
+
 
 def is_factorised(mode: str, n: int, row_length: float) -> bool:
     # On a map the front is about √(n · row length / π) wide, and costs twice its square per unit.
@@ -82,6 +87,7 @@ class LagDeterminant:
     def __init__(self, lags: Sequence[Lag], typical_rho: Floats, mode: str) -> None:
         self._lags, self._typical_rho, self._mode = lags, typical_rho, mode
         self.size = len(lags)
+        self._last: dict[bytes, tuple[Factors, Evaluation]] = {}
 
     @cached_property
     def exact(self) -> bool:
@@ -92,8 +98,10 @@ class LagDeterminant:
         return self._sketch(theta)
 
     def evaluate(self, theta: Floats, *, gradient: bool = True) -> Evaluation:
+        if self.exact and gradient:
+            return self._factorised(theta)[1]
         if self.exact:
-            return _exactly(self._front.factorise(theta, keep=gradient))
+            return _exactly(self._front.factorise(theta, keep=False))
         probes, mean = self._probes
         tolerance = 1e-5 if gradient else 1e-3
         logs, solved, valid = log_and_solve(combine(self._lags, theta), probes, tolerance)
@@ -107,9 +115,23 @@ class LagDeterminant:
     def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
         if not self.exact or len(self._lags[0]) <= HOT_UNITS:
             return self.evaluate(theta), self.sketch
-        factors = self._front.factorise(theta)
-        found = _exactly(factors)
+        factors, found = self._factorised(theta)
         return found, DeflatedSketch(self._lags, theta, factors, found.gradient)
+
+    def hessian(self, theta: Floats) -> Floats | None:
+        """Exact near the poles, where most of it comes from, and probed for the rest."""
+        if not self.exact or self._mode == "exact" or self._front.flops < _CHEAP_FLOPS:
+            return None
+        factors, found = self._factorised(theta)
+        sketch = DeflatedSketch(self._lags, theta, factors, found.gradient, _HESSIAN_PROBES)
+        return sketch(theta).hessian
+
+    def _factorised(self, theta: Floats) -> tuple[Factors, Evaluation]:
+        if (key := theta.tobytes()) not in self._last:
+            self._last.clear()
+            factors = self._front.factorise(theta)
+            self._last[key] = factors, _exactly(factors)
+        return self._last[key]
 
     @cached_property
     def _sketch(self) -> HotBlockSketch:
@@ -155,6 +177,9 @@ class SymmetricDeterminant:
     def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
         return self.evaluate(theta), self.sketch
 
+    def hessian(self, theta: Floats) -> Floats | None:
+        return None if self.exact else self.sketch(theta).hessian
+
     @cached_property
     def _sketch(self) -> SpectrumSketch:
         return SpectrumSketch(self._matrix, *self._effort)
@@ -186,6 +211,11 @@ class StackedDeterminant:
         found = {block: block.survey(theta) for block in dict.fromkeys(self._blocks)}
         evaluations, sketches = zip(*(found[block] for block in self._blocks), strict=True)
         return _stack(evaluations), partial(_sum_of, sketches)
+
+    def hessian(self, theta: Floats) -> Floats | None:
+        found = {block: block.hessian(theta) for block in dict.fromkeys(self._blocks)}
+        known = [each for block in self._blocks if (each := found[block]) is not None]
+        return np.sum(known, axis=0) if len(known) == len(self._blocks) else None
 
 
 def _sum_of(sketches: Sequence[Sketch], theta: Floats) -> Expansion:

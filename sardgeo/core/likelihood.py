@@ -160,6 +160,9 @@ class _Anchor:
         """Difference the true gradient. The sketch holds the poles, so the rest is smooth."""
         hessian = np.zeros_like(self._error.hessian)
         for (determinant, part), sketch in zip(self._terms, self._sketches, strict=True):
+            if (known := determinant.hessian(self.theta[part])) is not None:
+                hessian[part, part] = known - sketch(self.theta[part]).hessian
+                continue
             for j in range(part.start, part.stop):
                 moved = self.theta.copy()
                 # Towards zero, and so away from the pole of an error model.

@@ -72,10 +72,17 @@ class DeflatedSketch:
     is log|det(I − G)|: the Schur complement on V to second order, and a smooth rest.
     """
 
-    def __init__(self, lags: Sequence[Lag], rho: Floats, factors: Factors, slope: Floats) -> None:
+    def __init__(
+        self,
+        lags: Sequence[Lag],
+        rho: Floats,
+        factors: Factors,
+        slope: Floats,
+        count: int = _REST_PROBES,
+    ) -> None:
         self._anchor, self._value = rho, factors.logdet
         n, size = len(lags[0]), _NEAR_POLES
-        basis, probes = np.hsplit(draw_probes(n, size + _REST_PROBES), [size])
+        basis, probes = np.hsplit(draw_probes(n, size + count), [size])
         for _ in range(4):
             basis = np.linalg.qr(factors.solve(basis))[0]
         vectors = np.hstack([basis, probes - basis @ (basis.T @ probes)])
@@ -89,7 +96,7 @@ class DeflatedSketch:
         self._coupling = coupling + coupling.swapaxes(0, 1)
         self._first = -slope - np.einsum("jaa->j", self._linear)
         second = _inner(left[..., size:], right[..., size:])
-        self._second, self._rest = (second + second.T) / (2 * _REST_PROBES), n - size
+        self._second, self._rest = (second + second.T) / (2 * count), n - size
 
     def __call__(self, rho: Floats) -> Expansion:
         step = rho - self._anchor

@@ -17,6 +17,8 @@ from sardgeo.core.volumes import Volumes
 _MAX_ITERATIONS = 40
 _SETTLED_GAIN = 1e-3
 _STEP_BUDGET = 1500
+_EFFECT_UPDATES = 3
+_EFFECT_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +46,12 @@ class Trajectory:
     time_effects: bool = False
     tick: Callable[[], object] = lambda: None
 
-    def fit(self, *, max_iterations: int = _MAX_ITERATIONS) -> Estimate:
+    def fit(self) -> Estimate:
         """Gauss and Newton's method from uniform growth, alternating with the variance."""
         coefficients, n = self._uniform_growth(), sum(len(leg.start) for leg in self.legs)
         effects, powers, converged = np.zeros(n), np.empty(0), False
         resid, jacobian = self._linearise(coefficients, effects)
-        for _ in range(max_iterations):
+        for iteration in range(_MAX_ITERATIONS):
             before = powers
             if self.variance_terms is not None:
                 powers = estimate_powers(self._within(resid), self.variance_terms)
@@ -57,8 +59,10 @@ class Trajectory:
             step = self._step(coefficients, resid, jacobian, spread)
             left = resid - jacobian @ step
             shift = left - self._within(left)
-            llf = gaussian_llf(resid / spread)
+            llf = gaussian_llf(self._within(resid) / spread)
             gain = gaussian_llf((left - shift) / spread) - llf
+            # What the run misses of a unit's own α is constant over time, and so drops out.
+            shift *= iteration < _EFFECT_UPDATES
             steady = len(before) == len(powers) and np.allclose(before, powers, atol=2e-3)
             if converged := bool(gain < _SETTLED_GAIN and steady):
                 break
@@ -68,14 +72,23 @@ class Trajectory:
                     found = self._linearise(*trial)
                 except BlowUp:
                     continue
-                if gaussian_llf(found[0] / spread) > llf - _SETTLED_GAIN:
+                if gaussian_llf(self._within(found[0]) / spread) > llf - _SETTLED_GAIN:
                     (coefficients, effects), (resid, jacobian) = trial, found
                     break
             else:
                 # No step helps: what is left is within the solver's own error.
                 converged = bool(gain < 0.05)
                 break
+        if self.groups is not None:
+            effects, resid = self._effects(coefficients, effects), self._within(resid)
         return self._estimate(coefficients, effects, resid, jacobian, powers, converged)
+
+    def _effects(self, coefficients: Floats, effects: Floats) -> Floats:
+        """The forces spread a unit's α to its neighbours, which takes some rounds to undo."""
+        for _ in range(_EFFECT_ROUNDS):
+            resid = self._linearise(coefficients, effects, sensitivities=False)[0]
+            effects = effects + resid - self._within(resid)
+        return effects
 
     def _estimate(
         self,
@@ -120,7 +133,9 @@ class Trajectory:
         coefficients[1 - self._first] = growth / sum(leg.tau for leg in self.legs)
         return coefficients
 
-    def _linearise(self, coefficients: Floats, effects: Floats) -> tuple[Floats, Floats]:
+    def _linearise(
+        self, coefficients: Floats, effects: Floats, *, sensitivities: bool = True
+    ) -> tuple[Floats, Floats]:
         """The residual change per year, and its derivatives."""
         size = 2 + len(self.legs[0].forces)
         full = np.r_[np.zeros(self._first), coefficients]
@@ -131,12 +146,10 @@ class Trajectory:
             source = effects[rows] + (full[own] if own else 0.0)
             flow = Flow(leg.volumes, leg.forces, full[:size], lambda _, known=source: known)  # type: ignore[misc]
             (state,) = integrate(
-                flow, leg.start, [leg.tau], sensitivities=True, max_steps=_STEP_BUDGET
+                flow, leg.start, [leg.tau], sensitivities=sensitivities, max_steps=_STEP_BUDGET
             )
-            resid[rows], jacobian[rows, :size] = (
-                (leg.end - state[:, 0]) / leg.tau,
-                state[:, 1:] / leg.tau,
-            )
+            resid[rows] = (leg.end - state[:, 0]) / leg.tau
+            jacobian[rows, : state.shape[1] - 1] = state[:, 1:] / leg.tau
             if own:
                 jacobian[rows, own] = jacobian[rows, 0]
             self.tick()

@@ -90,19 +90,13 @@ def report_units_without_flows(data: Observations, scheme: str) -> None:
         else:
             linked = np.r_[space.volumes.first, space.volumes.second]
             cut_off[period.units] |= np.bincount(linked, minlength=len(space)) == 0
-    causes = (
-        (singular, "have neighbours that lie almost on a line, which gives no derivatives"),
-        (
-            cut_off,
-            "lie on land masses too small for a star" if scheme == "gfd" else "share no border",
-        ),
-    )
-    for units, cause in causes:
-        which = f"{name_units(data.names(units))} {cause}"
+    apart = "on a land mass too small for a star" if scheme == "gfd" else "with no shared border"
+    for units, cause in ((singular, "with neighbours almost on a line"), (cut_off, apart)):
+        problem = f"No flows can be worked out for {name_units(data.names(units))} {cause}."
         if units.mean() > 0.5:
             raise SardError(
-                f"No flows can be worked out for most of the map: {which}. Use units that tile an "
-                "area, or their centres as points with an `area`."
+                f"{problem} That is most of the map. Use units that tile an area, or their centres "
+                "as points with an `area`."
             )
         if units.any():
-            warn(f"Of the units, {which}. They stay in the fit, with no flows of their own.")
+            warn(f"{problem} Such units stay in the fit, with common growth alone.")

@@ -38,11 +38,13 @@ def jackknifed(
     design: Design,
     data: Observations,
     fit: Callable[[Observations], tuple[Estimate, Sequence[str]]],
+    *,
+    bounded: bool,
 ) -> Estimate:
     """Twice the estimate less the mean of the two halves' (Dhaene and Jochmans).
 
     Time effects, unit effects and residuals follow the corrected slopes. The likelihood stays
-    that of the uncorrected fit.
+    that of the uncorrected fit. If `bounded`, diffusion stays at or above zero.
     """
     slopes = [name for name in design.names if name not in data.time_names]
     own = [design.names.index(name) for name in slopes]
@@ -57,12 +59,9 @@ def jackknifed(
         pulls[row : (row := row + len(half.resid))] -= weight * half.influence[:, theirs]
         variance += weight**2 * half.classical[np.ix_(theirs, theirs)]
         converged &= half.converged
-    if (
-        "gamma_D" in slopes
-        and not design.lags
-        and estimate.coefficients[own][slopes.index("gamma_D")] == 0
-    ):
-        change[slopes.index("gamma_D")] = 0  # It stays at its bound.
+    if bounded and "gamma_D" in slopes:
+        k = slopes.index("gamma_D")
+        change[k] = max(change[k], -estimate.coefficients[own[k]])
 
     columns = design.within(design.columns) / estimate.spread[:, None]
     follow = np.eye(len(estimate.coefficients))[:, own]

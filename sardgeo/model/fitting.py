@@ -43,7 +43,13 @@ class Fitter:
             if spec.method == "trajectory":
                 design = _linearised(estimate)
             if data.is_jackknifed:
-                estimate = jackknifed(estimate, design, data, lambda half: _half(half, spec))
+                estimate = jackknifed(
+                    estimate,
+                    design,
+                    data,
+                    lambda half: _half(half, spec),
+                    bounded=spec.method == "trajectory",
+                )
             names = [*design.names, *(["lambda"] if spec.method == "ml" else [])]
             if data.groups is not None:
                 estimate, names = with_mean_effect(estimate, design), ["alpha", *names]
