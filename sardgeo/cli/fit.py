@@ -115,7 +115,8 @@ def command(
         )
         contents = Contents(fits, request)
         write_folder(contents, out, origin, exports, overwrite=overwrite)
-    checkpoint.unlink(missing_ok=True)
+    if contents.search is not None:
+        checkpoint.unlink(missing_ok=True)
     click.echo(contents.main.summary())
     if len(fits) > 1:
         click.echo(f"\n{contents.comparison}")

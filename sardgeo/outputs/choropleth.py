@@ -19,6 +19,7 @@ PAGE_WIDTH = 7.2
 PRINT_STEPS = 5000
 """Detail kept across a map: finer than a pixel of a full page at 600 dots an inch."""
 _MOST_UNITS_WITH_BORDERS = 1500
+_LETTERS_AN_INCH = 14
 _HIGHLIGHT = "#ffd400"
 
 
@@ -52,7 +53,7 @@ def draw_map(
     ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - 5 * margin, high[1] + margin))
     ax.set_aspect("equal")
     ax.set_axis_off()
-    ax.set_title(textwrap.fill(title, 40), fontsize=9, color=INK, parse_math=False)
+    ax.set_title(title, y=1, fontsize=9, color=INK, parse_math=False)
 
 
 def draw_scale_bar(ax: Axes, outlines: Outlines) -> None:
@@ -81,13 +82,17 @@ def draw_legend(ax: Axes, classes: Classes, variable: Variable, *, missing: bool
     )
     ticks = dict(enumerate(classes.limits(variable.scale)))
     ticks |= {count + 1.4: "no data"} if missing else {}  # type: ignore[dict-item]
-    crowded = max(map(len, classes.limits(variable.scale)), default=0) > 6
+    crowded = _is_crowded(classes, variable)
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     ax.set_xticks(list(ticks), list(ticks.values()), fontsize=6.5, color=INK, **slant)
     ax.set(xlim=(0, max(boxes) + 1), ylim=(0, 1), yticks=[])
     ax.tick_params(length=0, pad=2.5)
     ax.spines[:].set_visible(False)
     ax.set_xlabel(variable.unit, fontsize=7.5, color=INK, labelpad=2.5, parse_math=False)
+
+
+def _is_crowded(classes: Classes, variable: Variable) -> bool:
+    return max(map(len, classes.limits(variable.scale)), default=0) > 7
 
 
 def draw_panels(
@@ -101,16 +106,19 @@ def draw_panels(
     highlight: np.ndarray | None = None,
 ) -> list[Axes]:
     """Size an empty figure and fill it with maps that share one legend."""
-    ncols = min(ncols or (2 if len(panels) == 4 else 3), len(panels))
-    nrows = -(-len(panels) // ncols)
     extent = outlines.bounds[1] - outlines.bounds[0]
+    most = 4 if len(panels) > 9 and extent[1] > extent[0] else 3
+    ncols = min(ncols or (2 if len(panels) == 4 else most), len(panels))
+    nrows = -(-len(panels) // ncols)
     width = PAGE_WIDTH if ncols > 1 else 4.8
     row = min(width / ncols * (extent[1] / extent[0] + 0.06), 5.8, 8.4 / nrows)
-    heading, foot = 0.25 + 0.15 * (max(map(len, panels)) > 40), 0.8
+    titles = [textwrap.fill(title, int(_LETTERS_AN_INCH * width / ncols)) for title in panels]
+    heading = 0.25 + 0.15 * max(title.count("\n") for title in titles)
+    foot = 0.75 if _is_crowded(classes, variable) else 0.55
     height = nrows * (row + heading) + foot
     figure.set_size_inches(width, height)
     axes = []
-    for number, (title, values) in enumerate(panels.items()):
+    for number, (title, values) in enumerate(zip(titles, panels.values(), strict=True)):
         down, across = divmod(number, ncols)
         bottom = height - (down + 1) * (row + heading)
         box = ((across + 0.02) / ncols, bottom / height, 0.96 / ncols, row / height)

@@ -35,12 +35,18 @@ class Classes:
         if not self.edges:
             return []
         least, *inner, greatest = (edge * scale for edge in self.edges)
-        limits = [shortest(edge) for edge in inner]
-        digits = max([2, *(len(limit.strip("−0.,")) for limit in limits)])
-        return [numeral(least, digits), *limits, numeral(greatest, digits)]
+        first, last = _end(least, [*inner, greatest][0]), _end(greatest, [least, *inner][-1])
+        return [first, *map(shortest, inner), last]
 
     def labels(self, scale: float = 1) -> list[str]:
         return [f"{low} to {high}" for low, high in pairwise(self.limits(scale))]
+
+
+def _end(value: float, neighbour: float) -> str:
+    """An extreme, with few digits, yet enough to tell it from the next limit."""
+    slack = 0.1 * abs(value - neighbour)
+    digits = (d for d in range(2, 11) if abs(float(f"{value:.{d}g}") - value) <= slack)
+    return numeral(value, next(digits, 3))
 
 
 def classify(

@@ -18,6 +18,7 @@ from sardgeo.results.checks import CORRELATION, VARIANCE
 from sardgeo.runtime.progress import progress
 
 LARGEST_UNITS = 15
+_MOST_UNITS_FULLY_PERMUTED = 20_000
 
 
 class Contents:
@@ -99,7 +100,11 @@ class Contents:
     @cached_property
     def correlograms(self) -> dict[str, pd.DataFrame]:
         fits = progress("Correlograms", self.fits.items())
-        return {name: fit.correlogram(fit.options["max_order"]) for name, fit in fits}
+        draws = 999 if len(self._data.space) <= _MOST_UNITS_FULLY_PERMUTED else 199
+        return {
+            name: fit.correlogram(fit.options["max_order"], permutations=draws)
+            for name, fit in fits
+        }
 
     @cached_property
     def convergence(self) -> pd.DataFrame | None:

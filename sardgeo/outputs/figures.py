@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import matplotlib.style
@@ -22,6 +22,7 @@ PRINT_DPI = 300
 _SCREEN_PIXELS = 1500
 CHARTS = ("convergence", "correlogram", "search")
 FIGURE_FILES = (*(f"{name}.png" for name in (*TOPICS, *CHARTS)), *(f"{n}.pdf" for n in CHARTS))
+_OF_EACH_MODEL = {"residuals": "resid", "local_moran": "moran_1"}
 _CAPTIONS = {
     "growth": "Growth as observed, and as the fitted model gives it when run from the first date.",
     "contributions": "What each force adds to growth: the fitted growth, less the same without "
@@ -33,12 +34,13 @@ _CAPTIONS = {
     "residuals": "The change that the model leaves unexplained. Blue places did better than fitted.",
     "local_moran": "Local Moran of the errors among direct neighbours. Blue marks clusters of "
     "like errors; red marks a unit unlike its neighbours.",
-    "convergence": "Each force's mean contribution by initial density. A falling curve helps thin "
-    "places to catch up. The 95% bands take the coefficients as known and the units as "
+    "convergence": "Mean growth, and each force's mean contribution, by initial density. Where a "
+    "curve falls, thin places catch up. The 95% bands take the coefficients as known and the units as "
     "independent, so they understate the whole uncertainty.",
     "correlogram": "Spatial correlation left in each model's errors. A filled marker is "
     "significant at 5% in a two-sided permutation test.",
-    "search": "The bandwidth search. The best pair is outlined; a dash marks a pair with no fit.",
+    "search": "The bandwidth search. The best pair is outlined; a dash marks a pair with no "
+    "fit. Values in italics come from a quick screen, and are approximate.",
 }
 
 
@@ -69,13 +71,24 @@ def _figures(contents: Contents) -> Iterator[tuple[str, Figure]]:
     outlines = contents.outlines.snapped(PRINT_STEPS)
     for topic in TOPICS:
         if layers := _panels(contents, topic):
-            figure, panels = Figure(), {layer.variable.title: layer.values for layer in layers}
-            draw_panels(figure, outlines, panels, layers[0].classes, layers[0].variable)
+            figure, variable = Figure(), layers[0].variable
+            panels = {layer.variable.title: layer.values for layer in layers}
+            if len(layers) > 1 and topic in _OF_EACH_MODEL:
+                column = _OF_EACH_MODEL[topic]
+                models = {f"{column}_{name}": label for name, label in contents.labels.items()}
+                models[column] = next(iter(contents.labels.values()))
+                panels = {models[layer.column]: layer.values for layer in layers}
+                named = f"residual, {variable.unit}" if column == "resid" else variable.unit
+                variable = replace(variable, unit=named)
+            draw_panels(figure, outlines, panels, layers[0].classes, variable)
             yield topic, figure
-    if contents.convergence is not None:
-        yield _chart(
-            "convergence", plot_convergence(contents.convergence, ax=_axes(), unit=contents.unit)
-        )
+    if (curves := contents.convergence) is not None:
+        figure = Figure(figsize=(CHART_SIZE[0], 6), layout="constrained")
+        above, below = figure.subplots(2, sharex=True, height_ratios=(2, 3))
+        plot_convergence(curves, growth=True, ax=above).set_xlabel("")
+        plot_convergence(curves, ax=below, unit=contents.unit)
+        figure.align_ylabels()
+        yield "convergence", figure
     correlograms = {contents.labels[key]: table for key, table in contents.correlograms.items()}
     yield _chart("correlogram", plot_correlogram(correlograms, ax=_axes()))
     if contents.search is not None:

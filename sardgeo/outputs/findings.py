@@ -43,7 +43,7 @@ class Finding:
 
 
 def findings(contents: Contents) -> list[Finding]:
-    parts = (_failure, _growth, _forces, _fit, _ranking, _correlation, _forecast, _doubts)
+    parts = (_failure, _growth, _fit, _doubts, _forces, _ranking, _correlation, _forecast)
     return [finding for part in parts for finding in part(contents)]
 
 
@@ -101,8 +101,10 @@ def _force(contents: Contents, label: str) -> Finding:
     reach = {"h_a": shortest(fit.h_a or 0), "h_r": shortest(fit.h_r or 0)}
     meaning = _MEANINGS[label[0]][int(gamma < 0)].format(**reach)
     sign = "the sign that theory expects" if agrees else "the opposite sign to theory"
-    detail = f"{meaning} ({test}). {size}".strip()
-    return Finding(f"{subject} is significant, with {sign}.", detail, caution=not agrees)
+    fragile = any(f", {parameter} goes from" in found for found in contents.checks["finding"])
+    doubt = "It rests on a few units, which the checks name. " * fragile
+    detail = f"{meaning} ({test}). {doubt}{size}".strip()
+    return Finding(f"{subject} is significant, with {sign}.", detail, fragile or not agrees)
 
 
 def _test(contents: Contents, parameter: str) -> tuple[float, str]:
@@ -135,19 +137,26 @@ def _size(frame: pd.DataFrame, column: str) -> str:
     )
 
 
-def _fit(contents: Contents) -> Iterator[Finding]:
+def _misses(contents: Contents) -> tuple[float, float]:
+    """The mean absolute errors of fitted and of uniform growth, in points; NaN if unknown."""
     rates = contents.results.reindex(columns=["g_obs", "g_fit"])
     rates = rates.assign(uniform=contents.uniform_growth).dropna()
-    if rates.empty:
-        return
     model, uniform = (100 * (rates["g_obs"] - rates[g]).abs().mean() for g in ("g_fit", "uniform"))
+    return model, uniform
+
+
+def _fit(contents: Contents) -> Iterator[Finding]:
+    model, uniform = _misses(contents)
+    if np.isnan(model):
+        return
+    advice = " Distrust the contributions and any forecast." if model > uniform else ""
     yield Finding(
-        f"The model tracks local growth {'better' if model < uniform else 'no better'} than "
+        f"The model tracks local growth {'worse' if model > uniform else 'better'} than "
         "uniform growth does.",
         f"Run from the first date, it misses a unit's yearly growth by {numeral(model)} points on "
         f"average. Giving every unit the growth of the whole misses by {numeral(uniform)}. Both "
-        "are measured on the data that were fitted.",
-        caution=model >= uniform,
+        f"are measured on the data that were fitted.{advice}",
+        caution=model > uniform,
     )
 
 
@@ -194,12 +203,15 @@ def _correlation(contents: Contents) -> Iterator[Finding]:
 
 def _forecast(contents: Contents) -> Iterator[Finding]:
     if (growth := _finite(contents.results.get("g_forecast"))).size:
+        model, uniform = _misses(contents)
         local = ", with each place's unexplained growth" * contents.request.local_growth
         yield Finding(
             f"Over the next {shortest(contents.horizon)} years the median unit's forecast growth "
             f"is {fixed(100 * growth.median(), 2)}% a year.",
-            f"Of {growth.size:,} units, {(growth < 0).sum():,} would shrink. This carries the "
+            f"It ranges from {fixed(100 * growth.min(), 2)}% to {fixed(100 * growth.max(), 2)}%, "
+            f"and {(growth < 0).sum():,} of {growth.size:,} units would shrink. This carries the "
             f"fitted model forward{local}; it has not been tested on later data.",
+            caution=model > uniform,
         )
 
 

@@ -12,7 +12,7 @@ def numeral(value: float, digits: int = 3) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    if -4 < int(exponent) < 7:
+    if -5 < int(exponent) < 7:
         return fixed(value, max(digits - 1 - int(exponent), 0))
     return f"{mantissa}e{int(exponent)}".replace("-", "−")
 

@@ -63,11 +63,17 @@ def _subtitle(contents: Contents) -> str:
 
 
 def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:
-    """Each warning once; those of the other fits with the fit's name."""
-    notes = dict.fromkeys([*raised, *contents.main.notes])
+    """Each warning once, unless it is among the checks; those of other fits with their names."""
+    others: dict[str, list[str]] = {}
     for name, fit in contents.fits.items():
-        notes |= {f"{contents.labels[name]}: {n}": None for n in fit.notes if n not in notes}
-    return list(notes)
+        for note in fit.notes:
+            if note not in contents.main.notes:
+                text = note.removeprefix(f"{fit.label}: ")
+                others.setdefault(text, []).append(contents.labels[name])
+    told = {*contents.checks["finding"], *others}
+    told |= {f"{fit.label}: {text}" for fit in contents.fits.values() for text in others}
+    own = [note for note in dict.fromkeys([*contents.main.notes, *raised]) if note not in told]
+    return own + [f"{', '.join(models)}: {text}" for text, models in others.items()]
 
 
 def _python_recipe(fit: Any) -> str:

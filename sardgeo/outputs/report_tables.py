@@ -78,5 +78,7 @@ def _cells(name: str, column: pd.Series) -> list[str]:
     if name in ("name", "id", "region") or not pd.api.types.is_float_dtype(column):
         return ["" if pd.isna(value) else str(value) for value in column]
     if describe(name).scale == 100:
-        return [fixed(100 * value, 2) for value in column]
+        largest = 100 * column.abs().max()
+        decimals = 2 + int(0 < largest < 0.1) + int(0 < largest < 0.01)
+        return [fixed(100 * value, decimals) for value in column]
     return [numeral(value) for value in column]

@@ -6,6 +6,7 @@ from typing import Any
 
 from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.model.search import search_bandwidths
+from sardgeo.model.specification import bandwidth_names
 from sardgeo.runtime.progress import progress
 from sardgeo.studies.benchmarks import fit_benchmarks
 
@@ -29,12 +30,17 @@ def run_study(
     With `benchmarks`, the other estimators follow at the same bandwidths, and then the
     benchmark models. One of those that cannot be fitted is left out with a warning.
     """
-    if len(h_a) == len(h_r) == 1:
-        main = model.fit(method, h_a=h_a[0], h_r=h_r[0], **options)
+    given = {"h_a": h_a, "h_r": h_r}
+    used = {name: given.pop(name) for name in bandwidth_names(model._data)}
+    for name in filter(given.get, given):
+        warn(f"{name} is not used, since its force is not in the model.")
+    if all(len(values) == 1 for values in used.values()):
+        main = model.fit(method, **{name: km for name, (km,) in used.items()}, **options)
     else:
-        grid = {"h_a": list(h_a) or None, "h_r": list(h_r) or None}
-        work = {"checkpoint": checkpoint, "n_jobs": n_jobs}
-        main = search_bandwidths(model, method=method, **grid, **work, **options).best
+        grid = (used.get("h_a") or None, used.get("h_r") or None)
+        main = search_bandwidths(
+            model, *grid, method, checkpoint=checkpoint, n_jobs=n_jobs, **options
+        ).best
     fits = [main]
     if benchmarks:
         fits += _other_estimators(model, main, options)

@@ -51,3 +51,15 @@ def fits(towns, awkward):
         model = sg.SARD(towns, **dates, values="total", topography=[awkward, "river"], id="code")
         benchmarks = sg.fit_benchmarks(model, which=["lag"], cutoffs=[15, 20], engine="sparse")
         return {"SARD": model.fit("ols", h_a=15, h_r=45), **benchmarks}
+
+
+@pytest.fixture(scope="session")
+def options(awkward):
+    return {"name": "name", "region": "region", "unit": awkward, "horizon": 10}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def coarse_pictures():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sardgeo.outputs.figures.PRINT_DPI", 60)
+        yield

@@ -1,0 +1,271 @@
+import hashlib
+import json
+import shlex
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+from click.testing import CliRunner
+
+import sardgeo as sg
+from sardgeo.cli import main
+
+COMMON = "--id code --values total --out study"
+DATES = "--start inc_2010 --end inc_2020 --tau 10"
+REACH = "--h-a 15 --h-r 30"
+QUICK = f"{COMMON} {DATES} {REACH} --method naive --no-benchmarks --horizon 0"
+
+
+@pytest.fixture(scope="module")
+def towns():
+    """The 200 units of the sample that are nearest to its highest one."""
+    towns = sg.load_example()
+    peak = towns.geometry[towns["alt_km"].idxmax()]
+    towns = towns.loc[towns.distance(peak).nsmallest(200).index].reset_index(drop=True)
+    return towns.assign(km2=towns.area / 1e6, east=(towns.centroid.x - peak.centroid.x) ** 2 / 1e9)
+
+
+@pytest.fixture(autouse=True)
+def folder(towns, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sardgeo.outputs.figures.PRINT_DPI", 40)
+    towns.to_parquet("towns.parquet")
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests of the folder, where the figures would take most of the time."""
+    monkeypatch.setattr("sardgeo.outputs.figures._figures", lambda _: iter(()))
+
+
+def run(words, source="towns.parquet", status=0):
+    result = CliRunner().invoke(main, ["fit", source, *shlex.split(words)], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def record():
+    return json.loads(Path("study/run.json").read_text(encoding="utf-8"))
+
+
+def units():
+    return gpd.read_file("study/results.gpkg", layer="units")
+
+
+def layers():
+    return set(pyogrio.list_layers("study/results.gpkg")[:, 0])
+
+
+def everything():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+@pytest.mark.slow
+def test_the_whole_study_is_that_of_the_library(towns):
+    extra = "--name name --region region --export shp --export parquet --export csv"
+    result = run(f"{COMMON} {DATES} --topography alt_km --h-a 12 --h-a 15 --h-r 30 {extra}")
+    saved = record()
+    dates = {"start": "inc_2010", "end": "inc_2020", "tau": 10}
+    model = sg.SARD(towns, **dates, values="total", topography="alt_km", id="code")
+    fit = model.fit(h_a=saved["h_a"], h_r=30)
+    assert saved["params"] == pytest.approx(fit.params.to_dict(), rel=1e-4)
+    np.testing.assert_allclose(units()["g_A"], fit.decompose()["g_A"], atol=1e-7)
+    np.testing.assert_allclose(units()["y_forecast"], fit.forecast(10)["y_forecast"], rtol=1e-5)
+    assert len(saved["models"]) == 11
+    assert {"search", "cutoff_search", "impacts", "regions", "map_resid_durbin"} <= layers()
+    assert (saved["format"], saved["format_version"]) == ("sardgeo-run", 1)
+    assert saved["versions"]["sardgeo"] == version("sardgeo")
+    digest = hashlib.sha256(Path("towns.parquet").read_bytes()).hexdigest()
+    assert [each["sha256"] for each in saved["inputs"]] == [digest]
+    written = {path.as_posix() for path in everything()} - {"towns.parquet"}
+    assert written == {f"study/{name}" for name in saved["files"]}
+    assert {"figures/search.pdf", "table.tex", "results.shp", "results.csv"} <= set(saved["files"])
+    assert "Durbin" in result.stdout
+    assert "Warning: The best h_a" in result.stderr
+    assert any(note.startswith("The best h_a") for note in saved["warnings"])
+
+
+@pytest.mark.parametrize("method", ["ml-white", "iv", "trajectory"])
+def test_each_method(method, undrawn):
+    run(f"{QUICK} --topography alt_km --method {method} --horizon 5 --local-growth --level 0.9")
+    found = units()
+    assert record()["method"] == method
+    assert (found["g_D_lower"] < found["g_D_upper"]).all()
+    assert (
+        (found["y_lower"] < found["y_forecast"]) & (found["y_forecast"] < found["y_upper"])
+    ).all()
+
+
+@pytest.mark.parametrize(
+    ("words", "forces"),
+    [
+        ("", {"A", "R", "D"}),
+        ("--forces AD", {"A", "D"}),
+        ("--forces D", {"D"}),
+        ("--forces SD --topography alt_km --topography east", {"S_alt_km", "S_east", "D"}),
+    ],
+)
+def test_each_force_in_the_model_has_a_map(words, forces):
+    run(f"{QUICK} {words}")
+    maps = {name.removeprefix("map_g_") for name in layers() if name.startswith("map_g_")}
+    assert maps == {"obs", "fit", *forces}
+    assert "search" not in layers()
+
+
+@pytest.mark.slow
+def test_a_panel_maps_its_unit_effects(towns):
+    periods = " ".join(f"--period {year}=inc_{year}" for year in range(2000, 2021, 5))
+    run(f"{COMMON} {periods} {REACH} --effects both --topography alt_km --method ols")
+    assert record()["nobs"] == 4 * len(towns)
+    assert len(record()["models"]) == 10
+    assert "map_unit_effect" in layers()
+    assert Path("study/figures/unit_effects.png").exists()
+    assert "Why places grew: 2000 to 2020" in Path("study/report.html").read_text(encoding="utf-8")
+
+
+def test_points_stay_points(towns):
+    towns.set_geometry(towns.centroid).to_parquet("points.parquet")
+    assert "area" in run(QUICK, "points.parquet", status=1).stderr
+    run(f"{QUICK} --area km2", "points.parquet")
+    assert set(units().geom_type) == {"Point"}
+    assert units()["g_D"].notna().all()
+
+
+def test_the_cells_of_a_raster():
+    import rasterio
+
+    y, x = np.indices((20, 24)) * 3.0
+    start = 1 + 5 * np.exp(-((x - 30) ** 2 + (y - 25) ** 2) / 300)
+    params = {"phi": 0.01, "gamma_D": 1.0}
+    (end,) = sg.simulate_grid(start, cell_size=3, params=params, times=10)
+    grid = {"crs": 32632, "transform": rasterio.Affine(3000, 0, 470_000, 0, -3000, 5_000_000)}
+    for name, values in {"a": start, "b": end}.items():
+        with rasterio.open(f"{name}.tif", "w", "GTiff", 24, 20, 1, dtype="float64", **grid) as file:
+            file.write(values, 1)
+    sg.from_raster(["a.tif", "b.tif"], values="density").to_parquet("cells.parquet")
+    words = "--start a --end b --tau 10 --values density --area km2 --forces D --out study"
+    run(f"{words} --method trajectory --no-benchmarks", "cells.parquet")
+    assert record()["structural"]["gamma_D"] == pytest.approx(1, rel=0.05)
+    assert len(units()) == start.size
+
+
+def test_a_side_model_that_fails_is_left_out_with_a_warning(monkeypatch, undrawn):
+    def fail(*_, **__):
+        raise sg.SardError("No cut-off.")
+
+    monkeypatch.setattr("sardgeo.studies.study.fit_benchmarks", fail)
+    monkeypatch.setattr("sardgeo.studies.study.PAPER_METHODS", ("naive", "ols", "unknown"))
+    result = run(f"{QUICK} --benchmarks")
+    assert list(record()["models"]) == ["naive", "ols"]
+    assert "'unknown' is left out" in result.stderr
+    assert "benchmarks are left out" in result.stderr
+
+
+def test_the_recorded_command_repeats_the_study(towns, undrawn):
+    run(f"{QUICK} --name name --place '{towns['name'][3]}' --place {towns['code'][0]} --unit 'k €'")
+    first = record()
+    Path("study").rename("first")
+    _, _, source, *words = shlex.split(first["command"])
+    run(shlex.join(words), source)
+    assert record() == first
+    places = pyogrio.read_dataframe("study/results.gpkg", layer="places")
+    assert list(places["id"]) == list(towns["code"][[3, 0]])
+
+
+def test_a_study_is_replaced_only_when_asked_and_other_files_stay(undrawn):
+    run(f"{QUICK} --export csv")
+    Path("study/mine.txt").write_text("mine")
+    Path("study.checkpoint").write_text("also mine")
+    before = everything()
+    assert "--overwrite" in run(f"{QUICK} --method ols", status=1).stderr
+    assert everything() == before
+    run(f"{QUICK} --method ols --overwrite")
+    assert record()["method"] == "ols"
+    assert Path("study/mine.txt").read_text() == "mine"
+    assert Path("study.checkpoint").read_text() == "also mine"
+    assert not Path("study/results.csv").exists()
+
+
+def test_a_file_that_no_study_wrote_is_never_replaced():
+    Path("study").mkdir()
+    Path("study/table.tex").write_text("mine")
+    assert "table.tex" in run(f"{QUICK} --overwrite", status=1).stderr
+    assert Path("study/table.tex").read_text() == "mine"
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
+def test_a_run_cut_short_leaves_the_earlier_study_whole(fault, monkeypatch, undrawn):
+    def fail(*_):
+        raise fault
+
+    run(QUICK)
+    before = everything()
+    monkeypatch.setattr("sardgeo.outputs.folder.run_record", fail)
+    run(f"{QUICK} --method ols --overwrite", status=1)
+    assert everything() == before
+    assert not list(Path().rglob(".sardgeo-*"))
+
+
+def test_an_interrupted_search_is_not_repeated(monkeypatch, undrawn):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    words = f"{QUICK} --h-a 12 --h-a 18"
+    with monkeypatch.context() as patch:
+        patch.setattr("sardgeo.outputs.folder.run_record", interrupt)
+        run(words, status=1)
+    assert not Path("study").exists()
+    fitted, fit = [], sg.model.search._fit
+    monkeypatch.setattr(
+        "sardgeo.model.search._fit", lambda *given: fitted.append(given[1]) or fit(*given)
+    )
+    run(words)
+    assert fitted == [(record()["h_a"], 30)]
+    assert len(pyogrio.read_dataframe("study/results.gpkg", layer="search")) == 3
+    assert not Path("study.checkpoint").exists()
+
+
+def test_formulas_stay_text_in_a_csv(towns, undrawn):
+    towns.assign(**{"name": "=1+1", "=1+1": 2}).to_parquet("towns.parquet")
+    run(f"{QUICK} --export csv")
+    table = pd.read_csv("study/results.csv")
+    assert set(table["name"]) == {"'=1+1"}
+    assert set(table["'=1+1"]) == {2}
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("--start inc_210", 1, "Did you mean 'inc_2010'"),
+        ("--region regoin", 1, "Did you mean 'region'"),
+        ("--place Atlantis", 1, "No unit is called 'Atlantis'"),
+        ("--tau 0", 1, "tau"),
+        ("--local-growth", 1, "Give a horizon"),
+        ("--horizon nan", 1, "horizon"),
+        ("--method trajectory --conventions paper", 1, "conventions='metric'"),
+        ("--out towns.parquet", 1, "is a file"),
+        ("--method magic", 2, "--method"),
+        ("--level 90", 2, "--level"),
+        ("--period 2000=inc_2000", 2, "not both"),
+    ],
+)
+def test_a_fault_gets_one_message_and_writes_nothing(words, status, message):
+    result = run(f"{QUICK} {words}", status=status)
+    assert message in result.stderr
+    assert result.stderr.count("Error:") == 1
+    assert result.stdout == ""
+    assert list(everything()) == [Path("towns.parquet")]
+
+
+def test_the_real_program_prints_no_traceback():
+    command = [sys.executable, "-m", "sardgeo", "fit", "absent.shp", *shlex.split(QUICK)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert done.stderr.startswith("Error:")
+    assert len(done.stderr.splitlines()) == 1
