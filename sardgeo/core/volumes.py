@@ -18,6 +18,7 @@ from sardgeo.core.calculus import Calculus
 # Damping of the fitted slopes and curvatures, where too few neighbours determine them.
 _RIDGE = np.array([1e-4, 1e-4, 1e-3, 1e-3, 1e-3])
 _SLIVER_RATIO = 50.0
+_BLUR = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,9 @@ def finite_volumes(borders: Borders, areas: Floats, shapes: Shapes | None) -> Vo
             for term, fit in enumerate(fits):
                 skew = skew + scale_rows(fit[own], weight * missed_flux[:, term])
                 carry = carry + scale_rows(fit[own], weight * missed_value[:, term])
+        # A difference of means also blurs the slope, by the change in curvature across the border.
+        curvature, blur = fits[2] + fits[3], _BLUR * np.minimum(areas[i], areas[j])
+        skew = skew - scale_rows(curvature[j] - curvature[i], blur)
     return Volumes(i, j, areas, conductance * _throttle(i, j, conductance, areas), skew, carry)
 
 
