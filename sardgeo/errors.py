@@ -1,14 +1,15 @@
 """The error and the warning that every fault of the input raises."""
 
+import contextlib
 import difflib
+import functools
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent)
+_NOT_THE_CALLER = (str(Path(__file__).parent), functools.__file__, contextlib.__file__)
 _collectors: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("collectors", default=())
 
 
@@ -28,12 +29,12 @@ def warn(message: str) -> None:
         if silent:
             return
     frame, depth = currentframe(), 1
-    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_NOT_THE_CALLER):
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, SardWarning, stacklevel=depth)
 
 
-@contextmanager
+@contextlib.contextmanager
 def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
     """List the messages of `warn` in this block. If `silent`, they go no further."""
     notes: list[str] = []

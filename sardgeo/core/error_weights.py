@@ -23,8 +23,9 @@ def regress_on_rings(
     rows, periods = np.concatenate(units), np.repeat(np.arange(len(units)), list(map(len, units)))
     wide[rows, periods] = resid
     sums = np.column_stack([(ring @ wide)[rows, periods] for ring in rings])
-    # On a small map the outer rings are empty.
-    filled = np.flatnonzero(np.any(sums != 0, axis=0))
+    # Residuals sum to zero, so rings that take in most of a small map would explain them away.
+    reached = np.cumsum([ring.nnz for ring in rings]) / n**2
+    filled = np.flatnonzero(np.any(sums != 0, axis=0) & (reached <= max(reached[0], 0.5)))
     inverse = np.linalg.pinv(sums[:, filled].T @ sums[:, filled], hermitian=True)
     coefficients, errors = np.full((2, len(rings)), np.nan)
     coefficients[filled] = inverse @ (resid @ sums[:, filled])

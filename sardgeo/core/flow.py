@@ -108,7 +108,8 @@ def _limited(change: Floats, state: Floats, donor: Integers) -> Floats:
     limited = change * (damping**5)[:, None] if change.shape[1] > 1 else np.empty_like(change)
     if change.shape[1] > 1:
         limited += state[donor] * ((ratio * damping) ** 5)[:, None]
-    limited[:, 0] = state[donor, 0] * ratio * damping
+    # Rounding can pass the cap, and an empty unit would then be overdrawn at any step.
+    limited[:, 0] = state[donor, 0] * np.clip(ratio * damping, -1, 1)
     return limited
 
 

@@ -45,8 +45,23 @@ def forecast_columns(
             f"Forecast growth is undefined for {name_units(data.names(last.units[undefined]))}, "
             "whose last or forecast level is zero. Those values are empty."
         )
+    _warn_of_runaways(data, growth)
     columns = {"y_forecast": forecast, "g_forecast": growth} | limits
     return {name: data.widen(values, last) for name, values in columns.items()}, half_life
+
+
+def _warn_of_runaways(data: Observations, growth: Floats) -> None:
+    seen = log_growth(data.stack("start"), data.stack("end"), data.stack("tau"))
+    if np.isnan(seen).all():
+        return
+    low, high = np.nanmin(seen), np.nanmax(seen)
+    if (beyond := np.abs(growth - (low + high) / 2) > high - low).any():
+        warn(
+            f"The forecast of {name_units(data.names(data.periods[-1].units[beyond]))} is far "
+            f"outside any growth observed ({low:.1%} to {high:.1%} a year). With constant variance "
+            "a fit takes little notice of thin units, and alpha can swamp them: compare "
+            "method='trajectory'."
+        )
 
 
 def _unexplained(equation: Equation, half_life: float | None) -> tuple[LocalGrowth, float]:

@@ -16,6 +16,8 @@ from sardgeo.simulation.parameters import check_parameters, check_times
 from sardgeo.space import columns
 from sardgeo.space.building import build_space, require_on_the_map
 
+_LOOKS = 100
+
 
 def simulate(
     gdf: GeoDataFrame,
@@ -81,7 +83,28 @@ def simulate(
         return checked.alpha_at(time, (len(space),))
 
     flow = Flow(space.volumes, forces, np.array([0.0, checked.phi, *gammas]), source)
-    states = integrate(flow, columns.as_density(level[rows], space.areas, values), times)
+    # Nothing else would show the stepper a brief pulse of α, or show us a unit that ran dry.
+    watched = callable(checked.alpha) or source(0.0).min() < 0
+    stops = np.union1d(times, np.linspace(0, times[-1], _LOOKS + 1)) if watched else times
+    first = columns.as_density(level[rows], space.areas, values)
+    states = np.hstack(integrate(flow, first, stops))
+    sinks = np.column_stack([source(time) < 0 for time in stops])
+    if (dry := (sinks & (states <= 1e-3 * first.mean()) & (stops > 0)).any(axis=1)).any():
+        warn(
+            f"A negative alpha emptied {name_units(ids[rows[dry]])}. They were held at zero, so "
+            "the total falls by less than alpha alone implies."
+        )
+    if any(gamma < 0 for gamma, _ in checked.interactions):
+        _warn_of_collapse(first, states[:, -1], space.areas, ids[rows])
     table = np.full((len(gdf), len(times)), np.nan)
-    table[rows] = np.hstack(states)
+    table[rows] = states[:, np.searchsorted(stops, times)]
     return pd.DataFrame(table, gdf.index.copy(), pd.Index(times, name="time"))
+
+
+def _warn_of_collapse(start: Floats, end: Floats, areas: Floats, ids: pd.Index) -> None:
+    if end.max() * (areas @ start) > 10 * start.max() * (areas @ end):
+        warn(
+            f"Aggregation has drawn a peak into {name_units(ids[[end.argmax()]])}, over ten times "
+            "as high as any at the start. Its height may be set by the size of the units alone. "
+            "Raise gamma_D, weaken the aggregation or ask for earlier times."
+        )

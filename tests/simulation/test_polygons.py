@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sardgeo import SardError, SardWarning, simulate
@@ -148,6 +148,7 @@ def test_with_every_force_it_approaches_the_grid_solver():
 
 
 @settings(max_examples=12)
+@example(16164, 0)
 @given(st.integers(0, 10**6), st.sampled_from([0, 5]))
 def test_mass_is_conserved_and_stays_non_negative_on_rough_ground(seed, gamma_d):
     rng = np.random.default_rng(seed)
@@ -206,6 +207,23 @@ def test_a_unit_without_a_value_is_named_and_stays_empty(small):
     assert list(found.index[found[10].isna()]) == [7]
     totals = found.mul(small["km2"], axis=0).sum()
     assert totals[10] == pytest.approx(totals[0], rel=1e-13)
+
+
+def test_a_late_pulse_of_alpha_is_not_stepped_over(small):
+    end = run(small, {"alpha": lambda time: float(31 <= time < 33)}, 100)[100]
+    np.testing.assert_allclose(end - small["y"], 2, rtol=2e-2)
+
+
+def test_a_sink_stops_at_zero_and_says_so(small):
+    with pytest.warns(SardWarning, match="zero"):
+        end = run(small, {"alpha": -1}, 2)[2]
+    np.testing.assert_allclose(end, np.maximum(small["y"] - 2, 0), atol=1e-2)
+
+
+def test_collapse_under_aggregation_is_not_passed_off_as_a_result():
+    frame = country("squares", 30, y=town(100))
+    with pytest.warns(SardWarning, match="gamma_D"):
+        run(frame, {"gamma_A": -5}, 50, h_a=20)
 
 
 def test_an_overflow_stops_the_run(small):
