@@ -21,7 +21,7 @@ from sardgeo.inputs import limits
 from sardgeo.inputs.dissolve import dissolve_rows
 from sardgeo.inputs.encoding import decode, guess_encoding
 from sardgeo.inputs.names import codes_of, find_name, option
-from sardgeo.inputs.shapes import unwrap_date_line
+from sardgeo.inputs.shapes import require_finite, unwrap_date_line
 
 _PARQUET = (".parquet", ".geoparquet", ".pq")
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb")
@@ -69,12 +69,13 @@ def read_boundaries(
         raise SardError(f"{path.name} cannot be read as a boundary file: {cause}") from error
     if not isinstance(units, gpd.GeoDataFrame) or (units.geometry.isna() | units.is_empty).all():
         raise SardError(
-            f"{path.name} holds no shapes. Give the boundary file here, and a table of values "
-            "to `join_panel` (--table)."
+            f"{path.name} holds no shapes that can be read. Give the boundary file here, and a "
+            "table of values to `join_panel` (--table)."
         )
     if (shapeless := units.geometry.isna()).any():
         rows = (f"row {row + 1}" for row in np.flatnonzero(shapeless))
         warn(f"{path.name} has no shape for {name_units(rows)}. Is the file whole?")
+    require_finite(units.geometry.to_numpy(), path.name)
     units = _with_crs(units, crs, path.name)
     if units.has_z.any() or shapely.has_m(units.geometry.array).any():
         units = units.set_geometry(units.force_2d())

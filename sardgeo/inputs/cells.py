@@ -29,7 +29,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".ods")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\x1a]")
-_KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)')
+_KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)|"(\w*\d\w*)"')
 _MEMORY_PER_BYTE = 30
 
 
@@ -153,6 +153,6 @@ def _clean(cell: str) -> str:
     if not cell.isascii() or "\x1a" in cell:
         cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
     cell = cell.strip()
-    if cell[:1] in "='" and (inner := _KEPT_AS_TEXT.fullmatch(cell)):
-        return inner[1] or inner[2] or ""
+    if cell[:1] in "='\"" and (inner := _KEPT_AS_TEXT.fullmatch(cell)):
+        return inner[1] or inner[2] or inner[3] or ""
     return cell

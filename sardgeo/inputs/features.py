@@ -8,7 +8,7 @@ import shapely
 
 from sardgeo.inputs.boundaries import read_boundaries
 from sardgeo.inputs.limits import FilePath
-from sardgeo.inputs.shapes import require_shapes, valid_shapes
+from sardgeo.inputs.shapes import require_finite, require_shapes, valid_shapes
 from sardgeo.space.projection import EARTH_RADIUS_KM, local_crs
 
 # A line that is straight in one CRS is bent in another; pieces this short are straight in all.
@@ -30,6 +30,7 @@ def distance_to(
         features = read_boundaries(features, layer=layer)
     require_shapes(units, "The units")
     require_shapes(features, "The features")
+    require_finite(features.geometry.to_numpy(), "the features")
     flat = local_crs(units.geometry)
     centres = gpd.GeoSeries(valid_shapes(units.geometry.to_crs(flat).to_numpy()), crs=flat).centroid
 

@@ -21,7 +21,7 @@ class RowFilter:
     def passes(self, cells: list[Cell]) -> list[bool]:
         wildcards = (re.escape(fold(value)) for value in self.values)
         pattern = re.compile("|".join(wildcards).replace(r"\*", ".*").replace(r"\?", "."))
-        matches = {cell: bool(pattern.fullmatch(fold(as_text(cell)))) for cell in set(cells)}
+        matches = {cell: any(map(pattern.fullmatch, _spellings(cell))) for cell in set(cells)}
         if not any(matches.values()):
             wanted = "|".join(self.values)
             known = dict.fromkeys(map(as_text, cells))
@@ -30,6 +30,12 @@ class RowFilter:
                 f"{suggest(wanted, known)}"
             )
         return [matches[cell] == self.keep for cell in cells]
+
+
+def _spellings(cell: Cell) -> set[str]:
+    """Programs save the year 2024 as 2024.0."""
+    text = fold(as_text(cell))
+    return {text, re.sub(r"^(\d+)[.,]0$", r"\1", text)}
 
 
 def parse_filters(where: Where) -> list[RowFilter]:

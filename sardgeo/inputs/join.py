@@ -102,11 +102,12 @@ def _account(
     if is_lone.any():
         sizes = rows[values[:1] + values[1:][-1:]].abs()
         # A row for the whole country would count everything twice.
-        sizes = sizes.mask(np.isclose(2 * sizes, sizes.sum(), rtol=1e-4) & is_lone[:, None])
+        is_sum = np.isclose(2 * sizes, sizes.sum(), rtol=1e-4) & is_lone[:, None]
+        sizes = sizes.mask(is_sum)
         shares = [
             f"{_percent(sizes[column][is_lone].sum(), total)} of the total of {column!r}"
             for column, total in sizes.sum().items()
-            if total > 0
+            if total > 0 and not is_sum[is_lone].all()
         ]
         warn(
             f"The boundaries have no unit for the table's {name_units(rows.index[is_lone])}, "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.headers import name_columns
-from sardgeo.inputs.names import as_text, option
+from sardgeo.inputs.names import as_text, fold, option
 from sardgeo.inputs.numbers import Cell, is_blank, is_number
 
 Row = list[Cell]
@@ -146,9 +146,8 @@ class _Page:
         if has_years or not values:
             return False
         # Below a whole header, a row with a label of its own is a unit, whatever its values.
-        return (
-            is_blank(row[0]) or row[0] == labels[0] or (self.has_codes and not _has_digit(row[0]))
-        )
+        is_repeated = fold(row[0]) == fold(labels[0])
+        return is_blank(row[0]) or is_repeated or (self.has_codes and not _has_digit(row[0]))
 
     def _is_data(self, row: Row) -> bool:
         values = self._values(row)

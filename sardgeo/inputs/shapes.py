@@ -24,6 +24,15 @@ def require_shapes(frame: Any, what: str, *, polygons: bool = False) -> None:
         )
 
 
+def require_finite(shapes: np.ndarray, what: str) -> None:
+    xy, rows = shapely.get_coordinates(shapes, return_index=True)
+    if len(faulty := np.unique(rows[~np.isfinite(xy).all(axis=1)])):
+        raise SardError(
+            f"In {what}, a coordinate is not a number for "
+            f"{name_units(f'row {row + 1}' for row in faulty)}. Mend or drop those shapes."
+        )
+
+
 def valid_shapes(shapes: np.ndarray) -> np.ndarray:
     """Mend invalid polygons, without the stray lines that would make them collections."""
     shapes = shapes.copy()

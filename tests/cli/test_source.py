@@ -1,15 +1,14 @@
-import json
 import re
+import warnings
 
 import click
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
-from click.testing import CliRunner
 
 import sardgeo as sg
-from sardgeo.cli import main
 from sardgeo.cli.source import load_source, source_options
 from tests.inputs.saved_tables import SAVERS
 
@@ -82,6 +81,7 @@ def test_an_option_that_would_do_nothing_is_bad_usage(line, message):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*beyond a pole")
 def test_a_table_gives_the_same_fit_however_it_was_saved(tmp_path):
     def fit(units):
         model = sg.SARD(units, start="inc_2000", end="inc_2010", tau=10, values="total", id="code")
@@ -100,27 +100,24 @@ def test_a_table_gives_the_same_fit_however_it_was_saved(tmp_path):
 
 
 @pytest.mark.slow
-def test_italy_from_its_zip_and_its_long_table(data_folder, italy, tmp_path):
+def test_italy_from_its_zip_and_its_long_table(data_folder, italy):
     folder = data_folder / "italy"
-    options = (
-        "--id id --long year income --start 2008 --end 2019 --tau 11 --values total --area km2 "
-        "--topography altim --h-a 10 --h-r 45 --out study --method ols --no-benchmarks"
-    )
     files = [str(folder / "comuni_2021.zip"), "--table", str(folder / "income_long.csv.gz")]
-    result = CliRunner().invoke(main, ["fit", *files, *options.split()], catch_exceptions=False)
-    assert result.exit_code == 0, result.stderr
-    assert "no row for 17 units" in result.stderr
-    assert re.search(r"table's 35 units.*0\.11% of the total of '2008'", result.stderr)
+    options = "--id id --long year income --start 2008 --end 2019 --values total --area km2"
+    with pytest.warns(sg.SardWarning) as caught:
+        units, _, _ = probe.main([*files, *options.split()], standalone_mode=False)
+    said = "\n".join(str(each.message) for each in caught)
+    assert "no row for 17 units" in said
+    assert re.search(r"table's 35 units.*0\.11% of the total of '2008'", said)
+    listed = set(pd.read_csv(folder / "income_long.csv.gz", dtype=str)["id"])
+    unmatched = {side: set(codes) for side, codes in units.attrs["unmatched"].items()}
+    assert unmatched == {"units": set(units["id"]) - listed, "rows": listed - set(units["id"])}
 
-    model = sg.SARD(
-        italy,
-        start="inc_2008",
-        end="inc_2019",
-        tau=11,
-        values="total",
-        area="km2",
-        topography="altim",
-    )
-    expected = model.fit("ols", h_a=10, h_r=45).params
-    params = json.loads((tmp_path / "study" / "run.json").read_text())["params"]
-    assert params == pytest.approx(expected.to_dict(), rel=0.01)
+    def fit(frame, start, end):
+        common = {"tau": 11, "values": "total", "area": "km2", "topography": "altim", "id": "id"}
+        with warnings.catch_warnings(action="ignore", category=sg.SardWarning):
+            return sg.SARD(frame, start=start, end=end, **common).fit("ols", h_a=10, h_r=45)
+
+    joined, expected = fit(units, "2008", "2019"), fit(italy, "inc_2008", "inc_2019")
+    assert set(units["id"][joined.resid.notna()]) == set(italy["id"])
+    assert joined.params.to_dict() == pytest.approx(expected.params.to_dict(), rel=0.01)

@@ -39,3 +39,12 @@ def test_features_need_a_crs_and_shapes(towns):
         sg.distance_to(towns, gpd.GeoSeries([shapely.Point(0, 0)]))
     with pytest.raises(sg.SardError, match="must have shapes"):
         sg.distance_to(towns, towns.head(0))
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_coordinate_that_is_not_a_number_is_refused(towns, write):
+    road = '{"type": "LineString", "coordinates": [[NaN, 45.2], [9.5, 45.4]]}'
+    lines = gpd.GeoSeries([shapely.LineString([(np.nan, 45.2), (9.5, 45.4)])], crs=4326)
+    for features in (write(road, "road.geojson"), lines):
+        with pytest.raises(sg.SardError, match=r"not a number for 1 unit \(row 1\)"):
+            sg.distance_to(towns, features)

@@ -79,7 +79,7 @@ def test_what_did_not_match_is_reported_with_its_share(towns, wide):
 
 def test_a_grand_total_does_not_count_as_lost(towns, wide):
     wide.loc[12] = ["Total", 78.0]
-    with pytest.warns(sg.SardWarning, match="hold none of the total"):
+    with pytest.warns(sg.SardWarning, match=r"\(Total\), which are left out\. If"):
         sg.join_panel(towns, wide, id="code")
 
 

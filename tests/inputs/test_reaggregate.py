@@ -43,6 +43,20 @@ def test_a_split_by_shares_from_a_file(write, shares):
     assert move([("01", 8, 16)], links, ["02", "03"]) == [[2, 4], [6, 12]]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Share,New code,Old code\n0.25,02,01\n0.75,03,01\n",
+        "old,old_name,new,new_name,year,weight\n01,Aa,02,Bb,2016,25\n01,Aa,03,Cc,2016,75\n",
+        "to,from,part,remarks\n02,01,0.25,north\n03,01,0.75,south\n",
+    ],
+)
+def test_the_headers_of_a_correspondence_tell_its_columns(write, content):
+    file = write(content)
+    for links in (file, sg.read_table(file)):
+        assert move([("01", 8, 16)], links, ["02", "03"]) == [[2, 4], [6, 12]]
+
+
 def test_lost_zeros_in_the_correspondence():
     with pytest.warns(sg.SardWarning, match="Leading zeros"):
         assert move([("01", 1, 1), ("02", 2, 2)], {1: 2}, ["02"]) == [[3, 3]]

@@ -240,3 +240,14 @@ def test_a_stray_cell_in_the_far_corner_is_refused(write):
     book.save(out)
     with pytest.raises(sg.SardError, match="XFD1048576"):
         sg.read_table(write(out.getvalue(), "book.xlsx"))
+
+
+def test_codes_and_years_as_another_program_saves_them_again(write):
+    file = write('code,year,n\n" ""02013""",2018.0,5\n" ""02013""",2019.0,6\n')
+    table = sg.read_table(file, where="year=2019")
+    assert table.to_dict("list") == {"code": ["02013"], "year": [2019], "n": [6]}
+
+
+def test_a_second_header_row_may_repeat_the_first_in_another_case(write):
+    file = write("TOWN,YEAR,VARIABLE\nTown,Year,People\nAlta,2018,23\nBaixa,2018,106\n")
+    assert list(sg.read_table(file)["People"]) == [23, 106]

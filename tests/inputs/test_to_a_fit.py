@@ -1,13 +1,18 @@
 """What the readers give is what the model takes."""
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import rasterio
 import shapely
 
 import sardgeo as sg
+from sardgeo.simulation.synthetic import hills, irregular_units, towns
 
-pytestmark = pytest.mark.slow
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*(beyond a pole|credible scale factor)"),
+]
 
 
 def fit(units, **options):
@@ -57,3 +62,58 @@ def test_pixels_of_totals_and_of_densities_give_one_fit(tmp_path):
     totals = grid(densities * cells["km2"].to_numpy().reshape(24, 24), "total")
     expected = fit(cells, values="density", area="km2")
     np.testing.assert_allclose(fit(totals, area="km2"), expected, rtol=1e-8)
+
+
+TRUTH = {
+    "alpha": 0.002,
+    "phi": 0.012,
+    "gamma_S": 0.6,
+    "gamma_A": -0.2,
+    "gamma_R": 1,
+    "gamma_D": 0.3,
+}
+
+
+@pytest.fixture(scope="module")
+def simulated_rasters(tmp_path_factory):
+    """Ten years on a square of 120 km with a bay, as totals in pixels of 500 m."""
+    folder, square = tmp_path_factory.mktemp("rasters"), shapely.box(0, 0, 120, 120)
+    y, x = (np.indices((240, 240)) + 0.5) / 2
+    land, height = (x > 30) | (y > 42), hills(square, 6, seed=0)(x, y)
+    densities = sg.simulate_grid(
+        towns(square, 10, seed=0)(x, y),
+        params=TRUTH,
+        times=[0, 10],
+        cell_size=0.5,
+        h_a=15,
+        h_r=45,
+        topography=height,
+        mask=land,
+    )
+    grid = (240, 240, 1, "EPSG:3035", rasterio.Affine(500, 0, 4261e3, 0, -500, 3270e3))
+    for name, layer in zip(("2000", "2010", "dem"), (*densities / 4, height), strict=True):
+        with rasterio.open(folder / f"{name}.tif", "w", "GTiff", *grid, "float32", -1) as file:
+            file.write(np.where(land, layer, -1), 1)
+    return folder
+
+
+@pytest.mark.parametrize("units", ["cells", "polygons"])
+def test_a_simulated_pair_of_geotiffs_is_recovered(simulated_rasters, units):
+    dates = {year: simulated_rasters / f"{year}.tif" for year in ("2000", "2010")}
+    dem = simulated_rasters / "dem.tif"
+    if units == "cells":
+        frame = sg.from_raster(dates, values="total", coarsen=4)
+        frame["alt"] = sg.from_raster({"alt": dem}, values="density", coarsen=4)["alt"]
+    else:
+        land = shapely.box(0, -120, 120, 0) - shapely.box(0, -42, 30, 0)
+        shapes = gpd.GeoSeries(irregular_units(land, 1500, seed=0), crs=3035)
+        shapes = shapes.affine_transform([1000, 0, 0, 1000, 4261e3, 3270e3])
+        frame = sg.from_raster(
+            dates, gpd.GeoDataFrame(geometry=shapes).to_crs(4326), values="total"
+        )
+        frame["alt"] = sg.mean_elevation(frame, dem)
+    model = sg.SARD(
+        frame, start="2000", end="2010", tau=10, values="total", area="km2", topography="alt"
+    )
+    found = model.fit("trajectory", h_a=15, h_r=45).structural
+    assert found.to_dict() == pytest.approx(TRUTH, rel=0.05)
