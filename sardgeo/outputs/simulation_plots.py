@@ -90,6 +90,8 @@ def plot_correlograms(correlograms: pd.DataFrame, against: str = "n") -> Figure:
     """Moran's I of each method's errors, a panel for each N or τ, cut as in `plot_estimates`."""
     rows, held = _cut(correlograms, against)
     figure, axes = _panels(rows[against].nunique(), held)
+    for ax in axes[1:]:
+        ax.sharey(axes[0])
     for (value, case), ax in zip(rows.groupby(against), axes, strict=True):
         band = case.groupby("order").agg({"lower": "min", "upper": "max"})
         ax.fill_between(
@@ -99,7 +101,6 @@ def plot_correlograms(correlograms: pd.DataFrame, against: str = "n") -> Figure:
             _draw_line(ax, line["order"], line["I"], str(method))
         ax.set_title(_named(against, value), fontsize=10)
         ax.set_xticks(band.index)
-        ax.sharey(axes[0])
     figure.supylabel("Moran's I of the errors", fontsize=9)
     return _finish(figure, "Order of contiguity")
 

@@ -7,7 +7,12 @@ import pytest
 from PIL import Image
 
 from sardgeo import SardError
-from sardgeo.outputs.simulation_plots import animate_cities, plot_cities, plot_estimates
+from sardgeo.outputs.simulation_plots import (
+    animate_cities,
+    plot_cities,
+    plot_correlograms,
+    plot_estimates,
+)
 from sardgeo.studies.city_formation import CityFormation
 
 RUN = CityFormation(0.3, np.array([0.0, 1, 2]), np.arange(48.0).reshape(3, 4, 4))
@@ -39,3 +44,10 @@ def test_estimates_are_cut_at_the_finest_of_the_other_dimension(against, drawn):
     ax = plot_estimates(table.assign(mean=table["n"] + table["tau"]), against).axes[0]
     assert ax.get_title() == "γ_D"
     assert [list(line.get_ydata()) for line in ax.lines] == [drawn, [7, 7]]
+
+
+def test_the_shared_scale_of_the_correlograms_holds_every_panel():
+    table = pd.DataFrame({"n": [144, 144, 400, 400], "order": [1, 2] * 2, "I": [0, 0.1, 0.9, -0.4]})
+    figure = plot_correlograms(table.assign(tau=1, method="ols", lower=-0.05, upper=0.05))
+    ((low, high),) = {ax.get_ylim() for ax in figure.axes}
+    assert (low < -0.4, high > 0.9) == (True, True)
