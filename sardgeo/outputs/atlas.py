@@ -45,7 +45,11 @@ def atlas(results: pd.DataFrame, unit: str | None, labels: Mapping[str, str]) ->
         values = {name: column for name, column in values.items() if np.isfinite(column).any()}
         if values:
             signed = describe(names[0]).signed
-            classes = classify(np.concatenate(list(values.values())), signed=signed)
+            pooled, breaks = np.concatenate(list(values.values())), None
+            if "g_obs" in values:
+                # Fitted growth often varies little, and would crowd the classes together.
+                breaks = classify(values["g_obs"], signed=signed).edges[1:-1]
+            classes = classify(pooled, signed=signed, breaks=breaks)
             layers += [
                 MapLayer(topic, name, describe(name, unit, labels), classes, column)
                 for name, column in values.items()

@@ -14,6 +14,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from sardgeo.errors import SardError
 from sardgeo.outputs.choropleth import INK
+from sardgeo.outputs.estimates import titles
 from sardgeo.outputs.maps import new_figure
 from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.outputs.variables import force_name
@@ -35,9 +36,12 @@ def plot_correlogram(source: Any, *, orders: int | None = None, ax: Axes | None 
     is the widest of theirs, and a filled marker is outside that model's own.
     """
     sources = source if isinstance(source, Mapping) else {getattr(source, "label", ""): source}
+    labels = titles(sources)
     options = {} if orders is None else {"orders": orders}
     tables = {
-        str(name): _table(each, "correlogram", ["I", "lower", "upper"], **options).iloc[:orders]
+        str(labels[name]): _table(each, "correlogram", ["I", "lower", "upper"], **options).iloc[
+            :orders
+        ]
         for name, each in sources.items()
     }
     if not tables:

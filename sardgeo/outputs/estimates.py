@@ -37,10 +37,20 @@ class Layout:
 
 
 def titles(fits: Mapping[str, Any]) -> dict[str, str]:
-    """The name given to each fit, or its own label where that name is only its method's."""
-    plain = {name: fit.method.replace("-", "_") == name for name, fit in fits.items()}
+    """The name given to each fit, or its own label where that name is only its method's.
+
+    A table given in place of a fit keeps its name.
+    """
+    plain = {
+        name: hasattr(type(fit), "params") and fit.method.replace("-", "_") == name
+        for name, fit in fits.items()
+    }
     chosen = {name: fit.label if plain[name] else name for name, fit in fits.items()}
     return chosen if len(set(chosen.values())) == len(fits) else {name: name for name in fits}
+
+
+def errors_name(fit: Any) -> str:
+    return "Conley" if fit.cov_type == "conley" else fit.cov_type
 
 
 def coefficients(fits: Mapping[str, Any]) -> pd.DataFrame:
@@ -83,7 +93,9 @@ def layout(fits: Mapping[str, Any]) -> Layout:
         for measure, (label, show) in _MEASURES.items()
         if measure in table.index
     ]
-    measures.append(["Standard errors", *(str(fit.cov_type) for fit in fits.values())])
+    measures.append(["Standard errors", *(errors_name(fit) for fit in fits.values())])
+    if any(fit.variance != "constant" for fit in fits.values()):
+        measures.append(["Error variance", *(fit.variance for fit in fits.values())])
     notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.estimates import errors_name
 from sardgeo.outputs.numerals import fixed, numeral, shortest
 from sardgeo.outputs.variables import force_name
 
@@ -111,7 +112,7 @@ def _test(contents: Contents, parameter: str) -> tuple[float, str]:
     """The p-value to go by, and the words for it."""
     fit = contents.main
     own = fit.pvalues[parameter]
-    words = f"{_p(own)} with {'Conley' if fit.cov_type == 'conley' else fit.cov_type} errors"
+    words = f"{_p(own)} with {errors_name(fit)} errors"
     if contents.robust_errors is None:
         return own, words
     robust = 2 * stats.norm.sf(abs(fit.params[parameter]) / contents.robust_errors[parameter])
@@ -182,6 +183,9 @@ def _ranking(contents: Contents) -> Iterator[Finding]:
             f"{rival} fits best of {count} models.",
             f"Its AICc is {gap} below that of {aicc.index[0]}.",
         )
+    variances = {contents.labels[key]: fit.variance for key, fit in contents.fits.items()}
+    if variances[rival] != contents.main.variance:
+        detail += " Only one of the two models the errors' variance, which may be all of the gap."
     detail += " AICc also rewards a better account of the errors, so it does not rank forecasts."
     yield Finding(headline, detail, caution=lead <= -_AICC_TIE)
 

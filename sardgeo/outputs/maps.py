@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sardgeo.errors import SardError, suggest
+from sardgeo.outputs import estimates
 from sardgeo.outputs.choropleth import (
     PRINT_STEPS,
     draw_legend,
@@ -87,8 +88,8 @@ def plot_comparison(
     The other options are those of `plot_map`.
     """
     if isinstance(source, Mapping):
-        names = _listed(columns or "resid")
-        frames = {name: _as_frame(each) for name, each in source.items()}
+        names, labels = _listed(columns or "resid"), estimates.titles(source)
+        frames = {labels[name]: _as_frame(each) for name, each in source.items()}
         if not frames:
             raise SardError("There is nothing to map. Give a mapping of at least one fit.")
         frame = next(iter(frames.values()))

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 
@@ -51,6 +52,8 @@ def write_package(
 ) -> None:
     """Write a new file from a `gis_table`. The `keys` columns name the units in every map."""
     fid, geom = free_name("fid", units.columns), free_name("geom", units.columns)
+    # Infinity falls in no class of a style, and QGIS's expressions cannot test for it.
+    units = units.replace({layer.column: [np.inf, -np.inf] for layer in layers}, np.nan)
     pyogrio.write_dataframe(
         units,
         path,

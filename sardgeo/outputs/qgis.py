@@ -52,12 +52,9 @@ def _renderer(layer: MapLayer, symbol: Symbol) -> Element:
     ranges = list(zip(pairwise(classes.edges), labels, classes.colours, strict=True))[::-1]
     attribute = layer.column
     if layer.has_gaps:
-        # QGIS draws NULL and infinity as holes, so a number below every class stands in.
+        # QGIS draws NULL as a hole, so it stands in as a number below every class.
         below = -10.0 * max(1, abs(classes.edges[0]))
-        field = quoted(layer.column)
-        attribute = (
-            f"CASE WHEN {field} > -1e308 AND {field} < 1e308 THEN {field} ELSE {below!r} END"
-        )
+        attribute = f"coalesce({quoted(layer.column)}, {below!r})"
         ranges.append(((2 * below, below / 2), "No data", NO_DATA))
     renderer = Element(
         "renderer-v2", type="graduatedSymbol", attr=attribute, graduatedMethod="GraduatedColor"

@@ -70,9 +70,8 @@ def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:
             if note not in contents.main.notes:
                 text = note.removeprefix(f"{fit.label}: ")
                 others.setdefault(text, []).append(contents.labels[name])
-    told = {*contents.checks["finding"], *others}
-    told |= {f"{fit.label}: {text}" for fit in contents.fits.values() for text in others}
-    own = [note for note in dict.fromkeys([*contents.main.notes, *raised]) if note not in told]
+    notes = [*contents.main.notes, *(note for note in raised if not note.endswith(tuple(others)))]
+    own = [note for note in dict.fromkeys(notes) if note not in set(contents.checks["finding"])]
     return own + [f"{', '.join(models)}: {text}" for text, models in others.items()]
 
 

@@ -50,6 +50,7 @@ def run_study(
 
 def _other_estimators(model: Any, main: Any, options: dict[str, Any]) -> list[Any]:
     fits = []
+    raised_by: dict[str, list[str]] = {}
     methods = [method for method in PAPER_METHODS if method != main.method]
     for method in progress("Other estimators", methods):
         try:
@@ -58,10 +59,12 @@ def _other_estimators(model: Any, main: Any, options: dict[str, Any]) -> list[An
         except SardError as error:
             warn(f"The method {method!r} is left out of the comparison. {error}")
             continue
-        # Unlabelled, these would be taken for warnings about the chosen method.
         for note in notes:
             if note not in main.notes:
-                warn(f"{fits[-1].label}: {note}")
+                raised_by.setdefault(note, []).append(fits[-1].label)
+    # Unlabelled, these would be taken for warnings about the chosen method.
+    for note, labels in raised_by.items():
+        warn(f"{', '.join(labels)}: {note}")
     return fits
 
 

@@ -156,10 +156,11 @@ def test_given_coefficients_are_not_called_significant_nor_a_bad_run_good(towns)
     assert "significant," not in text_of(fit)
 
 
-def test_a_force_that_rests_on_four_units_is_doubted(towns):
-    noise = np.random.default_rng(0).normal(1.1, 0.001, len(towns))
-    frame = towns.assign(inc_2020=towns["inc_2010"] * noise)
-    peaks = [300, 500, 700, 900]
-    frame.loc[peaks, ["inc_2010", "inc_2020"]] = np.outer(frame["inc_2010"][peaks], [5, 4])
-    fit = sg.SARD(frame, **DATES, forces="D").fit("naive")
+def test_a_force_that_acts_in_five_units_alone_is_doubted(towns):
+    model = DATES | {"forces": "D", "values": "density"}
+    noise = np.random.default_rng(0).normal(0, 1e-3, len(towns))
+    frame = towns.assign(inc_2020=1.1 * towns["inc_2010"] + noise)
+    pull = sg.SARD(frame, **model).fit("naive").to_frame()["x_D"].nlargest(5)
+    frame.loc[pull.index, "inc_2020"] += pull
+    fit = sg.SARD(frame, **model).fit("naive")
     assert "rests on a few units" in finding(fit, "Diffusion is significant").detail
