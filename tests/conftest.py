@@ -36,3 +36,22 @@ def italy(data_folder):
     import geopandas as gpd
 
     return gpd.read_parquet(data_folder / "italy" / "italy.parquet")
+
+
+@pytest.fixture(scope="session")
+def _towns():
+    from tests.maps import towns
+
+    return towns()
+
+
+@pytest.fixture
+def towns(_towns):
+    return _towns.copy()
+
+
+@pytest.fixture(scope="session")
+def town_model(_towns):
+    from tests.maps import model_of
+
+    return model_of(_towns)

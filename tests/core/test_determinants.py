@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from sardgeo.core import determinants
+from sardgeo.core.frontal import Front
+from sardgeo.core.krylov import largest_real_eigenvalue
+from sardgeo.core.lags import combine
+from sardgeo.model.designs import regression
+from sardgeo.model.specification import specify
+from tests.maps import H
+
+
+@given(st.integers(0, 10**6), st.integers(2, 260))
+def test_the_front_equals_dense_algebra_beyond_poles_too(seed, n):
+    rng = np.random.default_rng(seed)
+    matrices = [
+        sparse.random_array((n, n), density=min(3 / n, 1), rng=rng, format="csr") for _ in "ab"
+    ]
+    theta, target = rng.normal(size=2), rng.normal(size=n)
+    dense = np.eye(n) - sum(t * m.toarray() for t, m in zip(theta, matrices, strict=True))
+    factors, inverse = Front(matrices).factorise(theta), np.linalg.inv(dense)
+    assert factors.logdet == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-7)
+    for found, expected in (
+        (factors.solve(target), inverse @ target),
+        (factors.solve(target, transposed=True), inverse.T @ target),
+        (factors.shares(), np.column_stack([np.diag(m @ inverse) for m in matrices])),
+    ):
+        assert found == pytest.approx(expected, abs=1e-6 * np.abs(inverse).max())
+
+
+@pytest.fixture(scope="module")
+def lags(town_model):
+    data = town_model._data
+    return regression(data, specify(data, "ols").at(data, **H)).lags[0]
+
+
+RHO = np.array([3.0, -2.0, 4.0, 3.0])
+
+
+def test_a_probed_determinant_is_within_its_stated_error(lags):
+    exact = determinants.LagDeterminant(lags, RHO, "exact").evaluate(RHO)
+    probed = determinants.LagDeterminant(lags, RHO, "stochastic").evaluate(RHO)
+    missed = np.r_[probed.value - exact.value, probed.gradient - exact.gradient]
+    assert probed.valid
+    assert np.all(np.abs(missed) < 4 * np.sqrt(np.diag(probed.errors)))
+    assert np.sqrt(probed.errors[0, 0]) < 0.02 * abs(exact.value)
+
+
+def test_the_hessian_from_one_factorisation_is_near_the_dense_one(lags, monkeypatch):
+    monkeypatch.setattr(determinants, "_CHEAP_FLOPS", 0)
+    dense = np.array([lag.formed().toarray() for lag in lags])
+    solved = np.linalg.solve(np.eye(220) - np.tensordot(RHO, dense, 1), dense)
+    expected = -np.einsum("jab,kba->jk", solved, solved)
+    found = determinants.LagDeterminant(lags, RHO, "auto").hessian(RHO)
+    assert np.diag(found) == pytest.approx(np.diag(expected), rel=0.15)
+
+
+def test_the_largest_eigenvalue_equals_the_dense_one(lags):
+    operator = combine(lags, -RHO)
+    values = np.linalg.eigvals(operator @ np.eye(220))
+    assert largest_real_eigenvalue(operator) == pytest.approx(
+        values[values.imag == 0].real.max(), rel=1e-3
+    )

@@ -1,0 +1,93 @@
+import pandas as pd
+import pytest
+
+import sardgeo as sg
+from sardgeo.model import search
+from sardgeo.model.grids import default_distances
+from tests.maps import model_of, on_earth
+
+GRID = {"h_a": [10, 15, 22], "h_r": [28, 35, 50]}
+
+
+@pytest.mark.parametrize("method", ["ols", "ml-white", "ml", "trajectory"])
+def test_screening_finds_the_pair_that_fitting_every_pair_finds(town_model, method):
+    screened = sg.search_bandwidths(town_model, method=method, **GRID)
+    full = sg.search_bandwidths(town_model, method=method, screen=False, **GRID)
+    assert screened.best.aicc == full.table["aicc"].min() == screened.table["aicc"].min()
+    assert not screened.table["exact"].all()
+    direct = town_model.fit(method, h_a=full.best.h_a, h_r=full.best.h_r)
+    assert direct.aicc == pytest.approx(full.best.aicc)
+
+
+def test_a_failing_pair_and_an_edge_are_reported(town_model):
+    with pytest.warns(sg.SardWarning) as caught:
+        found = sg.search_bandwidths(town_model, [0.5, 15], [35, 60], "trajectory")
+    assert (found.best.h_a, found.best.h_r) == (15, 35)
+    assert found.table["error"].str.contains("no neighbour").tolist() == [True, True, False, False]
+    messages = " ".join(str(each.message) for each in caught)
+    assert "2 of 4 pairs" in messages
+    assert "best h_r, 35 km, is on the edge" in messages
+
+
+def test_a_search_in_which_every_pair_fails_says_why(town_model):
+    with pytest.raises(sg.SardError, match="No pair.*no neighbour"):
+        sg.search_bandwidths(town_model, [0.1, 0.2], [1, 2], "iv")
+
+
+def test_the_default_grid_follows_the_scale_or_the_paper(towns):
+    wide = model_of(towns.set_geometry(towns.scale(10, 10, origin=(0, 0))))._data
+    for name in ("h_a", "h_r", "cutoff"):
+        assert default_distances(wide, name) == [
+            10 * d for d in default_distances(model_of(towns)._data, name)
+        ]
+    paper = sg.search_bandwidths(
+        model_of(on_earth(towns), conventions="paper"), method="naive"
+    ).table
+    assert (len(paper), paper["h_a"].max(), paper["h_r"].min(), paper["h_r"].max()) == (
+        64,
+        20,
+        25,
+        100,
+    )
+
+
+def test_only_the_bandwidths_left_out_and_needed_are_searched(towns):
+    fit = model_of(towns).fit("naive", h_a=15)
+    assert set(fit.search["h_a"]) == {15}
+    assert fit.search["h_r"].nunique() > 1
+    assert model_of(towns, forces="AD").fit("naive").h_r is None
+    assert model_of(towns, forces="SD").fit("naive").search is None
+
+
+def test_an_interrupted_search_resumes(town_model, tmp_path, monkeypatch):
+    path, screen, seen = tmp_path / "search", search._screen, []
+    expected = sg.search_bandwidths(town_model, method="iv", **GRID)
+
+    def interrupted(shared, pairs):
+        seen.append(pairs[0][1])
+        if len(seen) == 3:
+            raise KeyboardInterrupt
+        return screen(shared, pairs)
+
+    monkeypatch.setattr(search, "_screen", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        sg.search_bandwidths(town_model, method="iv", checkpoint=path, **GRID)
+    path.write_bytes(path.read_bytes() + b'["cut')
+    for _ in range(2):
+        found = sg.search_bandwidths(town_model, method="iv", checkpoint=path, **GRID)
+        pd.testing.assert_frame_equal(found.table, expected.table)
+        assert found.best.aicc == expected.best.aicc
+    assert seen == [28, 35, 50, 50]
+
+
+def test_a_checkpoint_of_other_data_is_not_used_and_another_file_is_not_touched(
+    town_model, towns, tmp_path
+):
+    path, other = tmp_path / "search", model_of(towns, tau=6)
+    sg.search_bandwidths(town_model, method="naive", checkpoint=path, **GRID)
+    found = sg.search_bandwidths(other, method="naive", checkpoint=path, **GRID)
+    assert found.table.equals(sg.search_bandwidths(other, method="naive", **GRID).table)
+    path.write_text("my notes")
+    with pytest.raises(sg.SardError, match="not a checkpoint"):
+        sg.search_bandwidths(other, method="naive", checkpoint=path, **GRID)
+    assert path.read_text() == "my notes"

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+import shapely
+import spreg
+from libpysal.graph import Graph
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
+
+import sardgeo as sg
+from tests.maps import model_of
+
+CUTOFF = 8
+
+
+def weights_of(frame):
+    centres = shapely.get_coordinates(frame.centroid)
+    distance = cdist(centres, centres) + np.diag(np.full(len(frame), np.inf))
+    links = (distance <= CUTOFF) / distance**2
+    return links / np.maximum(links.sum(axis=1, keepdims=True), 1e-300)
+
+
+@pytest.fixture(scope="module")
+def fits(town_model):
+    return sg.fit_benchmarks(town_model, cutoffs=CUTOFF, engine="sparse")
+
+
+def test_the_engines_agree(town_model, fits, capsys):
+    for name, theirs in sg.fit_benchmarks(town_model, cutoffs=CUTOFF).items():
+        assert (fits[name].engine, theirs.engine) == ("sparse", "spreg")
+        assert fits[name].params.to_numpy() == pytest.approx(theirs.params.to_numpy(), rel=1e-5)
+        assert fits[name].bse.to_numpy() == pytest.approx(theirs.bse.to_numpy(), rel=1e-4)
+        assert fits[name].llf == pytest.approx(theirs.llf, abs=1e-5)
+    assert capsys.readouterr().out == ""
+
+
+def test_durbin_equals_spreg_called_by_hand(fits, towns):
+    start, end = (towns[name] / towns["km2"] for name in "ab")
+    graph = Graph.from_sparse(csr_array(weights_of(towns)))
+    y, x = ((end - start) / 5).to_numpy()[:, None], np.c_[start, towns["height"]]
+    expected = spreg.ML_Lag(y, x, w=graph, slx_lags=1, spat_impacts=None)
+    assert fits["durbin"].params.to_numpy() == pytest.approx(expected.betas.ravel(), rel=1e-4)
+    assert fits["durbin"].resid.to_numpy() == pytest.approx(expected.u.ravel(), abs=1e-7)
+
+
+def test_the_probed_information_of_a_large_map_is_near_the_exact(town_model, fits, monkeypatch):
+    monkeypatch.setattr("sardgeo.core.spatial_lag._SMALL_MAP", 0)
+    probed = sg.fit_benchmarks(town_model, which="lag", cutoffs=CUTOFF, engine="sparse")["lag"]
+    assert probed.bse.to_numpy() == pytest.approx(fits["lag"].bse.to_numpy(), rel=5e-3)
+
+
+@pytest.mark.parametrize("name", ["slx", "lag", "durbin"])
+def test_impacts_and_their_errors_equal_dense_ones_with_islands(fits, towns, name):
+    fit, weights = fits[name], weights_of(towns)
+    assert (weights.sum(axis=1) == 0).any()
+
+    def impacts(params):
+        own = params["phi"] * np.eye(220) + params.get("theta_y", 0) * weights
+        effects = np.linalg.solve(np.eye(220) - params.get("rho", 0) * weights, own) / 220
+        return np.array([effects.trace(), effects.sum() - effects.trace(), effects.sum()])
+
+    steps = np.diag(1e-4 * fit.bse)
+    slopes = np.array(
+        [(impacts(fit.params + e) - impacts(fit.params - e)) / (2 * e.sum()) for e in steps]
+    )
+    found = fit.impacts.loc["y"]
+    assert found[["direct", "indirect", "total"]].to_numpy() == pytest.approx(
+        impacts(fit.params), rel=1e-5
+    )
+    errors = np.sqrt(np.diag(slopes.T @ fit.cov_params().to_numpy() @ slopes))
+    assert found[["direct_se", "indirect_se", "total_se"]].to_numpy() == pytest.approx(
+        errors, rel=1e-3
+    )
+
+
+def test_the_forecast_is_the_reduced_form(fits, towns):
+    fit, end = fits["lag"], (towns["b"] / towns["km2"]).to_numpy()
+    alpha, phi, beta, rho = fit.params
+    change = np.linalg.solve(
+        np.eye(220) - rho * weights_of(towns), alpha + phi * end + beta * towns["height"]
+    )
+    assert fit.forecast(3)["y_forecast"].to_numpy() == pytest.approx(end + 3 * change)
+
+
+def test_the_search_picks_the_cut_off_with_the_lowest_aicc(town_model):
+    cutoffs, options = [8, 12, 18, 30], {"which": "lag", "engine": "sparse"}
+    each = [sg.fit_benchmarks(town_model, cutoffs=km, **options)["lag"].aicc for km in cutoffs]
+    best = sg.fit_benchmarks(town_model, cutoffs=[1, *cutoffs], **options)["lag"]
+    assert best.aicc == min(each)
+    assert best.search["aicc"].tolist() == pytest.approx([np.nan, *each], abs=0.01, nan_ok=True)
+
+
+@pytest.mark.parametrize("cov_type", ["robust", "conley"])
+def test_other_errors_keep_the_coefficients(town_model, fits, cov_type):
+    for name, fit in sg.fit_benchmarks(
+        town_model, cutoffs=CUTOFF, engine="sparse", cov_type=cov_type
+    ).items():
+        assert fit.params.equals(fits[name].params)
+        assert fit.bse["phi"] > fits[name].bse["phi"]
+
+
+def test_without_a_topography(towns):
+    model = model_of(towns, topography=None)
+    assert list(sg.fit_benchmarks(model, cutoffs=15, engine="sparse")) == [
+        "income_lag",
+        "slx",
+        "lag",
+        "durbin",
+    ]
+    with pytest.raises(sg.SardError, match="needs a topography"):
+        sg.fit_benchmarks(model, which="s_income_lag")
