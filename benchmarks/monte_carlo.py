@@ -15,7 +15,6 @@ from sardgeo.studies.experiments import on_torus
 from sardgeo.studies.monte_carlo import Plan, Study, run_experiment
 
 FINEST, COARSEST = "n == 2500 and tau == 0.1", "n == 144 and tau == 1"
-STATISTICS = ("mean", "bias", "se", "bootstrap_se")
 
 
 def print_row(*cells: object) -> None:
@@ -25,14 +24,13 @@ def print_row(*cells: object) -> None:
 def print_case(study: Study, case: str) -> None:
     print(f"\n{case}")
     for method, rows in study.estimates.query(case).groupby("method", sort=False):
-        for name in STATISTICS:
-            fit = [f"{rows['aicc'].iloc[0]:.1f}", f"{rows['mse'].iloc[0]:.5f}"]
-            numbers = [f"{value:.5f}" for value in rows[name]]
-            print_row(method, name, *numbers, *(fit if name == "mean" else ["", ""]))
+        numbers = 1000 * rows[["mean", "bootstrap_se"]].to_numpy()
+        cells = [f"{mean:.2f} ({error:.2f})" for mean, error in numbers]
+        fit = rows.iloc[0]
+        print_row(f"`{method}`", *cells, f"{fit['aicc']:.1f}", f"{fit['mse']:.5f}")
     rings = study.rings.query(case)
-    for name, spatial in (("coefficient", "lambda"), ("std_error", "lambda_se")):
-        print_row(name, *(f"{value:.3f}" for value in [rings[spatial].iloc[0], *rings[name]]))
-    print(f"Rings kept: {rings['kept'].sum()}")
+    numbers = [rings["lambda"].iloc[0], *rings["coefficient"].dropna()]
+    print_row("rings", *(f"{value:.3f}" for value in numbers), f"{rings['kept'].sum()} kept")
 
 
 def print_worst_errors(estimates: pd.DataFrame) -> None:

@@ -7,6 +7,7 @@
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import sardgeo as sg
 from sardgeo.outputs.simulation_plots import plot_cities, plot_estimates
@@ -99,6 +100,28 @@ sg.plot_map(
     unit="% above the baseline",
 )
 plt.show()
+
+# %% [markdown]
+# A fit answers such questions itself, with its own estimates. What if the richest municipality
+# started a fifth richer?
+
+# %%
+model = sg.SARD(
+    towns, start="inc_2010", end="inc_2020", tau=10, values="total", topography="alt_km", id="code"
+)
+fit = model.fit("trajectory", h_a=15, h_r=45)
+richest = towns["inc_2020"].idxmax()
+boom = fit.scenario(20, start_factor=pd.Series({richest: 1.2}))
+breaks = [-0.01, -0.003, -0.001, 0.001, 0.003, 0.01]
+sg.plot_map(boom, "y_difference", title="Income in 2040, minus the baseline", breaks=breaks)
+plt.show()
+
+# %% [markdown]
+# Resampling the municipalities, alone or in blocks of 30 km, checks the standard errors.
+
+# %%
+errors = {"reported": fit.bse, "by unit": fit.bootstrap(200, seed=1).std()}
+pd.DataFrame(errors | {"by block": fit.bootstrap(200, seed=1, block=30).std()})
 
 # %% [markdown]
 # ## Can the estimators find the truth?

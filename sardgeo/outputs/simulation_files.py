@@ -13,11 +13,13 @@ from matplotlib.figure import Figure
 from sardgeo.errors import SardError
 from sardgeo.outputs.atlas import MapLayer
 from sardgeo.outputs.atomic import publish, require_replaceable, staging
-from sardgeo.outputs.classes import classify
+from sardgeo.outputs.choropleth import PRINT_STEPS, draw_panels
+from sardgeo.outputs.classes import Classes, classify
 from sardgeo.outputs.comparison import with_columns
 from sardgeo.outputs.export import write_csv
 from sardgeo.outputs.fields import gis_table
-from sardgeo.outputs.maps import plot_comparison
+from sardgeo.outputs.maps import new_figure, numbers, plot_comparison
+from sardgeo.outputs.outlines import Outlines
 from sardgeo.outputs.package import write_package
 from sardgeo.outputs.simulation_plots import (
     animate_cities,
@@ -108,14 +110,24 @@ def _scenario_layers(baseline: MapLayer, after: np.ndarray, years: float) -> lis
         title = f"Scenario minus baseline: {quantity}"
         meaning = title if scale == 1 else f"{title}, in logs a year (0.01 is 1%)"
         variable = Variable(title, unit, meaning, scale, signed=True)
-        layers.append(MapLayer("Scenario", name, variable, classify(values, signed=True), values))
+        layers.append(MapLayer("Scenario", name, variable, _classes_by_size(values), values))
     return layers
 
 
+def _classes_by_size(values: np.ndarray) -> Classes:
+    """Quantiles would paint the faint ripples far from a local change as strongly as it."""
+    largest = np.nanmax(np.abs(values), initial=0)
+    steps = [float(f"{largest * share:.1g}") for share in (0.01, 0.03, 0.1, 0.3)]
+    breaks = [*(-step for step in steps[::-1]), *steps] if largest else None
+    return classify(values, signed=True, breaks=breaks)
+
+
 def _plot_layer(frame: gpd.GeoDataFrame, layer: MapLayer, area: str | None) -> Figure:
-    shown = frame.assign(scaled=layer.values * layer.variable.scale)
-    titles, unit = [layer.variable.title], layer.variable.unit
-    return plot_comparison(shown, "scaled", titles=titles, unit=unit, area=area)
+    km2 = None if area is None else numbers(frame, area)
+    figure, outlines = new_figure(), Outlines.of(frame.geometry, area=km2).snapped(PRINT_STEPS)
+    panel = {layer.variable.title: layer.values}
+    draw_panels(figure, outlines, panel, layer.classes, layer.variable)
+    return figure
 
 
 def write_cities(runs: Sequence[CityFormation], folder: Path) -> None:
@@ -151,5 +163,5 @@ def _replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
 def _save(figure: Figure, path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    figure.savefig(path, dpi=130)
+    figure.savefig(path, dpi=130, bbox_inches="tight")
     plt.close(figure)

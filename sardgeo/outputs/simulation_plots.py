@@ -65,7 +65,7 @@ def plot_estimates(estimates: pd.DataFrame, against: str = "n") -> Figure:
     """Each parameter's estimates with 95% bands, and AICc, from the table of `monte_carlo`.
 
     They are drawn against "n" at the shortest τ, or against "tau" at the largest N. For another
-    cut, pass only its rows.
+    cut, pass only its rows. Bands use the bootstrap's errors, if the study has them.
     """
     rows, held = _cut(estimates, against)
     parameters = list(rows["parameter"].unique())
@@ -73,7 +73,8 @@ def plot_estimates(estimates: pd.DataFrame, against: str = "n") -> Figure:
     for parameter, ax in zip(parameters, axes, strict=False):
         chosen = rows[rows["parameter"] == parameter]
         for method, line in chosen.groupby("method", sort=False):
-            _draw_line(ax, line[against], line["mean"], str(method), reach=1.96 * line["se"])
+            errors = line["bootstrap_se"].fillna(line["se"])
+            _draw_line(ax, line[against], line["mean"], str(method), reach=1.96 * errors)
         ax.axhline(chosen["truth"].iloc[0], color="#555555", lw=0.9, ls="--", label="truth")
         for name, symbol in _SYMBOLS.items():
             parameter = parameter.replace(name, symbol, parameter.startswith(name))

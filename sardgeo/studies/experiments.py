@@ -1,7 +1,7 @@
 """Data grown from known parameters, for a Monte Carlo study: on the torus or on real polygons."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import isqrt
 
@@ -92,7 +92,7 @@ def on_torus(
         for side in sides
         for years, end in zip(taus, ends, strict=True)
     ]
-    return _experiment(truth, h_a, h_r, cases, partial(_torus_model, _forces(truth)))
+    return _experiment(truth, h_a, h_r, cases, partial(torus_model, forces=_forces(truth)))
 
 
 def on_polygons(
@@ -244,13 +244,6 @@ def _cell_size(shapes: NDArray[np.object_], bandwidths: list[float]) -> float:
             f"of {typical:.2g} km, and some of the bias is the truth's. Study a part of the map."
         )
     return size
-
-
-def _torus_model(forces: str, start: Field, end: Field, tau: float) -> Model:
-    """Its rings reach at most half the cells. Over them all, a residual is minus the others'."""
-    data = torus_model(start, end, tau, forces=forces)._data
-    orders = min(data.options["max_order"], (isqrt(start.size // 2 + 1) - 1) // 2)
-    return Model(replace(data, options={**data.options, "max_order": orders}))
 
 
 def _polygon_model(

@@ -40,7 +40,9 @@ def test_the_animation_has_a_frame_for_each_time(tmp_path):
 @pytest.mark.parametrize(("against", "drawn"), [("n", [145, 401]), ("tau", [401, 402])])
 def test_estimates_are_cut_at_the_finest_of_the_other_dimension(against, drawn):
     table = pd.DataFrame(product([400, 144], [1, 2]), columns=["n", "tau"])
-    table = table.assign(method="ols", parameter="gamma_D", truth=7, se=1, aicc=0)
+    table = table.assign(
+        method="ols", parameter="gamma_D", truth=7, se=1, bootstrap_se=np.nan, aicc=0
+    )
     ax = plot_estimates(table.assign(mean=table["n"] + table["tau"]), against).axes[0]
     assert ax.get_title() == "γ_D"
     assert [list(line.get_ydata()) for line in ax.lines] == [drawn, [7, 7]]

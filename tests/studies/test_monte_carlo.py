@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +40,21 @@ def test_the_table_reports_the_fit_of_each_case(small):
     assert rows["rmse"].tolist() == pytest.approx((fit.structural - rows["truth"]).abs().tolist())
     assert rows["aicc"].tolist() == pytest.approx([fit.aicc] * 5)
     assert len(study.correlograms.groupby(["n", "method"])) == 4
+
+
+def test_the_spatial_error_can_be_fitted_on_the_smallest_torus(small):
+    study = run_experiment(replace(small, cases=small.cases[:1]), Plan("ml"))
+    assert (study.estimates["converged"] == 1).all()
+    # Rings 1 to 3 hold 48 of the 143 other cells, and a fourth would pass the half.
+    assert study.rings.dropna(subset="coefficient")["order"].tolist() == [1, 2, 3]
+
+
+def test_the_bootstrap_error_is_near_the_spread_over_replications(small):
+    case = replace(small, cases=small.cases[1:])
+    table = run_experiment(
+        case, Plan("naive", noise=0.05, replications=40, bootstrap=300)
+    ).estimates
+    assert (table["bootstrap_se"] / table["sd"]).between(0.5, 2).all()
 
 
 def test_replications_split_the_error_into_bias_and_spread(small):
