@@ -50,9 +50,8 @@ if __name__ == "__main__":
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     write_study(study, Path(sys.argv[1]))
     fits = study.estimates.drop_duplicates(["n", "tau", "method"])
-    print(
-        f"{len(fits)} fits, {fits['converged'].sum():.0f} converged: {wall:.0f} s, {cpu:.0f} s of CPU"
-    )
+    converged = fits["converged"].sum()
+    print(f"{len(fits)} fits, {converged:.0f} converged: {wall:.0f} s, {cpu:.0f} s of CPU")
     print_case(study, FINEST)
     print_case(study, COARSEST)
     print_worst_errors(study.estimates)

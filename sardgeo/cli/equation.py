@@ -59,7 +59,7 @@ _OPTIONS = (
         "--run",
         type=click.Path(path_type=Path),
         metavar="FILE",
-        help="The run.json of a fit: take its structural parameters, bandwidths, topography and area.",
+        help="The run.json of a fit: take its parameters, bandwidths, topography and area.",
     ),
     click.option(
         "--param",

@@ -63,7 +63,7 @@ def _on_units(out: Path, overwrite: bool, options: dict[str, Any]) -> None:
     assert units is not None
     id, area = options["id"], options["area"]
     named = units if id is None else units.set_index(id, drop=False)
-    run = equation | {"times": sorted({0, *options["times"]}), "area": area}
+    run: dict[str, Any] = equation | {"times": sorted({0, *options["times"]}), "area": area}
     densities, changes = simulate(named, **run), options["what_if"]
     scenario = simulate_changed(named, changes, **run).iloc[:, -1] if changes else None
     about = equation | equation["params"] | {"area": area}

@@ -21,7 +21,7 @@ def simulate_changed(
     that the run covers the same land as its baseline.
     """
     replaceable = [arguments["start"], *columns.topography_columns(arguments.get("topography"))]
-    changed, params = gdf.copy(), dict(arguments["params"])
+    changed, params = gdf.copy(), dict(arguments.pop("params"))
     for name, value in changes.items():
         if name in replaceable:
             old, new = (
@@ -37,4 +37,4 @@ def simulate_changed(
                 f"In {name}={value}, give a parameter and a number, or else one of the columns "
                 f"{', '.join(map(str, replaceable))} and the column that replaces it."
             ) from None
-    return simulate(changed, **arguments | {"params": params})
+    return simulate(changed, params=params, **arguments)

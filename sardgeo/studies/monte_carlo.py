@@ -48,7 +48,7 @@ class Plan:
 
     def __post_init__(self) -> None:
         methods = [self.methods] if isinstance(self.methods, str) else list(self.methods)
-        for method in methods or [None]:
+        for method in methods or [""]:
             require_choice("methods", method, METHODS)
         object.__setattr__(self, "methods", tuple(dict.fromkeys(methods)))
         for name, least in (("replications", 1), ("bootstrap", 0), ("seed", 0)):
