@@ -39,7 +39,7 @@ sg.compare(fits)
 # With a spatial lag, a coefficient is not an effect. The impacts give that, with standard errors.
 
 # %%
-fits["durbin"].impacts
+fits["durbin"].impacts.round(4)
 
 # %% [markdown]
 # ## What each model leaves unexplained

@@ -7,7 +7,7 @@
 #
 # It needs `pip install "sardgeo[examples]"`, downloads 36 MB once, and takes several minutes.
 # With the environment variable `SARDGEO_QUICK` set, it tries two pairs of bandwidths with a
-# simpler estimator, and one cut-off.
+# simpler estimator, and two benchmarks at one cut-off.
 
 # %%
 import os
@@ -15,9 +15,10 @@ import os
 import sardgeo as sg
 
 if os.environ.get("SARDGEO_QUICK"):
-    grid, cutoffs = {"method": "ml-white", "h_a": 10, "h_r": [40, 45]}, [25]
+    grid = {"method": "iv", "h_a": 10, "h_r": [40, 45]}
+    rivals = {"which": ["income_lag", "durbin"], "cutoffs": 25}
 else:
-    grid, cutoffs = {"method": "ml"}, None
+    grid, rivals = {"method": "ml"}, {}
 
 italy = sg.load_example("italy")
 print(italy.attrs["credit"])
@@ -54,7 +55,7 @@ fit.summary()
 # ## Against the benchmarks
 
 # %%
-fits = {"SARD": fit, **sg.fit_benchmarks(model, cutoffs=cutoffs)}
+fits = {"SARD": fit, **sg.fit_benchmarks(model, **rivals)}
 sg.compare(fits)
 
 # %%

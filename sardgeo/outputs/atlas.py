@@ -48,7 +48,8 @@ def atlas(results: pd.DataFrame, unit: str | None, labels: Mapping[str, str]) ->
             pooled, breaks = np.concatenate(list(values.values())), None
             if "g_obs" in values:
                 # Fitted growth often varies little, and would crowd the classes together.
-                breaks = classify(values["g_obs"], signed=signed).edges[1:-1]
+                least, *breaks, greatest = classify(values["g_obs"], signed=signed).edges
+                breaks += [] if least < 0 < greatest else [0.0]
             classes = classify(pooled, signed=signed, breaks=breaks)
             layers += [
                 MapLayer(topic, name, describe(name, unit, labels), classes, column)

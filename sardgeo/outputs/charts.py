@@ -51,7 +51,8 @@ def plot_correlogram(source: Any, *, orders: int | None = None, ax: Axes | None 
     lower, upper = pooled["lower"].min(), pooled["upper"].max()
     handles: list[Any] = []
     for table, colour, marker in zip(tables.values(), cycle(_COLOURS), cycle(_MARKERS)):
-        look = {"color": colour, "marker": marker, "markersize": 4, "zorder": 20 - len(handles)}
+        look: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
+        look["zorder"] = 20 - len(handles)
         handles += ax.plot(table.index, table["I"], linewidth=1.1, mfc="white", **look)
         outside = table["I"][(table["I"] < table["lower"]) | (table["I"] > table["upper"])]
         ax.plot(outside.index, outside, linestyle="none", **look)

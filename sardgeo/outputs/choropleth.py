@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -83,7 +84,9 @@ def draw_legend(ax: Axes, classes: Classes, variable: Variable, *, missing: bool
     ticks = dict(enumerate(classes.limits(variable.scale)))
     ticks |= {count + 1.4: "no data"} if missing else {}  # type: ignore[dict-item]
     crowded = _is_crowded(classes, variable)
-    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    slant: dict[str, Any] = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    )
     ax.set_xticks(list(ticks), list(ticks.values()), fontsize=6.5, color=INK, **slant)
     ax.set(xlim=(0, max(boxes) + 1), ylim=(0, 1), yticks=[])
     ax.tick_params(length=0, pad=2.5)

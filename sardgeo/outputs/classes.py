@@ -76,7 +76,7 @@ def classify(
         raise SardError(f"cmap={cmap!r} is not a colour map of matplotlib. Try 'viridis'.")
     palette = colormaps[cmap or (DIVERGING if signed else SEQUENTIAL)]
     shades = _shades_about_zero(edges, inner) if signed else np.linspace(0.04, 0.96, len(edges) - 1)
-    return Classes(tuple(edges.tolist()), tuple(to_hex(palette(shade)) for shade in shades))
+    return Classes(tuple(edges.tolist()), tuple(to_hex(palette(float(shade))) for shade in shades))
 
 
 def _chosen_breaks(values: np.ndarray, breaks: Sequence[float] | str) -> list[float]:
@@ -108,7 +108,7 @@ def _round_quantiles(values: np.ndarray, quantiles: Sequence[float]) -> list[flo
     """Each quantile with the fewest digits that keep it well apart from its neighbours."""
     cuts = np.unique(np.quantile(values, [0, *quantiles, 1]))
     if len(cuts) == 2:
-        cuts = np.linspace(*cuts, 3)
+        cuts = np.linspace(cuts[0], cuts[1], 3)
     rounded = []
     for below, cut, above in zip(cuts, cuts[1:], cuts[2:], strict=False):
         slack = 0.3 * min(cut - below, above - cut)

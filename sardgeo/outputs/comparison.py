@@ -61,7 +61,8 @@ class Comparison:
     def to_frame(self) -> gpd.GeoDataFrame:
         """The first fit's frame, with `resid_<name>` and `moran_1_<name>`, … of the others."""
         (_, first), *others = self._fits.items()
-        frame, added = first.to_frame(), {}
+        frame = first.to_frame()
+        added: dict[str, np.ndarray] = {}
         for name, fit in others:
             columns = pd.concat([fit.resid.rename("resid"), fit.local_moran()], axis=1)
             if not columns.index.isin(frame.index).all():

@@ -1,6 +1,6 @@
 """The rows of the table of estimates, as numbers and as cells of text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
 Rows = list[list[str]]
 # Coefficients go by family, in the paper's order, and within a family as the fits have them.
 _FAMILIES = ("alpha", "phi", "gamma", "theta", "rho", "lambda")
-_MEASURES = {
+_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "nobs": ("N", partial(fixed, decimals=0)),
     "llf": ("Log-likelihood", partial(fixed, decimals=1)),
     "aicc": ("AICc", partial(fixed, decimals=1)),

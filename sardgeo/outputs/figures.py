@@ -31,12 +31,12 @@ _CAPTIONS = {
     "forecast": "Density at the end of the forecast, if the fitted forces go on unchanged.",
     "forecast_growth": "Growth over the forecast.",
     "unit_effects": "Each unit's own change a year, common to all periods.",
-    "residuals": "The change that the model leaves unexplained. Blue places did better than fitted.",
+    "residuals": "The change that the model leaves unexplained. Blue places beat their fit.",
     "local_moran": "Local Moran of the errors among direct neighbours. Blue marks clusters of "
     "like errors; red marks a unit unlike its neighbours.",
     "convergence": "Mean growth, and each force's mean contribution, by initial density. Where a "
-    "curve falls, thin places catch up. The 95% bands take the coefficients as known and the units as "
-    "independent, so they understate the whole uncertainty.",
+    "curve falls, thin places catch up. The 95% bands take the coefficients as known and the "
+    "units as independent, so they understate the whole uncertainty.",
     "correlogram": "Spatial correlation left in each model's errors. A filled marker is "
     "significant at 5% in a two-sided permutation test.",
     "search": "The bandwidth search. The best pair is outlined; a dash marks a pair with no "

@@ -81,5 +81,5 @@ def save_geopackage(contents: Contents, path: Path) -> None:
         "columns": pd.DataFrame({"column": list(meanings), "description": list(meanings.values())}),
         "about": pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))}),
     }
-    keys = [key for key in (contents.id, contents.request.name) if key in units.columns]
+    keys = [str(key) for key in (contents.id, contents.request.name) if key in units.columns]
     write_package(path, units, contents.layers, tables, meanings, keys)

@@ -28,7 +28,7 @@ _OPENING = r"""% Compile this file by itself, or \input it into a paper. It need
   \def\sardgeoend{}
 \else
   \documentclass{article}
-  \usepackage[a4paper,landscape,margin=8mm]{geometry}
+  \usepackage[paperwidth=297mm,paperheight=HEIGHT,margin=8mm]{geometry}
   \pagestyle{empty}
   \def\sardgeoend{\end{document}}
   \begin{document}\centering
@@ -61,7 +61,7 @@ def _character(character: str) -> str:
         return _SYMBOLS[character]
     if character.isascii():
         return character if character.isprintable() else ""
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
     # pdflatex stops at a character that it has no font for; the Unicode engines do not.
@@ -84,4 +84,6 @@ def tabular(
 
 
 def document(body: str) -> str:
-    return f"{_OPENING}{body}\\sardgeoend\n"
+    """On A4 landscape, or on a longer page if the table, which cannot break, needs one."""
+    height = max(210, 30 + 3 * body.count(" \\\\\n"))
+    return f"{_OPENING.replace('HEIGHT', f'{height}mm')}{body}\\sardgeoend\n"

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from sardgeo.outputs.contents import Contents
@@ -33,14 +32,17 @@ def report_tables(contents: Contents) -> list[Table]:
     if (robust := contents.robust_errors) is not None:
         fit = contents.main
         both = {"estimate": fit.params, "classical_se": fit.bse, "robust_se": robust}
-        caption = "The checks find the classical errors not credible here. Cite the robust ones."
+        caption = (
+            "The checks find the classical errors not credible here. Robust ones allow for "
+            "unequal variance; only Conley's allow for spatial correlation too."
+        )
         errors = pd.DataFrame(both).rename_axis("parameter").reset_index()
         tables.append(_table("Classical and robust standard errors", caption, errors))
     if contents.structural is not None:
         caption = f"These drive the contributions and the forecast. {negative_diffusion(contents)}"
         tables.append(_table("The equation's own parameters", caption, contents.structural))
     if contents.place_table is not None:
-        title = "Chosen units" if np.size(contents.request.places) else "The largest units"
+        title = "Chosen units" if contents.request.listed_places else "The largest units"
         caption = f"Density is {'in ' * bool(contents.unit)}{density}. {_GROWTH}"
         tables.append(_table(title, caption, contents.place_table))
     if contents.region_table is not None:

@@ -24,6 +24,10 @@ class Request:
     local_growth: bool = False
     level: float | None = None
 
+    @property
+    def listed_places(self) -> list[object]:
+        return list(self.places) if pd.api.types.is_list_like(self.places) else [self.places]
+
     def check(self, units: pd.DataFrame, id: Hashable | None) -> None:
         for argument in ("name", "region"):
             if (chosen := getattr(self, argument)) is not None:
@@ -42,7 +46,7 @@ class Request:
         keys += [] if self.name is None else [units[self.name]]
         texts = [np.array([str(key).casefold() for key in each]) for each in keys]
         rows: list[int] = []
-        for place in [self.places] if np.isscalar(self.places) else self.places:
+        for place in self.listed_places:
             matches = (np.flatnonzero(each == str(place).casefold()) for each in texts)
             if (found := next((each for each in matches if each.size), None)) is None:
                 advice = "Give an id, or name the column of names."

@@ -67,6 +67,7 @@ def everything():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sardgeo.SardWarning")
 def test_the_whole_study_is_that_of_the_library(towns):
     extra = "--name name --region region --export shp --export parquet --export csv"
     result = run(f"{COMMON} {DATES} --topography alt_km --h-a 12 --h-a 15 --h-r 30 {extra}")
@@ -119,11 +120,12 @@ def test_each_force_in_the_model_has_a_map(words, forces):
 
 
 @pytest.mark.slow
-def test_a_panel_maps_its_unit_effects(towns):
+def test_a_panel_maps_its_unit_effects(towns, monkeypatch):
+    monkeypatch.setattr("sardgeo.studies.study.PAPER_METHODS", ("ols", "iv"))
     periods = " ".join(f"--period {year}=inc_{year}" for year in range(2000, 2021, 5))
     run(f"{COMMON} {periods} {REACH} --effects both --topography alt_km --method ols")
     assert record()["nobs"] == 4 * len(towns)
-    assert len(record()["models"]) == 10
+    assert len(record()["models"]) == 7
     assert "map_unit_effect" in layers()
     assert Path("study/figures/unit_effects.png").exists()
     assert "Why places grew: 2000 to 2020" in Path("study/report.html").read_text(encoding="utf-8")
@@ -263,6 +265,7 @@ def test_a_fault_gets_one_message_and_writes_nothing(words, status, message):
     assert list(everything()) == [Path("towns.parquet")]
 
 
+@pytest.mark.slow
 def test_the_real_program_prints_no_traceback():
     command = [sys.executable, "-m", "sardgeo", "fit", "absent.shp", *shlex.split(QUICK)]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -1,10 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 
 from sardgeo import SardError
+from sardgeo.outputs.atlas import atlas
 from sardgeo.outputs.classes import classify
 from sardgeo.outputs.numerals import numeral, shortest
 
@@ -59,3 +61,10 @@ def test_numerals():
     numbers = [1234.56, -0.012345, 9.9999e-7, -0.0, 0.99999, np.nan]
     assert [numeral(each) for each in numbers] == ["1,235", "−0.0123", "1.00e−6", "0", "1.00", ""]
     assert [shortest(each) for each in (0.07 * 100, 12.5, 2e-5)] == ["7", "12.5", "2e−5"]
+
+
+def test_growth_is_classed_by_what_was_observed_and_a_fitted_loss_stands_apart():
+    observed = np.linspace(0.01, 0.03, 100)
+    results = pd.DataFrame({"g_obs": observed, "g_fit": np.r_[-0.01, np.full(99, 0.02)]})
+    classes = atlas(results, None, {})[0].classes
+    assert classes.edges == (-0.01, 0, *classify(observed, signed=True).edges[1:])

@@ -5,6 +5,7 @@ import pytest
 
 import sardgeo as sg
 from sardgeo.errors import collect_warnings
+from sardgeo.outputs import latex
 
 
 def test_the_table_holds_each_fit_s_own_numbers(fits):
@@ -68,3 +69,12 @@ def test_fits_of_other_data_are_not_compared_in_silence(fits, towns):
 def test_only_fits_are_compared(given):
     with pytest.raises(sg.SardError, match="Give a fit"):
         sg.compare(given)
+
+
+def test_a_long_table_gets_a_page_that_holds_it(program, tmp_path):
+    rows = [[latex.cell("gamma_A"), latex.cell("−0.12***")]] * 150
+    (tmp_path / "table.tex").write_text(latex.document(latex.tabular([rows], "lc")))
+    command = [program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "table"]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert "(1 page" in said
+    assert "Overfull" not in said
