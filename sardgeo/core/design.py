@@ -124,7 +124,7 @@ class Estimate:
 def gaussian_llf(standardised: Floats) -> float:
     """With the variance concentrated out. Spreads have a geometric mean of one, so no Jacobian."""
     n = len(standardised)
-    variance = max(standardised @ standardised / n, np.finfo(float).tiny)
+    variance = max(float(standardised @ standardised) / n, np.finfo(float).tiny)
     return float(-n / 2 * (np.log(2 * np.pi * variance) + 1))
 
 

@@ -44,7 +44,7 @@ class Flow:
         carried += _limited(volumes.carry @ state - carried, state, donor)
         flux = carried * pull[:, :1]
         flux[:, 1:] += carried[:, :1] * pull[:, 1:]
-        drain = np.bincount(donor, 2 * np.abs(pull[:, 0]), len(state))
+        drain = np.bincount(donor, 2 * np.abs(pull[:, 0]), len(state)).astype(float)
 
         diffusivity = self._diffusivities @ self.theta
         if diffusivity or (state.shape[1] > 1 and self._diffusivities.any()):
@@ -94,7 +94,9 @@ class Flow:
         volumes = self.volumes
         sides = np.r_[volumes.first, volumes.second]
         bound = 1.5 if volumes.skew.nnz else 1.0
-        return np.bincount(sides, np.tile(bound * volumes.conductance, 2), len(volumes.areas))
+        return np.bincount(
+            sides, np.tile(bound * volumes.conductance, 2), len(volumes.areas)
+        ).astype(float)
 
 
 def _limited(change: Floats, state: Floats, donor: Integers) -> Floats:

@@ -57,7 +57,7 @@ class Front:
             total += np.linalg.slogdet(window[:size, :size])[1]
             if not np.isfinite(total):
                 return Factors(-np.inf, [], self._place, self._entries)
-            inverse = np.linalg.inv(window[:size, :size])
+            inverse = np.linalg.inv(window[:size, :size]).astype(float, copy=False)
             upper = inverse @ window[:size, size:]
             update = _square(buffers[1 - block % 2], width - size)
             remainder = window[size:, size:]

@@ -113,7 +113,7 @@ def lanczos_spectra(matrix: Sparse, probes: Floats, steps: int) -> tuple[Floats,
 def largest_real_eigenvalue(operator: LinearOperator) -> float:
     """Above one, a pole of (I − B)⁻¹ lies between zero and B. NaN if none stands out."""
     n = operator.shape[0]
-    if n <= 100:
+    if n <= 400:
         values = np.linalg.eigvals(operator @ np.eye(n))
     else:
         start = np.random.default_rng(SEED).standard_normal(n)

@@ -113,6 +113,8 @@ class Likelihood:
 class _Anchor:
     """A point where the true determinants are known, with sketches corrected to meet them."""
 
+    _error: Expansion
+
     def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
         self._likelihood = likelihood
         self._terms = list(zip(likelihood.determinants, likelihood.parts, strict=True))
@@ -208,7 +210,7 @@ class _Anchor:
         self._steps = self._likelihood.surface.typical_steps(theta)
         sketch = self._likelihood.joined(self._sketches, theta)
         slope = np.concatenate([each.gradient for each in found])
-        self._error: Expansion = Expansion(
+        self._error = Expansion(
             sum(each.value for each in found) - sketch.value,
             np.pad(slope, (0, len(theta) - len(slope))) - sketch.gradient,
             curvature,
@@ -227,7 +229,9 @@ class _Anchor:
     def _corrected(self, theta: Floats) -> Expansion:
         step, (value, gradient, hessian) = theta - self.theta, self._error
         error = Expansion(
-            value + step @ (gradient + hessian @ step / 2), gradient + hessian @ step, hessian
+            float(value + step @ (gradient + hessian @ step / 2)),
+            gradient + hessian @ step,
+            hessian,
         )
         sketch = self._likelihood.joined(self._sketches, theta)
         return self._likelihood.data_part(theta).plus(sketch).plus(error)
@@ -236,20 +240,20 @@ class _Anchor:
         """Less (distance / reach)⁴, which keeps a proposal where the correction holds."""
         metric = 1 / (self._steps * self._reach) ** 2
         pull = metric * (theta - self.theta)
-        square = pull @ (theta - self.theta)
+        square = float(pull @ (theta - self.theta))
         hessian = -4 * square * np.diag(metric) - 8 * np.outer(pull, pull)
         return self._corrected(theta).plus(Expansion(-(square**2), -4 * square * pull, hessian))
 
     def _propose(self, *, look_round: bool) -> Mode:
         stride = 10.0 if look_round else 0.5
         modes = [climb(self._tethered, self.theta, self._steps, first_stride=stride)]
-        best = None
-        while look_round and best is not (best := max(modes, key=lambda mode: mode.value)):
-            for start in self._ridges_round(best):
+        searched = None
+        while (best := max(modes, key=lambda mode: mode.value)) is not searched and look_round:
+            for start in self._ridges_round(searched := best):
                 found = climb(self._tethered, start, self._steps, modes, first_stride=0.3)
                 if not is_near(found.theta, modes, self._steps):
                     modes.append(found)
-        return best or modes[0]
+        return best
 
     def _ridges_round(self, mode: Mode) -> list[Floats]:
         """High points beyond the ditches, along each ρ with the rest following it."""

@@ -24,8 +24,8 @@ class Projection:
     def of(cls, columns: Floats, names: Sequence[str]) -> "Projection":
         norms = column_norms(columns)
         basis, triangle = qr(columns / norms, mode="economic", overwrite_a=True)
-        lost = np.flatnonzero(~(np.abs(np.diag(triangle)) > RANK_TOLERANCE))
-        if len(lost):
+        lost = np.flatnonzero(~(np.abs(np.diag(triangle)) > RANK_TOLERANCE)).tolist()
+        if lost:
             raise SardError(
                 f"{', '.join(names[k] for k in lost)} cannot be estimated: on these data the "
                 "term is zero or repeats the terms before it. Leave its force or column out, or "

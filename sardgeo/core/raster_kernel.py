@@ -59,7 +59,7 @@ class RasterKernel:
             return np.column_stack([self @ column for column in values.T])
         parts = list(zip(self.blend, self._spectra, strict=True))
         if self.transposed:
-            return self._read(sum(self._transform(b * values) * s for b, s in parts))
+            return self._read(np.sum([self._transform(b * values) * s for b, s in parts], axis=0))
         transformed = self._transform(values)
         return np.sum([b * self._read(transformed * s) for b, s in parts], axis=0)
 

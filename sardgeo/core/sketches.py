@@ -165,7 +165,9 @@ def _bulk(theta: Floats, first: Floats, second: Floats, count: int) -> Expansion
     product = 1 - 2 * mean @ theta + theta @ curve @ theta / 2
     slope = (curve @ theta - 2 * mean) / product
     hessian = curve / product - np.outer(slope, slope)
-    return Expansion(count / 2 * np.log(abs(product)), count / 2 * slope, count / 2 * hessian)
+    return Expansion(
+        float(count / 2 * np.log(abs(product))), count / 2 * slope, count / 2 * hessian
+    )
 
 
 def _inner(left: Floats, right: Floats) -> Floats:

@@ -16,9 +16,12 @@ from sardgeo.core.volumes import Volumes
 
 _MAX_ITERATIONS = 40
 _SETTLED_GAIN = 1e-3
+_STALLED_GAIN = 0.02
+_CREASE = 0.5
+_MAX_SHORTENINGS = 5
 _STEP_BUDGET = 1500
-_EFFECT_UPDATES = 3
-_EFFECT_ROUNDS = 12
+_EFFECT_PASSES = 6
+_EFFECT_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,41 +50,53 @@ class Trajectory:
     tick: Callable[[], object] = lambda: None
 
     def fit(self) -> Estimate:
-        """Gauss and Newton's method from uniform growth, alternating with the variance."""
-        coefficients, n = self._uniform_growth(), sum(len(leg.start) for leg in self.legs)
-        effects, powers, converged = np.zeros(n), np.empty(0), False
+        """From uniform growth. Unit effects and the other coefficients are found in turn."""
+        effects = np.zeros(sum(len(leg.start) for leg in self.legs))
+        estimate = self._descend(self._uniform_growth(), effects, np.empty(0))
+        for _ in range(0 if self.groups is None else _EFFECT_PASSES):
+            before = estimate.coefficients
+            effects = self._effects(before, np.asarray(estimate.effects))
+            estimate = self._descend(before, effects, estimate.powers)
+            if np.all((estimate.coefficients - before) ** 2 < 0.01 * np.diag(estimate.classical)):
+                break
+        return estimate
+
+    def _descend(self, coefficients: Floats, effects: Floats, powers: Floats) -> Estimate:
+        """Gauss and Newton's method, alternating with the variance."""
+        converged, share = False, 1.0
         resid, jacobian = self._linearise(coefficients, effects)
-        for iteration in range(_MAX_ITERATIONS):
-            before = powers
-            if self.variance_terms is not None:
-                powers = estimate_powers(self._within(resid), self.variance_terms)
-            spread = spread_of(self.variance_terms, powers, n)
-            step = self._step(coefficients, resid, jacobian, spread)
-            left = resid - jacobian @ step
-            shift = left - self._within(left)
-            llf = gaussian_llf(self._within(resid) / spread)
-            gain = gaussian_llf((left - shift) / spread) - llf
+        for _ in range(_MAX_ITERATIONS):
             # What the run misses of a unit's own α is constant over time, and so drops out.
-            shift *= iteration < _EFFECT_UPDATES
+            within, before = self._within(resid), powers
+            if self.variance_terms is not None:
+                powers = estimate_powers(within, self.variance_terms)
+            spread = spread_of(self.variance_terms, powers, len(resid))
+            step = self._step(coefficients, within, jacobian, spread)
+            llf = gaussian_llf(within / spread)
+            gain = gaussian_llf(self._within(resid - jacobian @ step) / spread) - llf
             steady = len(before) == len(powers) and np.allclose(before, powers, atol=2e-3)
             if converged := bool(gain < _SETTLED_GAIN and steady):
                 break
-            for share in 0.3 ** np.arange(5):
-                trial = coefficients + share * step, effects + share * shift
+            share, gained = min(2 * share, 1.0), -np.inf
+            for _ in range(_MAX_SHORTENINGS):
                 try:
-                    found = self._linearise(*trial)
+                    found = self._linearise(coefficients + share * step, effects)
+                    gained = gaussian_llf(self._within(found[0]) / spread) - llf
                 except BlowUp:
-                    continue
-                if gaussian_llf(self._within(found[0]) / spread) > llf - _SETTLED_GAIN:
-                    (coefficients, effects), (resid, jacobian) = trial, found
+                    gained = -np.inf
+                if gained > -_SETTLED_GAIN:
+                    coefficients, (resid, jacobian) = coefficients + share * step, found
                     break
-            else:
-                # No step helps: what is left is within the solver's own error.
-                converged = bool(gain < 0.05)
+                if gain * share < _STALLED_GAIN:
+                    break
+                share *= 0.3
+            # On rough data the surface has fine creases, and the promised gain is not there.
+            if gained < _STALLED_GAIN and (gained < -_SETTLED_GAIN or (steady and gain < _CREASE)):
+                converged = bool(gain < _CREASE)
                 break
-        if self.groups is not None:
-            effects, resid = self._effects(coefficients, effects), self._within(resid)
-        return self._estimate(coefficients, effects, resid, jacobian, powers, converged)
+        within = self._within(resid)
+        effects = effects + resid - within
+        return self._estimate(coefficients, effects, within, jacobian, powers, converged)
 
     def _effects(self, coefficients: Floats, effects: Floats) -> Floats:
         """The forces spread a unit's α to its neighbours, which takes some rounds to undo."""

@@ -9,7 +9,7 @@ from sardgeo.core.arrays import Floats
 # Independent people give a level's power of 1 and shocks to whole units 2. The limits leave
 # room round these, and stop units that never change from taking all the weight.
 POWER_LIMITS = ((-1.0, 3.0), (-3.0, 3.0))
-FLOOR_QUANTILE = 0.01
+FLOOR_QUANTILE = 0.001
 
 
 def variance_terms(density: Floats, areas: Floats) -> Floats:

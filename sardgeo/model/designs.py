@@ -29,11 +29,11 @@ def regression(data: Observations, spec: Specification, *, lagged: bool = True) 
         state = State(data.calculus(period, spec.scheme), period.start)
         forces = data.forces(period, spec.bandwidths)
         terms.append(np.column_stack([period.start, *(f.regressor(state) for f in forces)]))
-        # A lag is a force's echo within the period, so it grows with the period's length.
-        echo = period.tau * period.stretch / data.tau
         if lagged:
             own = [force.lag(state) for force in forces]
-            lags.append(own if np.isclose(echo, 1) else [lag.scaled(echo) for lag in own])
+            lags.append(
+                own if np.isclose(period.echo, 1) else [lag.scaled(period.echo) for lag in own]
+            )
     labels = [force.label for force in forces]
     return with_effects(
         data,

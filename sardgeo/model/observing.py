@@ -173,11 +173,15 @@ def _periods(
                 f"The density in {names[begins]!r} is the same everywhere, so no force can be "
                 "told from common growth. Check the column, and `values`."
             )
-        growth += np.log(space.areas[units] @ end / (space.areas[units] @ start))
+        growth += float(np.log(space.areas[units] @ end / (space.areas[units] @ start)))
         periods.append(Period(units, start, end, ends - begins, begins - origin, f"{ends:g}"))
     rate = growth / sum(period.tau for period in periods)
-    typical = exprel(rate * np.mean([period.tau for period in periods]))
-    return [replace(each, stretch=float(exprel(rate * each.tau) / typical)) for each in periods]
+    typical = np.mean([period.tau for period in periods])
+    stretches = [float(exprel(rate * each.tau) / exprel(rate * typical)) for each in periods]
+    return [
+        replace(period, stretch=stretch, echo=stretch * period.tau / typical)
+        for period, stretch in zip(periods, stretches, strict=True)
+    ]
 
 
 def _varying(name: str, height: Floats) -> Floats:

@@ -55,6 +55,12 @@ def describe(
         "g_obs": growth("Observed growth", "Observed growth"),
         "g_fit": growth("Fitted growth", "Growth when the fitted model runs from the first date"),
         "g_forecast": growth("Forecast growth", "Growth over the forecast"),
+        "y_baseline": level("Baseline density", "Density at the end of the unchanged run"),
+        "y_scenario": level("Scenario density", "Density at the end of the changed run"),
+        "y_difference": Variable("Difference", density, "Scenario minus baseline", signed=True),
+        "g_difference": growth(
+            "Difference in growth", "Scenario minus baseline", "points of growth a year"
+        ),
         "excluded": Variable("Left out", meaning="Why the unit was left out of the fit"),
     }
     if name in plain:

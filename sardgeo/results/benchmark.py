@@ -56,7 +56,7 @@ class BenchmarkResults(Results):
                 ]
             )
             block = covariance.reindex(index=names, columns=names, fill_value=0.0).to_numpy()
-            row = {}
+            row: dict[str, Any] = {}
             for kind, mix in (("direct", [1, 0]), ("indirect", [-1, 1]), ("total", [0, 1])):
                 gradient = mix @ slopes
                 row |= {kind: mix @ values, f"{kind}_se": np.sqrt(gradient @ block @ gradient)}

@@ -122,6 +122,8 @@ def _correlation(fit: "Results") -> Iterator[Check]:
     if not ok:
         allowed = fit.cov_type == "conley"
         finding += " Conley's errors allow for that." if allowed else " Use cov_type='conley'."
+    elif found["I"] > found["upper"]:
+        finding += " The excess is too small to matter."
     yield Check(CORRELATION, ok, finding)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sardgeo.core.design import group_sums
 from sardgeo.results.checks import Check
+from sardgeo.results.structural import compounding
 
 if TYPE_CHECKING:
     from sardgeo.results.sard import SARDResults
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 _STRONG_INSTRUMENTS = 10.0
 _COLLINEAR = 0.95
 _LEAKING = 0.05
+_SCALE_GAP = 0.05
 
 
 def of(fit: "SARDResults") -> Iterator[Check]:
@@ -94,6 +96,14 @@ def _scale(fit: "SARDResults") -> Iterator[Check]:
             f"use ln(1 + phi * tau) / (phi * tau) = {fit.scale_factor:.3g}."
         )
         yield Check("Scale factor", False, finding, True)
+    elif fit.method != "trajectory":
+        implied = compounding(fit.params["phi"], fit._data.tau)
+        gap = abs(fit.scale_factor / implied - 1)
+        finding = (
+            f"The growth of the total gives {fit.scale_factor:.3f}, and phi alone {implied:.3f}."
+        )
+        doubt = f" The structural parameters' errors leave out that gap of {gap:.0%}."
+        yield Check("Scale factor", gap < _SCALE_GAP, finding + doubt * (gap >= _SCALE_GAP))
 
 
 def _diffusion(fit: "SARDResults") -> Iterator[Check]:

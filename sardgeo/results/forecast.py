@@ -58,9 +58,8 @@ def _warn_of_runaways(data: Observations, growth: Floats) -> None:
     if (beyond := np.abs(growth - (low + high) / 2) > high - low).any():
         warn(
             f"The forecast of {name_units(data.names(data.periods[-1].units[beyond]))} is far "
-            f"outside any growth observed ({low:.1%} to {high:.1%} a year). With constant variance "
-            "a fit takes little notice of thin units, and alpha can swamp them: compare "
-            "method='trajectory'."
+            f"outside any growth observed ({low:.1%} to {high:.1%} a year). alpha adds the same "
+            "amount to every km², which can swamp or drain the thinnest units. Do not use theirs."
         )
 
 

@@ -47,7 +47,7 @@ class LocalGrowth:
             weights = known / (own + noise) / space.areas
             sums = kernel @ np.column_stack([weights * tamed, weights])
             reached = sums[:, 1] > 1e-9 * sums[:, 1].max()
-            regional = np.divide(*sums.T, out=regional, where=reached)
+            regional = np.divide(sums[:, 0], sums[:, 1], out=regional, where=reached)
         trust = known * own / (own + noise)
         shared = float(np.var(regional))
         return cls(

@@ -32,6 +32,8 @@ class Period:
     label: str = ""
     stretch: float = 1.0
     """How much more its change compounds than that of a period of the mean length."""
+    echo: float = 1.0
+    """How much larger its lags are: each is a force's echo within the period."""
 
     @property
     def change(self) -> Floats:

@@ -72,16 +72,16 @@ def _scale_factor(
     rates = np.pad(values[used], (0, 3 - len(used)))
     plain, gradient = compounding(rates[1], data.tau), np.zeros(len(names))
     low, high = plain / _CREDIBLE_RATIO, plain * _CREDIBLE_RATIO
-    if totals.overshoot(low * rates) * totals.overshoot(high * rates) < 0:
+    from_total = bool(totals.overshoot(low * rates) * totals.overshoot(high * rates) < 0)
+    scale = plain
+    if from_total:
         scale = brentq(lambda c: totals.overshoot(c * rates), low, high, xtol=1e-14)
-        # The complex step differentiates to rounding, whatever the rates' units.
-        slopes = np.array([totals.overshoot(scale * rates + 1e-40j * e).imag for e in np.eye(3)])
-        gradient[used] = (-scale * slopes / (slopes @ rates))[: len(used)]
-        return scale, gradient, True
+    # The errors that move α and φ move the observed total with them, so c changes only as
+    # compounding does. Holding the total fixed would overstate its error many times.
     step = 1e-6 / data.tau
     above, below = (compounding(rates[1] + side * step, data.tau) for side in (1, -1))
-    gradient[used[1]] = (above - below) / (2 * step)
-    return plain, gradient, False
+    gradient[used[1]] = scale / plain * (above - below) / (2 * step)
+    return scale, gradient, from_total
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class _Totals:
             # The paper adds α to the total as if the map's area were one.
             area = 1.0 if data.as_paper and data.groups is None else areas.sum()
             rows.append((areas @ period.start, areas @ period.end, area, period.tau, period.begins))
-        return cls(*np.transpose(rows))
+        return cls(*np.array(rows, dtype=float).T)
 
     def overshoot(self, rates: Floats) -> float:
         """How far the totals end above the observed ones, under (α, φ, α's trend)."""

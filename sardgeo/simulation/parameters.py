@@ -114,7 +114,7 @@ def as_numbers(name: str, values: Any) -> NDArray[np.float64]:
     """A copy as floats, with NaN for whatever a masked array hides."""
     try:
         if np.ma.isMaskedArray(values):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise SardError(f"{name} must hold only numbers ({error}).") from error

@@ -22,7 +22,7 @@ def column(frame: pd.DataFrame, name: Hashable, argument: str) -> pd.Series:
     if not isinstance(name, Hashable):
         raise SardError(f"`{argument}` must be the name of a column, not a {type(name).__name__}.")
     if name not in frame.columns:
-        if name in map(str, frame.columns):
+        if isinstance(name, str) and name in map(str, frame.columns):
             return column(frame, frame.columns[list(map(str, frame.columns)).index(name)], argument)
         raise SardError(
             f"There is no column {name!r} (`{argument}`). {suggest(name, frame.columns)}"

@@ -56,7 +56,7 @@ def warn_of_distortion(xy: Floats, crs: CRS) -> None:
 def to_degrees(xy: Floats, crs: CRS) -> Floats:
     """Longitude and latitude of local km. Longitudes run on past the date line."""
     inverse = Transformer.from_crs(crs, _WGS84, always_xy=True)
-    longitude, latitude = inverse.transform(*(xy.T * 1000))
+    longitude, latitude = inverse.transform(xy[:, 0] * 1000, xy[:, 1] * 1000)
     middle, _ = inverse.transform(0.0, 0.0)
     return np.column_stack([(longitude - middle + 180) % 360 - 180 + middle, latitude])
 
@@ -64,7 +64,10 @@ def to_degrees(xy: Floats, crs: CRS) -> Floats:
 def to_geocentric(degrees: Floats) -> Floats:
     """Points of the WGS84 ellipsoid in space, in km."""
     transformer = Transformer.from_crs("EPSG:4979", "EPSG:4978", always_xy=True)
-    return np.column_stack(transformer.transform(*degrees.T, np.zeros(len(degrees)))) / 1000
+    return (
+        np.column_stack(transformer.transform(degrees[:, 0], degrees[:, 1], np.zeros(len(degrees))))
+        / 1000
+    )
 
 
 def _horizontal_crs(geometry: GeoSeries) -> CRS:

@@ -178,7 +178,9 @@ def _fit(
         _data=data,
         _estimate=estimate,
         _names=names,
-        _linked_share=float(np.mean(np.concatenate([w.sums for w in weights] or [[0]]) > 0)),
+        _linked_share=float(
+            np.mean(np.concatenate([w.sums for w in weights] or [np.zeros(1)]) > 0)
+        ),
         _traces=traces,
         _change=ExpectedChange(
             data, benchmark, cutoff, params, data.split(intercept)[-1] + mean_time

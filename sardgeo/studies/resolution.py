@@ -68,12 +68,12 @@ def _simulated(fit: SARDResults, truth: pd.Series, cell_size: float | None) -> O
         )
     grid = Grid.covering(shapes, cell_size)
     require_memory(
-        _BYTES_PER_CELL * np.prod(grid.shape), "The fine grid", "Use a larger cell_size."
+        _BYTES_PER_CELL * grid.shape[0] * grid.shape[1], "The fine grid", "Use a larger cell_size."
     )
     overlay = Overlay(shapes, grid)
     land = overlay.cover >= 0.5
     land.flat[overlay.areas.argmax(axis=1)] = True
-    weights = overlay.means(land * 1.0)
+    weights = overlay.means(land.astype(float))
 
     def means(values: Floats) -> Floats:
         return overlay.means(np.where(land, values, 0)) / weights

@@ -10,7 +10,7 @@ from sardgeo.core.krylov import largest_real_eigenvalue
 from sardgeo.core.lags import combine
 from sardgeo.model.designs import regression
 from sardgeo.model.specification import specify
-from tests.maps import H
+from tests.maps import H, model_of, towns
 
 
 @given(st.integers(0, 10**6), st.integers(2, 260))
@@ -55,12 +55,15 @@ def test_the_hessian_from_one_factorisation_is_near_the_dense_one(lags, monkeypa
     solved = np.linalg.solve(np.eye(220) - np.tensordot(RHO, dense, 1), dense)
     expected = -np.einsum("jab,kba->jk", solved, solved)
     found = determinants.LagDeterminant(lags, RHO, "auto").hessian(RHO)
-    assert np.diag(found) == pytest.approx(np.diag(expected), rel=0.15)
+    probe_errors = np.sqrt(2 / 32) * np.linalg.norm(solved @ solved, axis=(1, 2))
+    assert np.all(np.abs(np.diag(found - expected)) < 3 * probe_errors)
+    assert probe_errors[3] < 0.05 * abs(expected[3, 3])
 
 
-def test_the_largest_eigenvalue_equals_the_dense_one(lags):
-    operator = combine(lags, -RHO)
-    values = np.linalg.eigvals(operator @ np.eye(220))
-    assert largest_real_eigenvalue(operator) == pytest.approx(
-        values[values.imag == 0].real.max(), rel=1e-3
-    )
+def test_the_largest_eigenvalue_of_a_large_map_equals_the_dense_one():
+    data = model_of(towns(600))._data
+    lags = regression(data, specify(data, "ols").at(data, **H)).lags[0]
+    operator = combine(lags, np.array([3.0, -20.0, 4.0, 0.1]))
+    values = np.linalg.eigvals(operator @ np.eye(600))
+    expected = values[values.imag == 0].real.max()
+    assert largest_real_eigenvalue(operator) == pytest.approx(expected, rel=1e-3)

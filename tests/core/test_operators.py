@@ -86,7 +86,9 @@ def test_the_fft_kernel_equals_the_sparse_one():
     ones, values = np.ones(len(row)), rng.random(len(row))
     by_fft = RasterKernel.build(row, column, 2 * ones, ones, 9)
     matrix = disc_kernel_matrix(Points(np.c_[2.0 * column, row]), 2 * ones, 9)
-    assert by_fft @ values == pytest.approx(matrix @ values, rel=5e-3)
+    offsets = np.hypot(*(np.mgrid[-12:13, -12:13].reshape(2, -1).T * [1.0, 2.0]).T)
+    whole = 2 * disc_means(offsets, np.full(625, np.sqrt(2 / np.pi)), 9.0).sum()
+    assert by_fft @ values == pytest.approx(matrix @ values / whole)
     assert by_fft[np.arange(len(row))] @ values == pytest.approx(by_fft @ values)
 
 

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 import sardgeo as sg
 from benchmarks.panel import biases
 from sardgeo.model.specification import LABELS
+from sardgeo.results.observations import Observations
 from tests.maps import H, towns
 
 DATES = [2000, 2002, 2003, 2006, 2008]
@@ -44,7 +45,8 @@ def frame():
     return grown(0, 1e-4)
 
 
-@pytest.mark.parametrize("method", LABELS)
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [method for method in LABELS if method != "naive"])
 def test_time_effects_give_the_trend_and_the_forces(frame, method):
     fit = panel(frame, "time").fit(method, scheme="volumes", **H)
     expected = TRUTH | {"alpha": 0.01, "alpha_trend": TREND}
@@ -53,6 +55,7 @@ def test_time_effects_give_the_trend_and_the_forces(frame, method):
     )
 
 
+@pytest.mark.slow
 def test_unit_effects_a_trend_and_two_topographies_are_recovered():
     frame = grown(0.008, 0)
     fit = panel(frame, "both").fit("trajectory", **H)
@@ -64,13 +67,14 @@ def test_unit_effects_a_trend_and_two_topographies_are_recovered():
     assert found[["g_S[height]", "g_S[road]"]].notna().all(axis=None)
 
 
-def test_effects_equal_dummies_in_an_unbalanced_panel(frame):
+@pytest.mark.parametrize("method", ["naive", "ols"])
+def test_effects_equal_dummies_in_an_unbalanced_panel(frame, method):
     frame = frame.copy()
     frame.loc[5, 2000] = np.nan
     with pytest.warns(sg.SardWarning, match="missing for 1 unit .5"):
         model = panel(frame, "both", [2000, 2003, 2006, 2008])
     with pytest.warns(sg.SardWarning, match="With unit effects and 4 dates"):
-        fit = model.fit("ols", cov_type="classical", **H)
+        fit = model.fit(method, cov_type="classical", **H)
     design = fit._estimate.regression[0]
     expected = sm.OLS(
         design.response, np.hstack([design.columns, pd.get_dummies(design.groups)])
@@ -86,12 +90,19 @@ def test_effects_equal_dummies_in_an_unbalanced_panel(frame):
     assert fit.excluded.empty
 
 
-@pytest.mark.parametrize("method", ["ols", "iv", "ml-white", "ml"])
-def test_each_estimator_is_jackknifed_with_unit_effects(frame, method):
-    fit = panel(frame, "unit").fit(method, **H)
+@pytest.mark.parametrize("method", ["iv", pytest.param("ml", marks=pytest.mark.slow)])
+def test_the_jackknife_is_twice_the_whole_less_the_mean_of_the_halves(frame, method, monkeypatch):
+    even = frame.rename(columns=dict(zip(DATES, range(5), strict=True)))
+    fit = panel(even, "both", range(5)).fit(method, **H)
     assert "jackknife corrects" in fit.summary()
-    assert fit.resid.to_numpy() == pytest.approx(0, abs=1e-3)
-    assert (fit.bse > 0).all()
+    assert fit.resid.to_numpy() == pytest.approx(0, abs=1e-12)
+    monkeypatch.setattr(Observations, "is_jackknifed", False)
+    whole, *halves = (
+        panel(even, "both", dates).fit(method, **H).params
+        for dates in (range(5), range(3), range(2, 5))
+    )
+    expected = (2 * whole - sum(halves) / 2).filter(regex="phi|gamma|rho")
+    assert fit.params[expected.index].to_numpy() == pytest.approx(expected.to_numpy())
 
 
 def test_the_jackknife_removes_most_of_the_short_panel_bias():

@@ -9,6 +9,7 @@ from tests.maps import model_of, on_earth
 GRID = {"h_a": [10, 15, 22], "h_r": [28, 35, 50]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ols", "ml-white", "ml", "trajectory"])
 def test_screening_finds_the_pair_that_fitting_every_pair_finds(town_model, method):
     screened = sg.search_bandwidths(town_model, method=method, **GRID)

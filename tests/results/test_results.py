@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from scipy.integrate import solve_ivp
 
 import sardgeo as sg
+from benchmarks.countries import with_levels
 from sardgeo.results.local_growth import persistence
 from tests.maps import TRUTH, H, model_of, squares, towns
 
@@ -35,15 +36,18 @@ def test_the_scale_factor_holds_up_without_growth_or_a_logarithm(town_model, phi
     assert found.scale_factor > 0
 
 
-def test_structural_errors_equal_the_delta_method_by_differences(town_model):
-    fit = town_model.fit("ols", **H)
-    moved = [
-        [town_model.evaluate(fit.params + sign * step, **H).structural for sign in (1, -1)]
-        for step in np.diag(1e-3 * fit.bse)
+def test_structural_errors_equal_the_spread_over_samples(town_model):
+    rng, data = np.random.default_rng(0), town_model._data
+    smooth = np.empty(220)
+    (period,) = data.periods
+    smooth[data.rows] = 5 * town_model.fit("naive", **H).fittedvalues.to_numpy()[data.rows]
+    smooth[data.rows] += period.start - period.end
+    fits = [
+        with_levels(town_model, end=smooth + rng.normal(0, 0.02, 220)).fit("naive", **H)
+        for _ in range(150)
     ]
-    slopes = np.array([above - below for above, below in moved]).T / (2e-3 * fit.bse.to_numpy())
-    expected = np.sqrt(np.diag(slopes @ fit.cov_params().to_numpy() @ slopes.T))
-    assert fit.structural_bse.to_numpy() == pytest.approx(expected, rel=1e-4)
+    spread = pd.DataFrame([fit.structural for fit in fits]).std().to_numpy()
+    assert np.mean([fit.structural_bse for fit in fits], axis=0) == pytest.approx(spread, rel=0.2)
 
 
 def test_contributions_and_forecasts_are_runs_of_the_equation(fit, towns):
@@ -73,10 +77,13 @@ def test_groups_and_named_units(fit, towns):
 
 
 def test_intervals_of_contributions_match_draws_of_the_coefficients(town_model):
-    fit = town_model.fit("naive", **H)
+    fit = town_model.fit("trajectory", cov_type="robust", **H)
     # A step of one standard error along each principal axis gives the variance without sampling.
     axes = np.linalg.cholesky(fit.cov_params().to_numpy()).T
-    moved = [town_model.evaluate(fit.params + axis / 10, **H).decompose() for axis in axes]
+    moved = [
+        town_model.evaluate(fit.params + axis / 10, structural=True, **H).decompose()
+        for axis in axes
+    ]
     table = fit.decompose(level=0.6827)
     for name in ("g_fit", "g_A", "g_D"):
         spread = 10 * np.linalg.norm([each[name] - table[name] for each in moved], axis=0)
