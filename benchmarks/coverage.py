@@ -9,8 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks import countries
-from benchmarks.countries import BANDWIDTHS, FRESH_SEEDS, TRUTH
+from benchmarks.countries import BANDWIDTHS, TRUTH
 
+# The default Conley distance was chosen on other countries.
+SEEDS = range(201, 206)
 CASES = {
     "every force": TRUTH,
     "no S or A": TRUTH | {"gamma_S": 0.0, "gamma_A": 0.0},
@@ -18,7 +20,7 @@ CASES = {
 }
 
 
-def coverage(truth, seeds=FRESH_SEEDS, draws=40, units=1500, cell_size=0.5):
+def coverage(truth, seeds=SEEDS, draws=40, units=1500, cell_size=0.5):
     """The share of intervals that hold each parameter, for each kind of standard error.
 
     For an absent force, one less that share is how often it is called significant.

@@ -60,11 +60,11 @@ def robust(estimate: Estimate, clusters: Integers | None = None) -> Floats:
 
 
 def default_cutoff(areas: Floats) -> float:
-    """The width of a disc of which √N / 2 cover the land.
+    """The width of a disc of which √N / 3 cover the land.
 
     As N grows, so do both the units in a disc and the number of discs, as consistency needs.
     """
-    return float(np.sqrt(4 / np.pi * areas.sum() / (np.sqrt(len(areas)) / 2)))
+    return float(np.sqrt(4 / np.pi * areas.sum() / (np.sqrt(len(areas)) / 3)))
 
 
 def conley(estimate: Estimate, xy: Floats, cutoff: float, period: float | None) -> Covariance:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats, Sparse
 from sardgeo.core.frontal import Factors, Front
-from sardgeo.core.krylov import ProbeMean, draw_probes, log_and_solve
+from sardgeo.core.krylov import ProbeMean, draw_probes, largest_real_eigenvalue, log_and_solve
 from sardgeo.core.lags import Lag, combine
 from sardgeo.core.sketches import (
     HOT_UNITS,
@@ -18,12 +18,14 @@ from sardgeo.core.sketches import (
     HotBlockSketch,
     SpectrumSketch,
 )
+from sardgeo.errors import SardError
 from sardgeo.runtime.memory import require_memory
 
 Sketch: TypeAlias = Callable[[Floats], Expansion]
 
 MODES = ("auto", "exact", "stochastic")
 AFFORDABLE_FLOPS = 1e11
+_BEARABLE_FLOPS = 1e12
 _CHEAP_FLOPS = 5e9
 _HESSIAN_PROBES = 32
 _BYTES_PER_ENTRY = 45
@@ -39,6 +41,8 @@ class Evaluation:
     errors: Floats
     """The covariance of (value, gradient) from the choice of probes; zero if exact."""
     valid: bool = True
+    jitter: float = 0.0
+    """How far the value may stray from what its gradient implies."""
 
     @property
     def gradient(self) -> Floats:
@@ -65,9 +69,9 @@ class Determinant(Protocol):
         """None unless it has a much cheaper way than differences of its gradient."""
 
 
-def is_factorised(mode: str, n: int, row_length: float) -> bool:
+def is_factorised(mode: str, n: int, row_length: float, flops: float = AFFORDABLE_FLOPS) -> bool:
     # On a map the front is about √(n · row length / π) wide, and costs twice its square per unit.
-    return mode == "exact" or (mode == "auto" and 0.7 * n**2 * row_length <= AFFORDABLE_FLOPS)
+    return mode == "exact" or (mode == "auto" and 0.7 * n**2 * row_length <= flops)
 
 
 def planned_front(matrices: Sequence[Sparse]) -> Front:
@@ -91,8 +95,29 @@ class LagDeterminant:
 
     @cached_property
     def exact(self) -> bool:
+        return self._is_factorised(AFFORDABLE_FLOPS)
+
+    def factorising_near_poles(self, rho: Floats, periods: int) -> "LagDeterminant":
+        """Near a pole probes are slow and noisy, so a dearer factorisation is worth its cost."""
+        if self.exact or not self._is_factorised(_BEARABLE_FLOPS / periods):
+            return self
+        if not largest_real_eigenvalue(combine(self._lags, rho)) > 0.9:
+            return self
+        return self._factorising
+
+    @cached_property
+    def _factorising(self) -> "LagDeterminant":
+        other = LagDeterminant(self._lags, self._typical_rho, self._mode)
+        other.exact, other._sketch = True, self._sketch
+        try:
+            other._front  # noqa: B018 (planning it checks the memory)
+        except SardError:
+            return self
+        return other
+
+    def _is_factorised(self, flops: float) -> bool:
         row_length = max(lag.mean_row_length for lag in self._lags)
-        return is_factorised(self._mode, len(self._lags[0]), row_length)
+        return is_factorised(self._mode, len(self._lags[0]), row_length, flops)
 
     def sketch(self, theta: Floats) -> Expansion:
         return self._sketch(theta)
@@ -110,7 +135,10 @@ class LagDeterminant:
         for j, lag in enumerate(self._lags if gradient else ()):
             diagonal = probes * (lag @ solved)
             shares[:, j], samples[:, j + 1] = diagonal @ mean.weights, -diagonal.sum(axis=0)
-        return Evaluation(float(mean.weights @ logs), shares, mean.covariance(samples), valid)
+        errors = mean.covariance(samples)
+        return Evaluation(
+            float(mean.weights @ logs), shares, errors, valid, errors[0, 0] ** 0.5 / 4
+        )
 
     def survey(self, theta: Floats) -> tuple[Evaluation, Sketch]:
         if not self.exact or len(self._lags[0]) <= HOT_UNITS:
@@ -229,4 +257,5 @@ def _stack(parts: Sequence[Evaluation]) -> Evaluation:
         # Periods share their probes, so their errors add up and do not average out.
         errors=len(parts) * np.sum([part.errors for part in parts], axis=0),
         valid=all(part.valid for part in parts),
+        jitter=sum(part.jitter for part in parts),
     )

@@ -10,7 +10,12 @@ from scipy import sparse
 from sardgeo.core.arrays import Floats, Integers, Sparse
 from sardgeo.core.climbing import Mode
 from sardgeo.core.design import Approximation, Design, Estimate, RingRegression, gaussian_llf
-from sardgeo.core.determinants import LagDeterminant, StackedDeterminant, SymmetricDeterminant
+from sardgeo.core.determinants import (
+    Determinant,
+    LagDeterminant,
+    StackedDeterminant,
+    SymmetricDeterminant,
+)
 from sardgeo.core.error_weights import regress_on_rings
 from sardgeo.core.krylov import SEED
 from sardgeo.core.least_squares import lag_instruments, least_squares
@@ -42,23 +47,21 @@ class Estimators:
         return self.with_determinant(self._iv)
 
     def ml_white(self) -> Estimate:
-        return estimate_at(self._white, self._maximum(self._white, self._white_modes))
+        white = self._likelihood(self._surface, self._white_modes)
+        return estimate_at(white, self._maximum(white, self._white_modes))
 
     def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
         """`units` lists the rings' rows that are observed in each period."""
         white = self._white_maximum
         regression, weights, determinant = self._error_model(rings, units)
-        surface = self._white.surface
-        likelihood = Likelihood(
-            Surface(self.design, surface.terms.shape[1], weights),
-            [self._determinant, determinant],
-            self._tick,
-        )
+        surface = Surface(self.design, self._surface.terms.shape[1], weights)
+        sketched = Likelihood(surface, [self._determinant, determinant], self._tick)
         lam = np.array([0.7])
-        while not np.isfinite(likelihood.determinants[1].sketch(lam).value):
+        while not np.isfinite(determinant.sketch(lam).value):
             lam /= 2
         starts = [white.theta, *(mode.theta for mode in self._white_modes[1:3]), *self._starts]
-        modes = likelihood.explore([np.insert(start, surface.n_rho, lam) for start in starts])
+        modes = sketched.explore([np.insert(start, surface.n_rho, lam) for start in starts])
+        likelihood = self._likelihood(surface, modes, determinant)
         estimate = estimate_at(likelihood, self._maximum(likelihood, modes))
         counted = estimate.n_parameters + regression.kept
         return replace(estimate, rings=regression, n_parameters=counted)
@@ -96,7 +99,7 @@ class Estimators:
     def _error_model(
         self, rings: Sequence[Sparse], units: Sequence[Integers]
     ) -> tuple[RingRegression, Sparse, StackedDeterminant]:
-        resid = self._white.surface.innovations(self._white_maximum.theta).values
+        resid = self._surface.innovations(self._white_maximum.theta).values
         regression = regress_on_rings(resid, rings, units)
         if not regression.weights.nnz:
             raise SardError(
@@ -114,7 +117,18 @@ class Estimators:
 
     @cached_property
     def _white_maximum(self) -> Maximum:
-        return self._maximum(self._white, self._white_modes, curvature=False)
+        white = self._likelihood(self._surface, self._white_modes)
+        return self._maximum(white, self._white_modes, curvature=False)
+
+    def _likelihood(
+        self, surface: Surface, modes: Sequence[Mode], *errors: Determinant
+    ) -> Likelihood:
+        """With the determinant of the lags that suits the best of the modes."""
+        periods = self._periods
+        if modes and not self.screening:
+            rho = modes[0].theta[: surface.n_rho]
+            periods = [each.factorising_near_poles(rho, len(periods)) for each in periods]
+        return Likelihood(surface, [StackedDeterminant(periods), *errors], self._tick)
 
     def _maximum(
         self, likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool = True
@@ -140,15 +154,18 @@ class Estimators:
         return least_squares(self.design, lag_instruments(self.design))
 
     @cached_property
+    def _periods(self) -> list[LagDeterminant]:
+        return [
+            LagDeterminant(lags, self._rho(self._ols), self.logdet) for lags in self.design.lags
+        ]
+
+    @property
     def _determinant(self) -> StackedDeterminant:
-        typical = self._rho(self._ols)
-        periods = self.design.lags
-        return StackedDeterminant([LagDeterminant(lags, typical, self.logdet) for lags in periods])
+        return StackedDeterminant(self._periods)
 
     @cached_property
-    def _white(self) -> Likelihood:
-        surface = Surface(self.design, len(self._ols.powers))
-        return Likelihood(surface, [self._determinant], self._tick)
+    def _surface(self) -> Surface:
+        return Surface(self.design, len(self._ols.powers))
 
     @cached_property
     def _starts(self) -> list[Floats]:
@@ -162,4 +179,4 @@ class Estimators:
 
     @cached_property
     def _white_modes(self) -> list[Mode]:
-        return self._white.explore(self._starts)
+        return Likelihood(self._surface, [self._determinant], self._tick).explore(self._starts)

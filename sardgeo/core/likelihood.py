@@ -76,10 +76,13 @@ class Likelihood:
                 margin = _RIVAL_MARGIN + abs(modes[0].value - anchors[0].llf)
                 if mode.value < modes[0].value - margin or len(anchors) == _MAX_REFINED:
                     break
-                if any(each.distance(mode.theta) < _SURVEYED_DISTANCE for each in anchors):
+                if any(each.draws_in(mode.theta) for each in anchors):
                     continue
-            anchors.append(_Anchor(self, mode.theta))
-            anchors[-1].settle(look_round=True)
+            anchor = _Anchor(self, mode.theta)
+            if any(each.distance(anchor.next_point()) < _SURVEYED_DISTANCE / 2 for each in anchors):
+                break  # The sketch's other modes are its own.
+            anchor.settle(look_round=True)
+            anchors.append(anchor)
         best = max(anchors, key=lambda anchor: anchor.llf)
         for _ in range(3 * curvature):
             best.measure_curvature()
@@ -123,6 +126,17 @@ class _Anchor:
 
     def distance(self, theta: Floats) -> float:
         return float(np.linalg.norm((theta - self.theta) / self._steps))
+
+    def draws_in(self, theta: Floats) -> bool:
+        """Whether that point was surveyed from here, or the corrected sketch climbs here from it."""
+        if self.distance(theta) < _SURVEYED_DISTANCE:
+            return True
+        if self.distance(theta) > 4 * _SURVEYED_DISTANCE:
+            return False
+        return self.distance(climb(self._corrected, theta, self._steps, first_stride=1).theta) < 1
+
+    def next_point(self) -> Floats:
+        return self._propose(look_round=False).theta
 
     def settle(self, *, look_round: bool = False) -> int:
         """Move uphill until the corrected sketch promises no more. Count the moves."""
@@ -190,7 +204,7 @@ class _Anchor:
     @property
     def _noise(self) -> float:
         """A probed gradient is not quite the slope of the probed value; allow for that."""
-        return sum(np.sqrt(each.errors[0, 0]) for each in self._found) / 4
+        return sum(each.jitter for each in self._found)
 
     @property
     def _settled_gain(self) -> float:
@@ -220,6 +234,8 @@ class _Anchor:
         """Learn the error's curvature along the way, by a symmetric rank-one update."""
         before, move = self._error, theta - self.theta
         self._stand_at(theta, found, before.hessian.copy())
+        if self._noise:
+            return
         missed = self._error.gradient - before.gradient - before.hessian @ move
         for _, part in self._terms:
             miss, step, scale = missed[part], move[part], self._steps[part]

@@ -1,0 +1,165 @@
+"""The jobs that `benchmarks.peers` times. Each prepares its input and returns the work to time."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy import io, ndimage
+
+import sardgeo as sg
+from benchmarks import real_data
+from benchmarks.countries import PLANE
+from benchmarks.real_data import BANDWIDTHS, FILES
+from sardgeo.model import base, panel, sard  # noqa: F401 (imported before the clock starts)
+from sardgeo.studies import benchmark_models, benchmarks  # noqa: F401
+
+CUTOFF = 25
+SPATIALREG = """
+suppressMessages({library(Matrix); library(spdep); library(spatialreg)})
+links <- as(readMM("links.mtx"), "CsparseMatrix")
+columns <- lapply(seq_len(ncol(links)), function(j) (links@p[j] + 1):links@p[j + 1])
+nb <- structure(lapply(columns, function(k) links@i[k] + 1L), class = "nb",
+                region.id = as.character(seq_along(columns)))
+weights <- nb2listw(nb, glist = lapply(columns, function(k) links@x[k]), style = "W")
+units <- read.table("units.txt")
+seconds <- system.time(fit <- lagsarlm(V1 ~ V2 + V3, units, weights, method = "Matrix"))[["elapsed"]]
+cat(format(c(seconds, fit$rho, fit$LL), digits = 12))
+"""
+
+
+def _lag_inputs():
+    data = real_data.italy(conventions="paper")._data
+    (weights,) = benchmark_models.InverseSquares(data, CUTOFF).within(CUTOFF)
+    return np.c_[data.response, data.periods[0].start, data.heights["alt_km"]], weights
+
+
+def spreg_lag():
+    import spreg
+    from libpysal.graph import Graph
+
+    columns, weights = _lag_inputs()
+    graph = Graph.from_sparse(weights.matrix.sorted_indices())
+
+    def work():
+        fit = spreg.ML_Lag(columns[:, :1], columns[:, 1:], w=graph, method="LU")
+        return {"rho": float(fit.rho), "llf": float(fit.logll), "rho_se": float(fit.std_err[-1])}
+
+    return work
+
+
+def spatialreg_lag():
+    columns, weights = _lag_inputs()
+
+    def work():
+        with tempfile.TemporaryDirectory() as folder:
+            io.mmwrite(Path(folder, "links.mtx"), weights.links, symmetry="general")
+            np.savetxt(Path(folder, "units.txt"), columns)
+            Path(folder, "lag.R").write_text(SPATIALREG)
+            printed = subprocess.check_output(["Rscript", "lag.R"], cwd=folder, text=True)
+        return dict(zip(("seconds", "rho", "llf"), map(float, printed.split()), strict=True))
+
+    return work
+
+
+def lag():
+    model = real_data.italy(conventions="paper")
+
+    def work():
+        fit = sg.fit_benchmarks(model, which="lag", cutoffs=CUTOFF, engine="sparse")["lag"]
+        return {"rho": fit.params["rho"], "llf": fit.llf, "rho_se": fit.bse["rho"]}
+
+    return work
+
+
+def _answer(fit):
+    fit.bse  # noqa: B018 (the errors are part of the job)
+    return {"llf": fit.llf, "converged": fit.converged, "logdet": fit.logdet}
+
+
+def real_fit(country, method, **options):
+    frame, build = gpd.read_parquet(FILES[country]), getattr(real_data, country)
+    return lambda: _answer(build(frame, **options).fit(method, **BANDWIDTHS))
+
+
+def italy_panel():
+    frame, periods = gpd.read_parquet(FILES["italy"]), {y: f"inc_{y}" for y in range(2008, 2020)}
+    build = partial(sg.PanelSARD, frame, periods=periods, **real_data.ITALY)
+    return lambda: _answer(build().fit("iv", **BANDWIDTHS))
+
+
+def command(*arguments):
+    def work():
+        with tempfile.TemporaryDirectory() as folder:
+            line = [Path(sys.executable).with_name("sardgeo"), *arguments]
+            subprocess.run(line, cwd=folder, check=True, capture_output=True)
+        return {}
+
+    return work
+
+
+def italy_study(*more):
+    line = "--start inc_2008 --end inc_2019 --tau 11 --values total --area km2 --topography alt_km"
+    return command("fit", FILES["italy"], *line.split(), "--id", "id", "--out", "study", *more)
+
+
+def _landscape(side):
+    """Densities at two dates and a height on a grid of 1 km, with the same texture at any size."""
+    rng = np.random.default_rng(0)
+
+    def field(width):
+        smooth = ndimage.gaussian_filter(rng.standard_normal((side, side)), width)
+        return smooth / smooth.std()
+
+    start, height = np.exp(0.6 * field(2.5)), field(4)
+    params = {"phi": 0.012, "gamma_S": 0.01, "gamma_A": -0.01, "gamma_R": 0.03, "gamma_D": 0.01}
+    options = {"cell_size": 1, "h_a": 3, "h_r": 7, "topography": height, "tolerance": 1e-2}
+    (end,) = sg.simulate_grid(start, params=params, times=10, **options)
+    end *= np.exp(0.01 * (field(0.1) + field(1)))
+    return {"start": start.ravel(), "end": end.ravel(), "height": height.ravel()}
+
+
+def synthetic_fit(units, method, *, raster=False):
+    """Jittered cells as polygons, or as the points of a raster. Each has 150 units within h_r."""
+    side = round(units**0.5)
+    row, column = np.divmod(np.arange(side**2), side)
+    geometry = shapely.points(column, row)
+    if not raster:
+        corners = np.stack(np.meshgrid(*[np.arange(side + 1.0)] * 2), axis=-1)
+        corners += np.random.default_rng(1).uniform(-0.1, 0.1, corners.shape)
+        rounds = ((0, 0), (0, 1), (1, 1), (1, 0))
+        geometry = shapely.polygons(np.stack([corners[row + i, column + j] for i, j in rounds], 1))
+    frame = gpd.GeoDataFrame(_landscape(side) | {"km2": 1.0}, geometry=geometry, crs=PLANE)
+    options = {
+        "tau": 10,
+        "values": "density",
+        "topography": "height",
+        "area": "km2" if raster else None,
+    }
+    build = partial(sg.SARD, frame, start="start", end="end", **options)
+    return lambda: _answer(build().fit(method, h_a=3, h_r=7))
+
+
+SIZES = (8_000, 25_000, 80_000)
+JOBS = {
+    "spreg": spreg_lag,
+    "spatialreg": spatialreg_lag,
+    "lag": lag,
+    "ml": partial(real_fit, "italy", "ml"),
+    "ml-paper": partial(real_fit, "italy", "ml", conventions="paper"),
+    "trajectory": partial(real_fit, "italy", "trajectory"),
+    "panel": italy_panel,
+    "study": partial(italy_study, "--conventions", "paper"),
+    "study-metric": italy_study,
+    "france": partial(real_fit, "france", "ml"),
+    "raster": partial(synthetic_fit, 1_000_000, "iv", raster=True),
+    "help": partial(command, "--help"),
+} | {
+    f"{method}@{units}": partial(synthetic_fit, units, method)
+    for method in ("ml", "trajectory")
+    for units in SIZES
+}

@@ -1,0 +1,93 @@
+"""Time sardgeo beside spreg and spatialreg. Usage: python -m benchmarks.peers [JOB ...]
+
+Each job has a fresh process. Its time leaves out imports and reading, unless it is a command;
+its peak memory leaves out nothing. T is spreg's time. The cost against N is drawn in
+docs/images/scaling.png.
+"""
+
+import json
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+AGREEMENT = {"rho": 1e-4, "llf": 1e-3, "rho_se": 1e-4}
+
+
+def run_here(name):
+    from benchmarks.jobs import JOBS
+
+    work = JOBS[name]()
+    began = time.perf_counter()
+    answer = work()
+    seconds = time.perf_counter() - began
+    whose = resource.RUSAGE_CHILDREN if not answer or "seconds" in answer else resource.RUSAGE_SELF
+    print(
+        json.dumps({"seconds": seconds, "gb": resource.getrusage(whose).ru_maxrss / 1e6} | answer)
+    )
+
+
+def measure(name):
+    line = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-c",
+        f"import benchmarks.peers as p; p.run_here({name!r})",
+    ]
+    return json.loads(subprocess.check_output(line, cwd=ROOT, text=True).splitlines()[-1])
+
+
+def check_agreement(found):
+    for peer in found.keys() & {"spreg", "spatialreg"} if "lag" in found else ():
+        for key in AGREEMENT.keys() & found[peer].keys():
+            gap = abs(found[peer][key] - found["lag"][key])
+            print(f"{key} differs from {peer}'s by {gap:.1e}")
+            if not gap < AGREEMENT[key]:
+                sys.exit("The answers do not agree.")
+
+
+def draw(found):
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(1, 2, figsize=(8, 3.2), layout="constrained")
+    for ax, key, label in zip(
+        axes, ("seconds", "gb"), ("Seconds", "Peak memory (GB)"), strict=True
+    ):
+        for method in ("ml", "trajectory"):
+            costs = {
+                int(k.split("@")[1]): v[key] for k, v in found.items() if k.startswith(f"{method}@")
+            }
+            ax.plot(list(costs), list(costs.values()), "o-", label=method)
+            if costs:
+                print(f"{method}: {key} grows {costs[max(costs)] / costs[min(costs)]:.1f} times")
+        ax.set(xlabel="Units", ylabel=label, xlim=0, ylim=0)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    axes[0].legend(frameon=False)
+    figure.savefig(ROOT / "docs" / "images" / "scaling.png", dpi=110)
+
+
+def main(names):
+    if not names:
+        # Asked of another process, so that this one stays small: children start with its peak.
+        script = "from benchmarks.jobs import JOBS; print(*JOBS)"
+        names = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
+    found = {}
+    for name in names:
+        if name == "spatialreg" and not shutil.which("Rscript"):
+            print("spatialreg: skipped, as R is not installed")
+            continue
+        found[name] = row = measure(name)
+        ratio = f"{row['seconds'] / found['spreg']['seconds']:7.3f} T" if "spreg" in found else ""
+        answer = {key: value for key, value in row.items() if key not in ("seconds", "gb")}
+        print(f"{name:18}{row['seconds']:8.2f} s{ratio}{row['gb']:6.2f} GB  {answer}", flush=True)
+    check_agreement(found)
+    if any("@" in name for name in found):
+        draw(found)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
