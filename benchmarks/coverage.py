@@ -11,8 +11,8 @@ from scipy import stats
 from benchmarks import countries
 from benchmarks.countries import BANDWIDTHS, TRUTH
 
-# The default Conley distance was chosen on other countries.
-SEEDS = range(201, 206)
+# Conley's distance and taper were settled on other countries.
+SEEDS = range(301, 306)
 CASES = {
     "every force": TRUTH,
     "no S or A": TRUTH | {"gamma_S": 0.0, "gamma_A": 0.0},

@@ -74,6 +74,19 @@ def conley(estimate: Estimate, xy: Floats, cutoff: float, period: float | None) 
     `cutoff`. That is never indefinite, and it undoes the shrinking of residuals by the fit.
     """
     omissions = Omissions(estimate)
+    wide, narrow = (_jackknife(omissions, xy, reach, period) for reach in (cutoff, cutoff / 2))
+    # The overlap tapers, which loses a share of the variance that halves as the disc doubles.
+    # Where the wide disc finds more than the narrow one, as much again is still missing.
+    scale = np.sqrt(np.maximum(np.diag(wide.matrix), np.finfo(float).tiny))
+    values, axes = np.linalg.eigh(wide.matrix / scale / scale[:, None])
+    kept = values > 1e-12 * values[-1]
+    root, inverse = axes[:, kept] * values[kept] ** 0.5, axes[:, kept] * values[kept] ** -0.5
+    found, axes = np.linalg.eigh(inverse.T @ (narrow.matrix / scale / scale[:, None]) @ inverse)
+    root = scale[:, None] * root @ axes
+    return Covariance(root * np.maximum(2 - found, 1) @ root.T, wide.freedom)
+
+
+def _jackknife(omissions: Omissions, xy: Floats, cutoff: float, period: float | None) -> Covariance:
     cells, windows, per_window = _windows(xy, cutoff, period)
 
     def summed(values: Floats) -> Floats:

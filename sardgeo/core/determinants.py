@@ -128,7 +128,7 @@ class LagDeterminant:
         if self.exact:
             return _exactly(self._front.factorise(theta, keep=False))
         probes, mean = self._probes
-        tolerance = 1e-5 if gradient else 1e-3
+        tolerance = 1e-4 if gradient else 1e-3
         logs, solved, valid = log_and_solve(combine(self._lags, theta), probes, tolerance)
         shares, samples = np.zeros((len(probes), self.size)), np.zeros((len(logs), self.size + 1))
         samples[:, 0] = logs
@@ -148,11 +148,23 @@ class LagDeterminant:
 
     def hessian(self, theta: Floats) -> Floats | None:
         """Exact near the poles, where most of it comes from, and probed for the rest."""
-        if not self.exact or self._mode == "exact" or self._front.flops < _CHEAP_FLOPS:
+        if not self.exact:
+            return self._probed_hessian(theta)
+        if self._mode == "exact" or self._front.flops < _CHEAP_FLOPS:
             return None
         factors, found = self._factorised(theta)
         sketch = DeflatedSketch(self._lags, theta, factors, found.gradient, _HESSIAN_PROBES)
         return sketch(theta).hessian
+
+    def _probed_hessian(self, theta: Floats) -> Floats:
+        """−tr(M_j A⁻¹ M_k A⁻¹). Its relative error falls with the number of units."""
+        n, operator = len(self._lags[0]), combine(self._lags, theta)
+        probes = draw_probes(n, int(np.clip(250_000 // n, 2, _HESSIAN_PROBES)))
+        once = log_and_solve(operator, probes, 1e-3)[1]
+        twice = [log_and_solve(operator, lag @ once, 1e-3)[1] for lag in self._lags]
+        back = [lag.transposed_times(probes) for lag in self._lags]
+        hessian = -np.einsum("jnp,knp->jk", back, twice) / probes.shape[1]
+        return (hessian + hessian.T) / 2
 
     def _factorised(self, theta: Floats) -> tuple[Factors, Evaluation]:
         if (key := theta.tobytes()) not in self._last:

@@ -23,6 +23,7 @@ from sardgeo.core.variance import POWER_LIMITS
 
 _MAX_MOVES = 25
 _SETTLED_GAIN = 5e-3
+_PROBED_GAIN = 0.3
 _RIVAL_MARGIN = 10.0
 _MAX_REFINED = 3
 # Distances in θ are in standard errors.
@@ -141,9 +142,11 @@ class _Anchor:
     def settle(self, *, look_round: bool = False) -> int:
         """Move uphill until the corrected sketch promises no more. Count the moves."""
         for moves in range(_MAX_MOVES):
-            if moves % 4 == 3:
-                self.measure_curvature()
             proposal = self._propose(look_round=look_round and not self._noise)
+            is_slow = moves % 4 == (1 if self._noise else 3)
+            if is_slow and proposal.value - self.llf > 10 * self._settled_gain:
+                self.measure_curvature()
+                proposal = self._propose(look_round=False)
             look_round, gain = False, proposal.value - self.llf
             if not gain > self._settled_gain:
                 return moves
@@ -182,7 +185,7 @@ class _Anchor:
             for j in range(part.start, part.stop):
                 moved = self.theta.copy()
                 # Towards zero, and so away from the pole of an error model.
-                step = -np.copysign(self._steps[j], moved[j]) * (1e-4 if determinant.exact else 0.3)
+                step = -np.copysign(self._steps[j], moved[j]) * 1e-4
                 moved[j] += step
                 slope = determinant.evaluate(moved[part]).gradient - sketch(moved[part]).gradient
                 hessian[part, j] = (slope - self._error.gradient[part]) / step
@@ -208,7 +211,7 @@ class _Anchor:
 
     @property
     def _settled_gain(self) -> float:
-        return _SETTLED_GAIN * (10 if self._noise else 1)
+        return _PROBED_GAIN if self._noise else _SETTLED_GAIN
 
     def _llf_of(self, theta: Floats, found: Sequence[Evaluation]) -> float:
         return self._likelihood.data_part(theta).value + sum(each.value for each in found)
