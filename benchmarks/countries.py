@@ -25,7 +25,10 @@ TAU = 10
 FRESH_SEEDS = range(101, 106)
 SQUARE = shapely.box(0, 0, 200, 200)
 # A flat map in km, so that the fit sees the very plane that was simulated.
-PLANE = 'ENGCRS["plane",EDATUM["plane"],CS[Cartesian,2],AXIS["x",east],AXIS["y",north],LENGTHUNIT["kilometre",1000]]'
+PLANE = (
+    'ENGCRS["plane",EDATUM["plane"],CS[Cartesian,2],AXIS["x",east],AXIS["y",north],'
+    'LENGTHUNIT["kilometre",1000]]'
+)
 
 
 def country(seed, units=1500, *, truth=TRUTH, polygons=None, cell_size=0.5):

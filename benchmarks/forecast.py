@@ -1,4 +1,4 @@
-"""Forecast real dates that the fit never saw. Usage: python -m benchmarks.forecast [italy|france]"""
+"""Forecast dates that the fit never saw. Usage: python -m benchmarks.forecast [italy|france]"""
 
 import sys
 

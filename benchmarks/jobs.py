@@ -27,8 +27,8 @@ nb <- structure(lapply(columns, function(k) links@i[k] + 1L), class = "nb",
                 region.id = as.character(seq_along(columns)))
 weights <- nb2listw(nb, glist = lapply(columns, function(k) links@x[k]), style = "W")
 units <- read.table("units.txt")
-seconds <- system.time(fit <- lagsarlm(V1 ~ V2 + V3, units, weights, method = "Matrix"))[["elapsed"]]
-cat(format(c(seconds, fit$rho, fit$LL), digits = 12))
+took <- system.time(fit <- lagsarlm(V1 ~ V2 + V3, units, weights, method = "Matrix"))
+cat(format(c(took[["elapsed"]], fit$rho, fit$LL), digits = 12))
 """
 
 

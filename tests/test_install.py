@@ -12,8 +12,8 @@ from tests.conftest import ROOT
 
 pytestmark = pytest.mark.slow
 ITALY = (
-    "--start inc_2008 --end inc_2019 --tau 11 --values total --area km2 --topography alt_km --id id "
-    "--h-a 10 --h-r 45 --method naive --no-benchmarks --out study"
+    "--start inc_2008 --end inc_2019 --tau 11 --values total --area km2 --topography alt_km "
+    "--id id --h-a 10 --h-r 45 --method naive --no-benchmarks --out study"
 )
 
 
@@ -44,5 +44,6 @@ def test_a_wheel_has_the_sample_and_fits_italy(data_folder, tmp_path):
 
 
 def test_help_loads_no_heavy_library():
-    script = "import sys; from sardgeo.cli import main; main(['--help'], standalone_mode=False); print(*sys.modules)"
+    script = "import sys; from sardgeo.cli import main; main(['--help'], standalone_mode=False)"
+    script += "; print(*sys.modules)"
     assert not {"numpy", "pandas", "scipy"} & set(python("-c", script).split())

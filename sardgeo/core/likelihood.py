@@ -129,7 +129,7 @@ class _Anchor:
         return float(np.linalg.norm((theta - self.theta) / self._steps))
 
     def draws_in(self, theta: Floats) -> bool:
-        """Whether that point was surveyed from here, or the corrected sketch climbs here from it."""
+        """Whether that point was surveyed from here, or the corrected sketch leads here."""
         if self.distance(theta) < _SURVEYED_DISTANCE:
             return True
         if self.distance(theta) > 4 * _SURVEYED_DISTANCE:

@@ -2,11 +2,14 @@ import os
 import socket
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import sardgeo as sg
 from sardgeo.errors import SardError, SardWarning, warn
 from sardgeo.runtime import parallel
 from sardgeo.runtime.parallel import map_tasks, use_scheduler
+from tests.maps import H, model_of
 
 
 def workload(log, fatal=None):
@@ -89,6 +92,26 @@ def test_a_cluster_equals_serial_and_gets_shared_data_once_a_worker(cluster, tmp
     readers = (tmp_path / "log").read_text().split()
     assert len(readers) == len(set(readers)) > 0
     assert str(os.getpid()) not in readers
+
+
+@pytest.mark.slow
+def test_searches_bootstraps_backtests_and_monte_carlo_equal_serial_on_a_cluster(cluster, towns):
+    model = model_of(towns.assign(c=towns["b"] ** 2 / towns["a"]))
+
+    def tables():
+        search = sg.search_bandwidths(model, [10, 15], [35, 50], "iv")
+        return [
+            search.table,
+            search.best.decompose(),
+            search.best.bootstrap(60, seed=1),
+            sg.backtest(model, {5: "c"}, models=["naive", "ols", "slx"], **H),
+            sg.monte_carlo(n=[144, 400], tau=0.1, methods=["ols"]),
+        ]
+
+    serial = tables()
+    with use_scheduler(cluster.scheduler_address):
+        for found, expected in zip(tables(), serial, strict=True):
+            pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
 
 
 @pytest.mark.slow

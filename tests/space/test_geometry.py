@@ -41,7 +41,7 @@ def test_rings_equal_libpysals_higher_orders(town_model, towns):
 
 @pytest.mark.parametrize(("west", "crs"), [(10, 4326), (10, 3857), (-75, 2263), (179.5, 4326)])
 def test_areas_and_distances_are_true_in_any_crs(west, crs):
-    cells = shapely.transform(squares(6, 0.2), lambda xy: xy + [west, 41])
+    cells = shapely.transform(squares(6, 0.2), lambda xy: xy + np.array([west, 41]))
     cells = shapely.segmentize(cells, 0.01)
     geometry, geod = gpd.GeoSeries(cells, crs=4326), Geod(ellps="WGS84")
     space, rows = build_space(geometry.to_crs(crs), geometry.index, None)
