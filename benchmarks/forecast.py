@@ -16,7 +16,7 @@ CASES = {
 
 def scores(name, models=None):
     build, early, later = CASES[name]
-    return sg.backtest(build(**early), later, models=models, **BANDWIDTHS)
+    return sg.backtest(build(**early), later, which=models, **BANDWIDTHS)
 
 
 def without_forces(name, table):
@@ -24,7 +24,7 @@ def without_forces(name, table):
     build, early, later = CASES[name]
     model = build(**early)
     kept = model.fit("trajectory", **BANDWIDTHS).params[["alpha", "phi"]]
-    plain = model.evaluate(kept, structural=True, **BANDWIDTHS)
+    plain = model.evaluate(kept, method="trajectory", **BANDWIDTHS)
     uniform = table[table["model"] == UNIFORM].set_index("years")["mape"]
     rows = []
     for years, column in later.items():

@@ -78,7 +78,7 @@ def lag():
 
 def _answer(fit):
     fit.bse  # noqa: B018 (the errors are part of the job)
-    return {"llf": fit.llf, "converged": fit.converged, "logdet": fit.logdet}
+    return {"llf": fit.llf, "converged": fit.converged, "logdet": fit.logdet_method}
 
 
 def real_fit(country, method, **options):

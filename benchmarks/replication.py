@@ -35,12 +35,16 @@ def show(table, digits=".4g"):
 
 def as_in_the_paper(*, every_pair):
     model = italy(conventions="paper")
-    search = sg.search_bandwidths(model, screen=not every_pair, n_jobs=-1 if every_pair else 1)
-    show(search.table.pivot(index="h_r", columns="h_a", values="aicc") - search.best.aicc, ".0f")
-    print("Exact:", search.table.query("exact")[["h_a", "h_r"]].to_numpy().tolist())
-    fits = {"ml": search.best} | {
-        m: model.fit(m, **BANDWIDTHS) for m in ("ml-white", "iv", "ols", "naive")
-    }
+    for method in ("ml-white", "ml"):
+        search = sg.search_bandwidths(model, method=method, screen=not every_pair)
+        show(
+            search.table.pivot(index="h_r", columns="h_a", values="aicc") - search.best.aicc, ".0f"
+        )
+        print("Exact:", search.table.query("exact")[["h_a", "h_r"]].to_numpy().tolist())
+    fits = {m: model.fit(m, **BANDWIDTHS) for m in ("ml", "ml-white", "iv", "ols", "naive")}
+    worst = fits["ml"].innovations.abs().idxmax()
+    name = search.best.to_frame()["name"][worst]
+    print(name, [fit.innovations[worst] for fit in (fits["ml"], search.best)], search.best.aicc)
     show(
         pd.DataFrame({name: fit.params for name, fit in fits.items()}).T[["alpha", "phi", *GAMMAS]]
     )

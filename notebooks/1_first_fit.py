@@ -68,7 +68,7 @@ figure = sg.plot_comparison(results)
 # The five largest municipalities, in per cent a year:
 
 # %%
-(100 * trajectory.decompose(units=5)).rename(towns.set_index("code")["name"]).round(2)
+(100 * trajectory.decompose(largest=5)).rename(towns.set_index("code")["name"]).round(2)
 
 # %% [markdown]
 # ## The next ten years

@@ -69,7 +69,7 @@ folder = Path("output")
 options = {"name": "name", "region": "region", "unit": "million", "horizon": 10}
 sg.write_geopackage(fits, folder / "sample.gpkg", **options)
 sg.write_report(fits, folder / "sample.html", **options)
-sg.export(fits, folder / "sample.parquet")
+sg.write_units(fits, folder / "sample.parquet")
 (folder / "sample.tex").write_text(sg.compare(fits).to_latex(standalone=True), encoding="utf-8")
 sorted(path.name for path in folder.iterdir())
 

@@ -74,7 +74,7 @@ ax = sg.plot_convergence(fit, unit="million euro")
 # Growth and contributions in the largest cities, in per cent a year:
 
 # %%
-(100 * fit.decompose(units=14)).rename(italy.set_index("id")["name"]).round(2)
+(100 * fit.decompose(largest=14)).rename(italy.set_index("id")["name"]).round(2)
 
 # %% [markdown]
 # ## Fifty years on

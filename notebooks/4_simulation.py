@@ -121,7 +121,7 @@ plt.show()
 
 # %%
 errors = {"reported": fit.bse, "by unit": fit.bootstrap(200, seed=1).std()}
-pd.DataFrame(errors | {"by block": fit.bootstrap(200, seed=1, block=30).std()})
+pd.DataFrame(errors | {"by block": fit.bootstrap(200, seed=1, block_km=30).std()})
 
 # %% [markdown]
 # ## Can the estimators find the truth?

@@ -15,11 +15,13 @@ from .outputs.charts import plot_convergence as plot_convergence
 from .outputs.charts import plot_correlogram as plot_correlogram
 from .outputs.charts import plot_search as plot_search
 from .outputs.comparison import compare as compare
-from .outputs.geopackage import export as export
 from .outputs.geopackage import write_geopackage as write_geopackage
+from .outputs.geopackage import write_units as write_units
 from .outputs.maps import plot_comparison as plot_comparison
 from .outputs.maps import plot_map as plot_map
 from .outputs.report import write_report as write_report
+from .results.benchmark import BenchmarkResults as BenchmarkResults
+from .results.sard import SARDResults as SARDResults
 from .simulation.agents import simulate_agents as simulate_agents
 from .simulation.grid import simulate_grid as simulate_grid
 from .simulation.polygons import simulate as simulate

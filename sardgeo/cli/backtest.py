@@ -31,7 +31,7 @@ from sardgeo.errors import SardError
     help="An estimator or benchmark to rank. Repeatable.  [default: all]",
 )
 @click.option(
-    "--scale/--no-scale",
+    "--match-total/--no-match-total",
     default=True,
     help="Scale each forecast to the later date's true total.  [default: yes]",
 )
@@ -51,12 +51,16 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     from sardgeo.studies.backtest import backtest
 
     units, _ = load_source(options)
-    chosen = {name: options[name] for name in ("h_a", "h_r", "scale")}
+    chosen = {name: options[name] for name in ("h_a", "h_r", "match_total")}
     models = options["models"] or None
     table = backtest(
-        build_model(units, options), options["later"], models=models, n_jobs=jobs, **chosen
+        build_model(units, options), options["later"], which=models, n_jobs=jobs, **chosen
     )
     if out:
         with whole_file(out) as draft:
             table.to_csv(draft, index=False)
     click.echo(table.to_string(index=False, float_format="{:.3f}".format, na_rep=""))
+    click.echo(
+        "\nmape: mean absolute error, in per cent. ratio: that over uniform growth's. "
+        "coverage: how often the 90% intervals held."
+    )

@@ -89,6 +89,8 @@ def command(
     The folder gets results.gpkg (styled for QGIS), report.html, table.tex, figures/ and run.json.
     """
     check_dates(options)
+    if options["level"] and options["effects"] in ("unit", "both"):
+        raise click.UsageError("There are no intervals with unit effects. Leave --level out.")
 
     from sardgeo.outputs.contents import Contents
     from sardgeo.outputs.folder import claim_folder, write_folder

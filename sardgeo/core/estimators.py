@@ -73,11 +73,12 @@ class Estimators:
         regression, weights, determinant = self._error_model(rings, units)
         if not np.isfinite(determinant.sketch(np.array([lam])).value):
             raise SardError(f"lambda = {lam:g} lies beyond a pole of the spatial error. Reduce it.")
-        innovations = self.design.within(estimate.resid - lam * (weights @ estimate.resid))
+        scaled = estimate.resid / estimate.spread
+        innovations = self.design.within(scaled - lam * (weights @ scaled))
         logdet = determinant.evaluate(np.array([lam]), gradient=False).value
         return replace(
             estimate,
-            innovations=innovations,
+            innovations=innovations * estimate.spread,
             llf=gaussian_llf(innovations) + logdet,
             rings=regression,
             n_parameters=estimate.n_parameters + regression.kept,

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 from sardgeo.core.arrays import Floats, Sparse, scale_rows
+from sardgeo.core.climbing import Mode
 from sardgeo.core.design import Design, Estimate
 from sardgeo.core.determinants import StackedDeterminant, SymmetricDeterminant
 from sardgeo.core.krylov import draw_probes, log_and_solve
+from sardgeo.core.least_squares import least_squares
 from sardgeo.core.likelihood import Likelihood
 from sardgeo.core.sandwich import estimate_at
 from sardgeo.core.surface import Surface, solve_scaled
@@ -87,22 +89,32 @@ class SpatialLag:
                 blocks[w] = SymmetricDeterminant(w.symmetric, "auto")
         self._determinant = StackedDeterminant([blocks[w] for w in weights])
 
-    def largest_llf(self, design: Design, *, exact: bool) -> float:
-        """Unless `exact`, it is the sketch's, and good to a few points."""
-        likelihood = Likelihood(Surface(design, 0), [self._determinant])
-        if not (modes := likelihood.explore([np.zeros(1)])):
-            return np.nan
-        return likelihood.polish(modes[0], thorough=False).llf if exact else modes[0].value
+    def largest_llf(self, design: Design, *, exact: bool) -> tuple[float, int]:
+        """And how many powers its variance has. Unless `exact`, it is good to a few points."""
+        likelihood, modes = self._explore(design)
+        if not modes:
+            return np.nan, 0
+        llf = likelihood.polish(modes[0], thorough=False).llf if exact else modes[0].value
+        return llf, len(modes[0].theta) - 1
+
+    def _explore(self, design: Design) -> tuple[Likelihood, list[Mode]]:
+        powers = np.empty(0) if design.variance_terms is None else least_squares(design).powers
+        likelihood = Likelihood(Surface(design, len(powers)), [self._determinant])
+        return likelihood, likelihood.explore([np.r_[0, powers]])
 
     def fit(self, design: Design) -> LagEstimate:
-        """Classical errors come from the expected information, as in spreg."""
-        likelihood = Likelihood(Surface(design, 0), [self._determinant])
-        if not (modes := likelihood.explore([np.zeros(1)])):
+        """With constant variance, classical errors come from the expected information, as spreg's."""
+        likelihood, modes = self._explore(design)
+        if not modes:
             raise SardError("The spatial lag model has no finite likelihood. Try another cut-off.")
         maximum = likelihood.polish(modes[0], thorough=len(design) <= _SMALL_MAP)
         estimate, n, rho = estimate_at(likelihood, maximum), len(design), float(maximum.theta[0])
-        trace = float(np.sum(design.lagged[:, 0] * estimate.resid) / np.mean(estimate.resid**2))
+        # At the maximum the determinant's slope cancels that of the squares.
+        scaled = estimate.resid / estimate.spread
+        trace = float(design.lagged[:, 0] / estimate.spread @ scaled / np.mean(scaled**2))
         square = -float(maximum.curvature[0, 0])
+        if design.variance_terms is not None:
+            return LagEstimate(estimate, trace / n, square / n)
         means = np.split(
             design.response - rho * design.lagged[:, 0] - estimate.resid,
             np.cumsum([len(w.sums) for w in self.weights])[:-1],

@@ -15,7 +15,7 @@ from sardgeo.inputs.shapes import require_shapes, valid_shapes
 
 ADVICE = {
     "bad geometry": "The fit mends invalid outlines, but refuses a unit without one.",
-    "island": "A unit without a neighbour is left out of the fit.",
+    "island": "A unit without a neighbour stays in the fit, but nothing flows to or from it.",
     "gap": "The fit bridges narrow gaps. Many of them suggest borders simplified one by one.",
     "hole": "Lakes and enclaves are fine. Anything else may be a unit missing from the file.",
     "overlap": "Shared land counts twice. Look for a region, or an old unit, among the units.",

@@ -86,18 +86,20 @@ class Model:
         *,
         h_a: float | None = None,
         h_r: float | None = None,
+        method: str | None = None,
         scheme: str | None = None,
-        structural: bool = False,
+        variance: str | None = None,
     ) -> SARDResults:
         """A result from given coefficients, with no standard errors. Absent ones are zero.
 
-        They are the regression's, named like a fit's `params`. With `structural` they are the
-        equation's own, as `method="trajectory"` estimates them.
+        They are read as the `params` of that `method`: by default a regression with the lags
+        and λ that they name. Give method="trajectory" for the equation's own parameters.
         """
         if not hasattr(params, "keys"):
             raise SardError("params must map names to values, as a fit's `params` does.")
         names = [str(name) for name in dict(params)]
-        method = "ols" if any(name.startswith("rho_") for name in names) else "naive"
-        method = "trajectory" if structural else "ml" if "lambda" in names else method
-        spec = specify(self._data, method, scheme, "constant", "classical")
+        if method is None:
+            lagged = any(name.startswith("rho_") for name in names)
+            method = "ml" if "lambda" in names else "ols" if lagged else "naive"
+        spec = specify(self._data, method, scheme, variance, "classical")
         return self._fitter.evaluate(spec.at(self._data, h_a, h_r), params)

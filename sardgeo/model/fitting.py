@@ -12,6 +12,7 @@ from sardgeo.core.estimators import Estimators
 from sardgeo.core.flow import Flow, integrate
 from sardgeo.core.krylov import largest_real_eigenvalue
 from sardgeo.core.lags import combine
+from sardgeo.core.variance import estimate_powers, spread_of
 from sardgeo.errors import SardError, collect_warnings, suggest, warn
 from sardgeo.model import designs
 from sardgeo.model.effects import jackknifed, with_mean_effect
@@ -42,7 +43,9 @@ class Fitter:
             regressors = design.regressors
             if spec.method == "trajectory":
                 design = _linearised(estimate)
+            uncorrected = None
             if data.is_jackknifed:
+                uncorrected = float(estimate.coefficients[design.names.index("phi")])
                 estimate = jackknifed(
                     estimate,
                     design,
@@ -54,6 +57,7 @@ class Fitter:
             if data.groups is not None:
                 estimate, names = with_mean_effect(estimate, design), ["alpha", *names]
             result = self._result(spec, estimate, names, design, regressors)
+            result = replace(result, _uncorrected_phi=uncorrected)
             result._warn_of_faults()
         return replace(result, notes=tuple(dict.fromkeys([*data.notes, *notes, *raised])))
 
@@ -101,6 +105,9 @@ class Fitter:
         if data.groups is not None:
             effects = resid - design.within(resid) - resid.mean()
             resid, effects = resid - effects, effects + alpha
+        terms = design.variance_terms
+        powers = np.empty(0) if terms is None else estimate_powers(resid, terms)
+        spread = spread_of(terms, powers, len(resid))
         unknown = np.full((len(coefficients),) * 2, np.nan)
         estimate = Estimate(
             coefficients=coefficients,
@@ -109,16 +116,19 @@ class Fitter:
             projection=None,
             resid=resid,
             innovations=resid,
-            llf=gaussian_llf(resid),
-            n_parameters=len(coefficients) + max(design.absorbed - 1, 0) + 1,
-            spread=np.ones(len(resid)),
+            llf=gaussian_llf(resid / spread),
+            n_parameters=len(coefficients) + len(powers) + max(design.absorbed - 1, 0) + 1,
+            spread=spread,
+            powers=powers,
             effects=effects,
         )
         if spec.method in _UNLAGGED:
             return estimate
         estimators = Estimators(design, spec.logdet)
         if spec.method == "ml":
-            estimate = estimators.with_spatial_error(estimate, given["lambda"], *self._rings())
+            estimate = estimators.with_spatial_error(
+                estimate, given.get("lambda", 0.0), *self._rings()
+            )
         rho = np.array([given.get(n, 0.0) for n in design.names if n.startswith("rho_")])
         return estimators.with_determinant(estimate, rho)
 

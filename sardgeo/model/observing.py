@@ -1,5 +1,6 @@
 """From a user's frame to checked observations."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -55,11 +56,26 @@ def observe(
             time: columns.as_density(level[rows], space.areas, options["values"])
             for time, level in levels.items()
         }
+        warn_of_other_years(dates)
         periods = _periods(densities, dates, space, options)
         heights = {name: _varying(name, values[rows]) for name, values in heights.items()}
     left_out = reasons != ""
     excluded = pd.Series(reasons[left_out], gdf.index[left_out], dtype=str, name="reason")
     return Observations(gdf.copy(), ids, rows, excluded, space, periods, heights, options, notes)
+
+
+def warn_of_other_years(dates: Mapping[float, Hashable]) -> None:
+    """Columns are often named after their years, and then show a slip in the times given."""
+    years = [re.findall(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)", str(name)) for name in dates.values()]
+    if any(len(found) != 1 for found in years):
+        return
+    named, given = np.diff([int(year) for (year,) in years]), np.diff(list(dates))
+    for (first, second), apart, said in zip(pairwise(dates.values()), named, given, strict=True):
+        if abs(apart - said) >= 1:
+            warn(
+                f"By their names {second!r} is {apart} years after {first!r}, but it was given as "
+                f"{said:g}. Check the order of the columns and the years between them."
+            )
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
@@ -174,7 +190,7 @@ def _periods(
                 "told from common growth. Check the column, and `values`."
             )
         growth += float(np.log(space.areas[units] @ end / (space.areas[units] @ start)))
-        periods.append(Period(units, start, end, ends - begins, begins - origin, f"{ends:g}"))
+        periods.append(Period(units, start, end, ends - begins, begins - origin, ends))
     rate = growth / sum(period.tau for period in periods)
     typical = np.mean([period.tau for period in periods])
     stretches = [float(exprel(rate * each.tau) / exprel(rate * typical)) for each in periods]

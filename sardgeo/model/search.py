@@ -46,14 +46,18 @@ def search_bandwidths(
     screen: bool = True,
     checkpoint: str | Path | None = None,
     n_jobs: int = 1,
-    **options: Any,
+    scheme: str | None = None,
+    variance: str | None = None,
+    cov_type: str | None = None,
+    conley_km: float | None = None,
+    logdet: str = "auto",
 ) -> Search:
     """Try every pair of the bandwidths, in km; left out, they suit the size of the units.
 
     With `screen=False` every pair is fitted exactly. An interrupted search resumes from the
-    file `checkpoint`. `options` are those of `model.fit`.
+    file `checkpoint`. The other options are those of `model.fit`.
     """
-    spec = specify(model._data, method, **options)
+    spec = specify(model._data, method, scheme, variance, cov_type, conley_km, logdet)
     return run_search(model._fitter, spec, h_a, h_r, screen=screen, path=checkpoint, n_jobs=n_jobs)
 
 
@@ -258,6 +262,10 @@ def _warn_of_edges_and_failures(table: pd.DataFrame, best: SARDResults) -> None:
                 f"The best {name}, {chosen:g} km, is on the edge of those tried ({tried.min():g} "
                 f"to {tried.max():g} km). A {side} one may fit better: widen the search."
             )
+    if len(table) > 8 and (spread := table["aicc"].max() - table["aicc"].min()) < 10:
+        warn(
+            f"All the pairs tried are within {spread:.1f} of AICc: the data hardly tell them apart."
+        )
     if failed := int((table["error"] != "").sum()):
         warn(
             f"{failed} of {len(table)} pairs of bandwidths could not be fitted. The `error` column "

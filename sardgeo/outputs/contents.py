@@ -132,7 +132,7 @@ class Contents:
             return None
         data, name = self._data, self.request.name
         rows = self.request.rows_of_places(data.frame, self.id)
-        rows = rows or data.ids.get_indexer(self.main.decompose(units=LARGEST_UNITS).index)
+        rows = rows or data.ids.get_indexer(self.main.decompose(largest=LARGEST_UNITS).index)
         keys = {} if name in (None, self.id) else {"name": data.frame[name].to_numpy()}
         shown = ["y_start", "g_obs", "g_fit", *(f"g_{label}" for label in self.forces)]
         table = pd.DataFrame(keys | {"id": data.ids.to_numpy()}).join(self.results[shown])

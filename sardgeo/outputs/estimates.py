@@ -97,6 +97,10 @@ def layout(fits: Mapping[str, Any]) -> Layout:
     if any(fit.variance != "constant" for fit in fits.values()):
         measures.append(["Error variance", *(fit.variance for fit in fits.values())])
     notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
+    if len({fit.variance for fit in fits.values()}) > 1:
+        notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
+    if any(getattr(fit, "_uncorrected_phi", None) is not None for fit in fits.values()):
+        notes.append("SARD's coefficients are jackknifed; its AICc and the benchmarks are not.")
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")
     return Layout(headings, [estimates, measures], notes)

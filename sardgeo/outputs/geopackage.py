@@ -57,7 +57,7 @@ def write_geopackage(
     return Path(path)
 
 
-def export(fits: Any, path: AnyPath, **options: Any) -> Path:
+def write_units(fits: Any, path: AnyPath, **options: Any) -> Path:
     """Save the units and their results as a .shp, .parquet or .csv file.
 
     The options are those of `write_geopackage`.

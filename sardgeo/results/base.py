@@ -14,7 +14,8 @@ from scipy import stats
 from sardgeo.core import covariance
 from sardgeo.core.arrays import Floats
 from sardgeo.core.covariance import Covariance
-from sardgeo.core.design import Estimate, aicc, gaussian_llf
+from sardgeo.core.design import Design, Estimate, aicc
+from sardgeo.core.least_squares import least_squares
 from sardgeo.diagnostics import moran
 from sardgeo.errors import SardError, warn
 from sardgeo.results import checks
@@ -30,7 +31,8 @@ COV_TYPES = ("classical", "robust", "conley")
 class Results:
     """Per-unit values have the input's index, and NaN for units left out.
 
-    In a panel they are each unit's mean over its periods; `by_period` has them all.
+    In a panel they are each unit's mean over its periods. Unit effects make the mean residual
+    zero, so with them changes and residuals are the last period's. `by_period` has them all.
     """
 
     _data: Observations
@@ -45,6 +47,8 @@ class Results:
     notes: tuple[str, ...] = ()
     """The warnings raised while the model was built and fitted."""
     _search: pd.DataFrame | None = None
+    _uncorrected_phi: float | None = None
+    """What φ was before a jackknife, if there was one."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -95,9 +99,10 @@ class Results:
 
     @property
     def prsquared(self) -> float:
-        """Cox and Snell's, against a constant with constant variance."""
-        response = self._data.response
-        gain = self.llf - gaussian_llf(response - response.mean())
+        """Cox and Snell's, against a constant alone under the same model of the variance."""
+        response, terms = self._data.response, self._data.variance_terms(self.variance)
+        constant = Design(response, np.ones((self.nobs, 1)), ["alpha"], variance_terms=terms)
+        gain = self.llf - least_squares(constant).llf
         return float(-np.expm1(-2 * gain / self.nobs))
 
     @property
@@ -105,7 +110,7 @@ class Results:
         return bool(self._estimate.converged and np.isfinite(self.llf))
 
     @property
-    def logdet(self) -> str | None:
+    def logdet_method(self) -> str | None:
         """Whether the log-determinant is "exact" or "stochastic"; None if there is none."""
         if not any(name.startswith("rho") for name in self._names):
             return None
@@ -156,7 +161,7 @@ class Results:
     def by_period(self) -> pd.DataFrame:
         """A row for each unit and period, indexed by the unit's id and the period's last date."""
         data = self._data
-        rows, labels = data.rows[data.units], data.stack("label")
+        rows, labels = data.rows[data.units], data.stack("date")
         index = pd.MultiIndex.from_arrays([data.ids[rows], labels], names=["unit", "period"])
         table = {"y_start": data.stack("start"), "y_end": data.stack("end")}
         table |= {"dy": data.stack("change"), "fitted": data.stack("change") - self._resid}
@@ -181,15 +186,15 @@ class Results:
         return self._data.table({f"moran_{q}": values for q, values in enumerate(local, start=1)})
 
     def bootstrap(
-        self, draws: int, *, seed: int | None = 0, block: float | None = None, n_jobs: int = 1
+        self, draws: int, *, seed: int | None = 0, block_km: float | None = None, n_jobs: int = 1
     ) -> pd.DataFrame:
         """The coefficients, a row for each resampling of the units with their regressors and lags.
 
-        With `block`, squares of that many km are resampled whole, which allows for spatial
+        With `block_km`, squares of that many km are resampled whole, which allows for spatial
         correlation. Least squares is refitted; a likelihood takes one Newton step.
         """
         self._require_estimated("bootstrap")
-        found = resample(self._estimate, self._names, self._data, draws, seed, block, n_jobs)
+        found = resample(self._estimate, self._names, self._data, draws, seed, block_km, n_jobs)
         return pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), list(self._names))
 
     def summary(self) -> Summary:
@@ -218,7 +223,7 @@ class Results:
     def _unit_columns(self) -> dict[str, Floats]:
         data = self._data
         first, last = data.periods[0], data.periods[-1]
-        change, resid = data.by_unit(data.stack("change")), data.by_unit(self._resid)
+        change, resid = data.reported(data.stack("change")), data.reported(self._resid)
         levels = {"y_start": data.widen(first.start, first), "y_end": data.widen(last.end, last)}
         return levels | {"dy": change, "fitted": change - resid, "resid": resid}
 
@@ -235,15 +240,19 @@ class Results:
             if each.urgent and not each.ok:
                 warn(each.finding)
 
-    @property
-    def _is_jackknifed(self) -> bool:
-        return False
-
     def _errors_as(self, cov_type: str) -> pd.Series:
         return self._by_name(errors_of(self._covariance_as(cov_type).matrix), "std_error")
 
     def _by_name(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, list(self._names), name=name, copy=True)
+
+    def _require_intervals(self) -> None:
+        self._require_estimated("An interval")
+        if self._data.groups is not None:
+            raise SardError(
+                "There are no intervals for forecasts or contributions with unit effects, whose "
+                "own errors they would leave out. Leave `level` out, or use effects='time'."
+            )
 
     def _require_estimated(self, what: str) -> None:
         if self._estimate.projection is None:

@@ -31,14 +31,14 @@ def resample(
     data: Observations,
     draws: int,
     seed: int | None,
-    block: float | None,
+    block_km: float | None,
     n_jobs: int,
 ) -> Floats:
     draws = whole_number("draws", draws, least=1)
     entropy = None if seed is None else whole_number("seed", seed, least=0)
     seeds = np.random.SeedSequence(entropy).spawn(draws)
     tasks = [seeds[k : k + _DRAWS_PER_TASK] for k in range(0, draws, _DRAWS_PER_TASK)]
-    sample = _Sample(estimate, names, _clusters(data, block)[data.units])
+    sample = _Sample(estimate, names, _clusters(data, block_km)[data.units])
     parts = map_tasks(_draw, tasks, shared=sample, n_jobs=n_jobs, description="Bootstrap")
     found = np.vstack(list(parts))
     if failed := int(np.isnan(found).any(axis=1).sum()):
@@ -46,15 +46,15 @@ def resample(
     return found
 
 
-def _clusters(data: Observations, block: float | None) -> Integers:
-    if block is None:
+def _clusters(data: Observations, block_km: float | None) -> Integers:
+    if block_km is None:
         return np.arange(len(data.space))
     xy = data.space.xy
-    squares = np.floor((xy - xy.min(axis=0)) / positive_number("block", block))
+    squares = np.floor((xy - xy.min(axis=0)) / positive_number("block_km", block_km))
     clusters = np.unique(squares, axis=0, return_inverse=True)[1].ravel()
     if clusters.max() + 1 < _FEWEST_BLOCKS:
         raise SardError(
-            f"block={block:g} km cuts the map into only {clusters.max() + 1} blocks, too few to "
+            f"block_km={block_km:g} cuts the map into only {clusters.max() + 1} blocks, too few to "
             f"resample. Use about {data.space.points.extent / 10:.2g} km."
         )
     return clusters

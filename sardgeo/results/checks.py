@@ -52,18 +52,7 @@ def of_the_estimate(fit: "Results") -> Iterator[Check]:
             )
         yield Check("Approximation", ok, finding + ("" if ok else doubt), True)
     if fit._data.groups is not None and fit._estimate.projection is not None:
-        dates = len(fit._data.periods) + 1
-        if fit._is_jackknifed:
-            yield Check(
-                "Short panel", True, "A split-panel jackknife corrects the bias of unit effects."
-            )
-        else:
-            finding = (
-                f"With unit effects and {dates} dates, phi is biased downward and the other "
-                "coefficients with it. SARD corrects that from five dates on; else use "
-                "effects='time'."
-            )
-            yield Check("Short panel", False, finding, True)
+        yield _short_panel(fit)
 
 
 def of_the_errors(fit: "Results") -> Iterator[Check]:
@@ -89,6 +78,25 @@ def influential_units(fit: "Results") -> pd.DataFrame:
     return table.rename_axis("driven")
 
 
+def _short_panel(fit: "Results") -> Check:
+    data, before, phi = fit._data, fit._uncorrected_phi, fit.params["phi"]
+    if before is None:
+        finding = (
+            f"With unit effects and {len(data.periods) + 1} dates, phi is biased downward and the "
+            "other coefficients with it. SARD corrects that from five dates on; else use "
+            "effects='time'."
+        )
+        return Check("Short panel", False, finding, True)
+    finding = f"A split-panel jackknife corrects phi from {before:.3g} to {phi:.3g}."
+    totals = np.array([data.space.areas[p.units] @ np.c_[p.start, p.end] for p in data.periods])
+    if explosive := (phi * data.span > np.log(totals[:, 1] / totals[:, 0]).sum() + 0.5):
+        finding += (
+            " That is far above the growth of the total: the halves of the panel differ too much "
+            "for the correction to hold. Do not use this fit; use effects='time'."
+        )
+    return Check("Short panel", not explosive, finding, True)
+
+
 def _variance(fit: "Results") -> Check:
     data, estimate = fit._data, fit._estimate
     squares = (estimate.innovations / estimate.spread) ** 2
@@ -104,7 +112,11 @@ def _variance(fit: "Results") -> Check:
         f"(Breusch and Pagan's p {_p(p_value)})."
     )
     if not ok:
-        finding += " Classical standard errors are not credible."
+        worst = int(squares.argmax())
+        unit = data.ids[data.rows[data.units[worst]]]
+        finding += f" The largest, of {unit}, alone holds {squares[worst] / squares.sum():.0%}."
+        finding += " Classical standard errors are not credible"
+        finding += "." if fit.cov_type == "classical" else ", but this fit's allow for that."
         if not len(estimate.powers) and hasattr(fit, "forces"):
             finding += " See whether the findings survive variance='power'."
     return Check(VARIANCE, ok, finding)

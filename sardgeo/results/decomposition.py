@@ -63,8 +63,7 @@ def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
         warn(
             f"Run from the first date, the fitted equation misses a unit's growth by "
             f"{100 * miss:.3g} points a year on average, and uniform growth by only "
-            f"{100 * uniform:.3g}. Distrust its contributions and forecasts. method='trajectory' "
-            "fits that run itself."
+            f"{100 * uniform:.3g}. Distrust its contributions and forecasts."
         )
     return columns
 
@@ -96,8 +95,15 @@ def group_growth(data: Observations, ends: Ends, groups: pd.Series) -> pd.DataFr
     table = pd.DataFrame(changes).groupby(level=0).agg(lambda each: each.sum(skipna=False))
     table = table.div(years, axis=0)
     table.insert(0, "units", np.bincount(codes))
-    table.insert(1, "total_start", sums["start"].groupby(level=0).first())
-    table.insert(2, "total_end", sums["obs"].groupby(level=0).last())
+    # In a panel, the units seen at both ends, so that the two totals are of the same places.
+    first, last = data.periods[0], data.periods[-1]
+    both = (
+        np.c_[data.widen(first.start, first), data.widen(last.end, last)]
+        * data.space.areas[:, None]
+    )
+    both[np.isnan(both).any(axis=1)] = 0
+    table.insert(1, "total_start", np.bincount(codes, both[:, 0]))
+    table.insert(2, "total_end", np.bincount(codes, both[:, 1]))
     return table.set_axis(pd.Index(names, name=groups.name))
 
 
@@ -107,6 +113,6 @@ def _misses(data: Observations, observed: Floats, fitted: Floats) -> tuple[float
     for period in data.periods:
         totals = data.space.areas[period.units] @ np.column_stack([period.start, period.end])
         uniform.append(log_growth(totals[:1], totals[1:], period.tau).repeat(len(period.units)))
-    errors = np.abs(observed - [fitted, np.concatenate(uniform)])
+    errors = np.abs([data.by_unit(observed - each) for each in (fitted, np.concatenate(uniform))])
     errors = errors[:, np.isfinite(errors).all(axis=0)]
     return (errors[0].mean(), errors[1].mean()) if errors.size else (np.nan, np.nan)

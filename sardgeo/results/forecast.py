@@ -21,7 +21,7 @@ def forecast_columns(
     data, equation = fit._data, fit._equation()
     last = data.periods[-1]
     if level is not None:
-        fit._require_estimated("An interval")
+        fit._require_intervals()
     run = equation.on(last)
     stepper = run.densities if level is None else run.linearised
     (state,) = stepper(equation.theta, last.end, [years], equation.future_source)
@@ -51,15 +51,15 @@ def forecast_columns(
 
 
 def _warn_of_runaways(data: Observations, growth: Floats) -> None:
-    seen = log_growth(data.stack("start"), data.stack("end"), data.stack("tau"))
+    seen = data.by_unit(log_growth(data.stack("start"), data.stack("end"), data.stack("tau")))
     if np.isnan(seen).all():
         return
     low, high = np.nanmin(seen), np.nanmax(seen)
     if (beyond := np.abs(growth - (low + high) / 2) > high - low).any():
         warn(
             f"The forecast of {name_units(data.names(data.periods[-1].units[beyond]))} is far "
-            f"outside any growth observed ({low:.1%} to {high:.1%} a year). alpha adds the same "
-            "amount to every km², which can swamp or drain the thinnest units. Do not use theirs."
+            f"outside any growth observed ({low:.1%} to {high:.1%} a year). Do not use theirs. "
+            "The cause may be a strong force, or alpha, which is the same amount for every km²."
         )
 
 

@@ -29,11 +29,16 @@ class Period:
     tau: float
     begins: float = 0.0
     """Years since the first date."""
-    label: str = ""
+    date: float = 0.0
+    """At which it ends."""
     stretch: float = 1.0
     """How much more its change compounds than that of a period of the mean length."""
     echo: float = 1.0
     """How much larger its lags are: each is a force's echo within the period."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.date:.12g}"
 
     @property
     def change(self) -> Floats:
@@ -155,6 +160,12 @@ class Observations:
         years, n = self.stack("tau"), len(self.space)
         return np.bincount(self.units, stacked * years, n) / np.bincount(self.units, years, n)
 
+    def reported(self, stacked: Floats) -> Floats:
+        """A change or residual by unit: its mean, or with unit effects the last period's."""
+        if self.groups is None:
+            return self.by_unit(stacked)
+        return self.widen(self.split(stacked)[-1], self.periods[-1])
+
     def widen(self, values: Floats, period: Period) -> Floats:
         """By unit, with NaN for those absent from the period."""
         wide = np.full(len(self.space), np.nan)
@@ -168,7 +179,7 @@ class Observations:
         return pd.DataFrame(values.T, index=self.frame.index.copy(), columns=list(by_unit))
 
     def series(self, name: str, stacked: Floats) -> pd.Series:
-        return self.table({name: self.by_unit(stacked)})[name]
+        return self.table({name: self.reported(stacked)})[name]
 
     def names(self, units: Any) -> pd.Index:
         """The ids of the units, in the input's order."""

@@ -21,7 +21,7 @@ from sardgeo.results.checks import Check
 from sardgeo.results.forecast import forecast_columns
 from sardgeo.results.forward import Equation, fitted_equation
 from sardgeo.results.scenario import compare_runs
-from sardgeo.results.structural import Structure, structure
+from sardgeo.results.structural import TREND, Structure, structure, trend_scatter
 from sardgeo.simulation.parameters import check_times, positive_number, whole_number
 from sardgeo.space.columns import column
 from sardgeo.space.graphs import to_graph
@@ -54,6 +54,9 @@ class SARDResults(Results):
     def structural_bse(self) -> pd.Series:
         found = self._structure
         errors = errors_of(found.jacobian @ self._covariance.matrix @ found.jacobian.T)
+        if TREND in found.names:
+            scatter = trend_scatter(self._estimate.coefficients, self._names, self._data)
+            errors[[0, -1]] = np.hypot(errors[[0, -1]], found.scale * scatter)
         return pd.Series(errors, found.names, name="std_error")
 
     @property
@@ -88,28 +91,31 @@ class SARDResults(Results):
         self,
         *,
         level: float | None = None,
-        units: int | Iterable[Hashable] | None = None,
+        units: Iterable[Hashable] | None = None,
+        largest: int | None = None,
         by: Hashable | None = None,
     ) -> pd.DataFrame:
         """Yearly log growth, observed and fitted, and what is lost of it without each force.
 
         A `level` such as 0.95 adds `g_A_lower`, `g_A_upper` and so on, from the uncertainty of
-        the coefficients. `units` keeps so many of the largest units, or those with the listed
-        ids, and indexes them by id. `by` names a column, whose groups' totals are decomposed.
+        the coefficients. `units` keeps those with the listed ids, or `largest` so many of the
+        largest; both index by id. `by` names a column, whose groups' totals are decomposed.
         """
         data, columns = self._data, self._growth
+        if sum(each is not None for each in (units, largest, by)) > 1 or (by and level):
+            raise SardError("Give one of `units`, `largest` and `by`, and no `level` with `by`.")
         if by is not None:
-            if level is not None or units is not None:
-                raise SardError("`by` cannot be combined with `level` or `units`. Give it alone.")
             return decomposition.group_growth(data, self._run[0], column(data.frame, by, "by"))
         if level is not None:
-            self._require_estimated("An interval")
+            self._require_intervals()
             factor = self._critical_value(share("level", level))
             for name, errors in self._growth_errors.items():
                 columns[f"{name}_lower"] = columns[name] - factor * errors
                 columns[f"{name}_upper"] = columns[name] + factor * errors
         table = data.table(columns)
-        return table if units is None else table.set_axis(data.ids).iloc[self._rows_of(units)]
+        if units is None and largest is None:
+            return table
+        return table.set_axis(data.ids).iloc[self._rows_of(units, largest)]
 
     def convergence(self) -> pd.DataFrame:
         """Each growth rate's mean at each log initial density, with a 95% band.
@@ -166,7 +172,9 @@ class SARDResults(Results):
         multiplies the level: each is a number, a column's name, or a Series on some of the index.
         """
         years = positive_number("years", years)
-        columns = compare_runs(self._equation(), years, params, topography, start_factor)
+        columns = compare_runs(
+            self._equation(), self.structural, years, params, topography, start_factor
+        )
         return self._data.beside_input(self._data.table(columns))
 
     def _unit_columns(self) -> dict[str, Floats]:
@@ -182,14 +190,10 @@ class SARDResults(Results):
     def _checks(self) -> list[Check]:
         return [*super()._checks(), *force_checks.of(self)]
 
-    @property
-    def _is_jackknifed(self) -> bool:
-        return self._data.is_jackknifed
-
-    def _rows_of(self, units: int | Iterable[Hashable]) -> np.ndarray:
+    def _rows_of(self, units: Any, count: int | None) -> np.ndarray:
         data = self._data
-        if isinstance(units, Iterable):
-            wanted = pd.Index([units] if isinstance(units, str) else list(units))
+        if units is not None:
+            wanted = pd.Index(list(units) if pd.api.types.is_list_like(units) else [units])
             if (unknown := ~wanted.isin(data.ids)).any():
                 raise SardError(
                     f"No id matches {name_units(wanted[unknown])}. Use the model's ids."
@@ -197,7 +201,7 @@ class SARDResults(Results):
             return data.ids.get_indexer(wanted)
         first = data.periods[0]
         largest = np.argsort(-first.start * data.space.areas[first.units], kind="stable")
-        return data.rows[first.units[largest[: whole_number("units", units, least=1)]]]
+        return data.rows[first.units[largest[: whole_number("largest", count, least=1)]]]
 
     def _critical_value(self, level: float) -> float:
         """For a mix of the coefficients, with the fewest degrees of freedom that any has."""

@@ -11,12 +11,14 @@ from sardgeo.core.arrays import Floats
 from sardgeo.errors import SardError, name_units, suggest
 from sardgeo.results.forward import Equation, log_growth
 from sardgeo.results.observations import Observations
+from sardgeo.results.structural import TREND
 from sardgeo.simulation.parameters import finite_number, refuse_negative_diffusion
 from sardgeo.space.columns import numbers
 
 
 def compare_runs(
     baseline: Equation,
+    structural: pd.Series,
     years: float,
     params: Mapping[str, float] | None,
     topography: Any,
@@ -30,7 +32,7 @@ def compare_runs(
     data, last = baseline.data, baseline.data.periods[-1]
     changed = replace(
         baseline,
-        theta=_theta(baseline, {} if params is None else params),
+        theta=_theta(baseline, structural, {} if params is None else params),
         heights=None if topography is None else _heights(data, topography),
     )
     factors = np.ones(len(data.space))
@@ -45,15 +47,22 @@ def compare_runs(
     return {name: data.widen(values, last) for name, values in columns.items()}
 
 
-def _theta(equation: Equation, params: Mapping[str, float]) -> Floats:
+def _theta(equation: Equation, structural: pd.Series, params: Mapping[str, float]) -> Floats:
     theta = dict(zip(equation.names, equation.theta, strict=True))
     known = [name for name in theta if not name.startswith("rho_")]
     if not hasattr(params, "keys"):
         raise SardError("params must map names to values, such as {'gamma_A': 0}.")
     for name, value in dict(params).items():
+        if name == TREND and name in structural:
+            if value != structural[name]:
+                raise SardError("A run does not extend alpha's trend. Change alpha instead.")
+            continue
         if name not in known:
             raise SardError(f"{name!r} is not a parameter of this fit. {suggest(name, known)}")
         value = finite_number(name, value)
+        if name == "alpha":
+            # With time effects the run has α's mean, and `structural` its value at the first date.
+            value += theta[name] - structural[name]
         if name == "gamma_D":
             refuse_negative_diffusion(value)
         # A ρ is its γ's echo within the interval, so the two change together.

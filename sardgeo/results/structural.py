@@ -50,16 +50,33 @@ def compounding(phi: float, tau: float) -> float:
     return 1 / float(exprel(np.log1p(max(phi * tau, -0.999))))
 
 
+def trend_scatter(coefficients: Floats, names: Sequence[str], data: Observations) -> Floats:
+    """The errors that the time effects' scatter about their line gives its level and slope.
+
+    A shock common to all units is one observation, however many units there are.
+    """
+    effects = np.r_[0, coefficients[[names.index(name) for name in data.time_names]]]
+    if len(effects) == 2:
+        return np.array([0, np.nan])
+    taus, (terms, line) = np.array([period.tau for period in data.periods]), _line(data)
+    variance = taus @ (effects - terms @ line @ effects) ** 2 / (len(effects) - 2)
+    return np.sqrt(variance * (line**2 / taus).sum(axis=1))
+
+
+def _line(data: Observations) -> tuple[Floats, Floats]:
+    """A constant and each period's middle; and the map from time effects to their coefficients."""
+    terms = np.array([(1, period.begins + period.tau / 2) for period in data.periods])
+    weights = np.sqrt([period.tau for period in data.periods])
+    return terms, np.linalg.pinv(terms * weights[:, None]) * weights
+
+
 def _selection(names: Sequence[str], data: Observations) -> tuple[list[str], Floats]:
     """The terms of the equation. Time effects give way to the straight line through them."""
     kept = [name for name in names if name in ("alpha", "phi") or name.startswith("gamma_")]
     selection = np.eye(len(names))[[names.index(name) for name in kept]]
     if not data.time_names:
         return kept, selection
-    middles = [period.begins + period.tau / 2 for period in data.periods]
-    weights = np.sqrt([period.tau for period in data.periods])
-    line = np.linalg.pinv(np.vander(middles, 2, increasing=True) * weights[:, None]) * weights
-    through = line[:, 1:] @ np.eye(len(names))[[names.index(name) for name in data.time_names]]
+    through = _line(data)[1][:, 1:] @ np.eye(len(names))[[names.index(n) for n in data.time_names]]
     selection[0] += through[0]
     return [*kept, TREND], np.vstack([selection, through[1]])
 

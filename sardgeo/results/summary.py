@@ -29,9 +29,6 @@ class Summary(str):
     def _repr_html_(self) -> str:
         return self._html
 
-    def as_html(self) -> str:
-        return self._html
-
 
 def summarise(fit: Any) -> Summary:
     sections = list(_sections(fit))
@@ -73,13 +70,15 @@ def _facts(fit: Any) -> list[str]:
         size += f", {len(data.excluded):,} left out"
     setting = [size, f"{data.span:g} years", f"{data.options['conventions']} conventions"]
     distances = {name: getattr(fit, name, None) for name in ("h_a", "h_r", "cutoff")}
-    choices = [f"{name} = {km:g} km" for name, km in distances.items() if km]
-    if fit.search is not None:
-        choices[-1:] = [f"{choice} (by AICc)" for choice in choices[-1:]]
+    searched = [] if fit.search is None else [k for k, n in fit.search.nunique().items() if n > 1]
+    choices = [
+        f"{name} = {km:g} km{' (by AICc)' * (name in searched)}"
+        for name, km in distances.items()
+        if km
+    ]
+    names = {"scheme": "scheme", "engine": "engine", "logdet_method": "logdet"}
     choices += [
-        f"{name}: {value}"
-        for name in ("scheme", "engine", "logdet")
-        if (value := getattr(fit, name, None))
+        f"{shown}: {value}" for name, shown in names.items() if (value := getattr(fit, name, None))
     ]
     powers = " * ".join(f"{name}^{power:.2f}" for name, power in fit.variance_powers.items())
     choices.append(f"variance: {powers or 'constant'}")

@@ -10,7 +10,8 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats
 from sardgeo.errors import SardError, collect_warnings, name_units, require_choice, warn
-from sardgeo.model.specification import LABELS, bandwidth_names
+from sardgeo.model.observing import warn_of_other_years
+from sardgeo.model.specification import LABELS, bandwidth_names, specify
 from sardgeo.results.observations import Observations
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.simulation.parameters import positive_number
@@ -20,6 +21,7 @@ from sardgeo.studies.benchmarks import fit_benchmarks
 
 UNIFORM, OWN_TREND = "uniform growth", "own trend"
 _LEVEL = 0.9
+_FURTHEST = 500
 _COLUMNS = ["years", "rank", "model", "local_growth", "mape", "ratio", "coverage", "note"]
 
 
@@ -39,8 +41,8 @@ def backtest(
     *,
     h_a: float | None = None,
     h_r: float | None = None,
-    models: Iterable[str] | None = None,
-    scale: bool = True,
+    which: Iterable[str] | None = None,
+    match_total: bool = True,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
     """A row for each model and horizon, best first, beside uniform growth and own trends.
@@ -56,28 +58,29 @@ def backtest(
         The years after its last date, and the column of its frame observed then: {5: "inc_2019"}.
     h_a, h_r
         Left out, they are searched on the early dates with `trajectory`, or with the first method.
-    models
+    which
         Names of methods and benchmarks; by default all.
-    scale
+    match_total
         Whether each forecast is scaled to the later date's true total, so that only its pattern
         over the map is judged.
     """
     data: Observations = model._data
     truths = _truths(data, later)
-    names = _names(data, models)
+    names = _names(data, which)
     methods = [name for name in names if name in LABELS]
     given = {"h_a": h_a, "h_r": h_r}
     if methods and any(given[name] is None for name in bandwidth_names(data)):
         found = model.fit("trajectory" if "trajectory" in methods else methods[0], **given)
         given = {"h_a": found.h_a, "h_r": found.h_r}
     elif methods:
-        model.evaluate({}, **given)  # A bad bandwidth is the user's to mend, not a model's loss.
+        # A bad bandwidth is the user's to mend, not a model's loss.
+        specify(data, methods[0]).at(data, h_a, h_r)
     benchmarks = [name for name in names if name in BENCHMARKS]
     tasks = [*([name] for name in methods), *([benchmarks] if benchmarks else [])]
     shared = (model, given, list(truths))
     done = map_tasks(_forecasts, tasks, shared=shared, n_jobs=n_jobs, description="Backtest")
     forecasts = [*_rules_of_thumb(data, list(truths)), *(f for part in done for f in part)]
-    rows = [_scored(data, each, truths[each.years], scale=scale) for each in forecasts]
+    rows = [_scored(data, each, truths[each.years], scale=match_total) for each in forecasts]
     table = pd.DataFrame(rows).reindex(columns=_COLUMNS)
     uniform = table[table["model"] == UNIFORM].set_index("years")["mape"]
     table["ratio"] = table["mape"] / table["years"].map(uniform)
@@ -98,6 +101,12 @@ def _truths(data: Observations, later: Mapping[float, Hashable]) -> dict[float, 
     for years, name in later.items():
         if str(name) in map(str, fitted):
             raise SardError(f"Column {name!r} is one of the dates fitted. Predict a later one.")
+        if (years := positive_number("The years in `later`", years)) > _FURTHEST:
+            raise SardError(
+                f"{years:g} years ahead is too far. Give the years after the last date fitted, not "
+                f"the calendar year: {{5: {name!r}}}."
+            )
+        warn_of_other_years({0: list(fitted)[-1], years: name})
         level = numbers(data.frame, name, data.ids, "later")[data.rows]
         truth = as_density(level, data.space.areas, options["values"])
         if not (scored := known & (truth > 0)).any():
@@ -107,7 +116,7 @@ def _truths(data: Observations, later: Mapping[float, Hashable]) -> dict[float, 
                 f"The score for {name!r} leaves out {name_units(data.names(~scored))} with a level "
                 "that is zero or missing."
             )
-        truths[positive_number("The years in `later`", years)] = np.where(scored, truth, np.nan)
+        truths[years] = np.where(scored, truth, np.nan)
     return truths
 
 
@@ -115,7 +124,7 @@ def _names(data: Observations, models: Iterable[str] | None) -> list[str]:
     if models is not None:
         names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
         for name in names:
-            require_choice("models", name, [*LABELS, *BENCHMARKS])
+            require_choice("which", name, [*LABELS, *BENCHMARKS])
         return names
     methods = [method for method in LABELS if not (data.as_paper and method == "trajectory")]
     return [*methods, *default_benchmarks(data)]
@@ -139,6 +148,7 @@ def _forecasts(
 ) -> list[_Forecast]:
     model, bandwidths, horizons = shared
     is_sard, found = names[0] in LABELS, []
+    level = _LEVEL if is_sard and model._data.groups is None else None
     with collect_warnings(silent=True):
         try:
             fits = (
@@ -150,11 +160,11 @@ def _forecasts(
             return [_Forecast(name, t, None, note=str(error)) for name in names for t in horizons]
         for name, fit in fits.items():
             for years, local in product(horizons, (False, True)[: 1 + is_sard]):
-                options = {"local_growth": local, "level": _LEVEL} if is_sard else {}
+                options = {"local_growth": local, "level": level} if is_sard else {}
                 densities, note = None, "" if fit.converged else "The fit did not converge."
                 try:
                     frame = fit.forecast(years, **options)
-                    columns = ["y_forecast", *(["y_lower", "y_upper"] if is_sard else [])]
+                    columns = ["y_forecast", *(["y_lower", "y_upper"] if level else [])]
                     densities = frame[columns].to_numpy().T[:, model._data.rows]
                 except SardError as error:
                     note = str(error)

@@ -45,7 +45,7 @@ class Benchmark:
             terms |= {f"theta_{label}": weights.matrix @ each for label, each in lagged.items()}
         return terms
 
-    def design(self, data: Observations, weights: list[RowWeights]) -> Design:
+    def design(self, data: Observations, weights: list[RowWeights], variance: str) -> Design:
         """`weights` has those of each period, or is empty for a model that has none."""
         found = [
             self.terms(data, period, period.start, weights[k] if weights else None)
@@ -57,6 +57,7 @@ class Benchmark:
             list(found[0]),
             lags=[[Lag(each.matrix)] for each in weights if self.neighbours_change],
             lag_names=["rho"] if self.neighbours_change else [],
+            variance=variance,
         )
 
 

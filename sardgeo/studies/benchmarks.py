@@ -40,6 +40,7 @@ def fit_benchmarks(
     which: str | Iterable[str] | None = None,
     cutoffs: float | Iterable[float] | None = None,
     engine: str = "auto",
+    variance: str = "constant",
     cov_type: str | None = None,
     conley_km: float | None = None,
 ) -> dict[str, BenchmarkResults]:
@@ -54,26 +55,33 @@ def fit_benchmarks(
         within the cut-off with rows that sum to one; the cut-off is that of the lowest AICc of any.
     engine
         "spreg", "sparse" for our own code, or "auto" for spreg wherever it is quick.
-    cov_type, conley_km
-        As in `model.fit`. The default is spreg's: "classical".
+    variance, cov_type, conley_km
+        As in `model.fit`. The defaults are spreg's: "constant" and "classical".
     """
     data: Observations = model._data
     names, cov_type = _names(data, which), "classical" if cov_type is None else cov_type
-    errors = {"cov_type": cov_type, "conley_km": conley_distance(data, cov_type, conley_km)}
-    engine = _engine(data, engine)
+    errors: dict[str, Any] = {
+        "cov_type": cov_type,
+        "conley_km": conley_distance(data, cov_type, conley_km),
+    }
+    require_choice("variance", variance, ("constant", "power"))
+    errors["variance"] = variance
+    engine = _engine(engine, len(data.space), in_spreg=not data.is_panel and variance == "constant")
     spatial = [name for name in names if BENCHMARKS[name].has_weights]
     fits = {name: _fit(data, name, engine, errors) for name in names if name not in spatial}
     if spatial:
         tried = _cutoffs(data, cutoffs)
         links = InverseSquares(data, tried[-1])
         cutoff, table = tried[0], None
-        if len(tried) > 1:
-            cutoff, table = _search(data, spatial, tried, links)
+        with collect_warnings(silent=True) as notes:
+            if len(tried) > 1:
+                cutoff, table = _search(data, spatial, tried, links, variance)
         weights = links.within(cutoff)
         lagged = SpatialLag(weights)
         for name in progress("Benchmarks", spatial):
             fit = _fit(data, name, engine, errors, cutoff, lagged)
-            fits[name] = replace(fit, _search=None if table is None else _column(table, name))
+            search = None if table is None else _column(table, name)
+            fits[name] = replace(fit, _search=search, notes=(*fit.notes, *notes))
     for fit in fits.values():
         for note in fit.notes:
             if note not in data.notes:
@@ -92,13 +100,13 @@ def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _engine(data: Observations, engine: str) -> str:
+def _engine(engine: str, units: int, *, in_spreg: bool) -> str:
     require_choice("engine", engine, ("auto", "spreg", "sparse"))
-    if engine == "spreg" and data.is_panel:
-        raise SardError("engine='spreg' is for two dates. Use engine='sparse' for a panel.")
+    if engine == "spreg" and not in_spreg:
+        raise SardError("engine='spreg' is for two dates and constant variance. Use 'sparse'.")
     if engine != "auto":
         return engine
-    return "spreg" if len(data.space) <= _QUICK_IN_SPREG and not data.is_panel else "sparse"
+    return "spreg" if in_spreg and units <= _QUICK_IN_SPREG else "sparse"
 
 
 def _cutoffs(data: Observations, given: Any) -> list[float]:
@@ -113,7 +121,7 @@ def _cutoffs(data: Observations, given: Any) -> list[float]:
 
 
 def _search(
-    data: Observations, names: list[str], cutoffs: list[float], links: InverseSquares
+    data: Observations, names: list[str], cutoffs: list[float], links: InverseSquares, variance: str
 ) -> tuple[float, pd.DataFrame]:
     """The best cut-off, and each model's AICc at each: NaN where most units have no neighbour."""
     scores = pd.DataFrame(np.nan, cutoffs, names)
@@ -121,7 +129,9 @@ def _search(
         weights = links.within(cutoff)
         if np.mean(weights[0].sums > 0) >= 0.5:
             lagged = SpatialLag(weights, screening=True)
-            scores.loc[cutoff] = [_score(data, name, lagged, exact=False) for name in names]
+            scores.loc[cutoff] = [
+                _score(data, name, lagged, variance, exact=False) for name in names
+            ]
     if scores.isna().all(axis=None):
         raise SardError("The benchmarks could not be fitted at any of the cut-offs. Give others.")
     best, exact = scores.min(axis=1), []
@@ -129,7 +139,7 @@ def _search(
     while rivals:
         exact.append(cutoff := rivals.pop())
         lagged = SpatialLag(links.within(cutoff))
-        scores.loc[cutoff] = [_score(data, name, lagged, exact=True) for name in names]
+        scores.loc[cutoff] = [_score(data, name, lagged, variance, exact=True) for name in names]
         if (cutoff := scores.min(axis=1).idxmin()) not in exact + rivals:
             rivals.append(cutoff)
     if cutoff in (cutoffs[0], cutoffs[-1]):
@@ -137,10 +147,15 @@ def _search(
     return float(cutoff), scores.assign(exact=scores.index.isin(exact))
 
 
-def _score(data: Observations, name: str, lagged: SpatialLag, *, exact: bool) -> float:
-    design = BENCHMARKS[name].design(data, lagged.weights)
-    llf = lagged.largest_llf(design, exact=exact) if design.lags else least_squares(design).llf
-    return aicc(llf, len(design.names) + design.absorbed + 1, len(design))
+def _score(
+    data: Observations, name: str, lagged: SpatialLag, variance: str, *, exact: bool
+) -> float:
+    design = BENCHMARKS[name].design(data, lagged.weights, variance)
+    if not design.lags:
+        found = least_squares(design)
+        return aicc(found.llf, found.n_parameters, len(design))
+    llf, powers = lagged.largest_llf(design, exact=exact)
+    return aicc(llf, len(design.names) + powers + design.absorbed + 1, len(design))
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -158,7 +173,7 @@ def _fit(
 ) -> BenchmarkResults:
     weights = lagged.weights if lagged else []
     benchmark = BENCHMARKS[name]
-    design = benchmark.design(data, weights)
+    design = benchmark.design(data, weights, errors["variance"])
     if lagged and design.lags:
         found = lagged.fit(design)
         estimate, traces = found.estimate, (found.trace, found.trace_slope)
@@ -187,7 +202,6 @@ def _fit(
         ),
         method=name,
         label=benchmark.label,
-        variance="constant",
         engine=engine,
         cutoff=cutoff,
         **errors,

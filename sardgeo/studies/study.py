@@ -44,7 +44,7 @@ def run_study(
     fits = [main]
     if benchmarks:
         fits += _other_estimators(model, main, options)
-        fits += _benchmarks(model, main.cov_type)
+        fits += _benchmarks(model, main)
     return {fit.method.replace("-", "_"): fit for fit in fits}
 
 
@@ -68,9 +68,9 @@ def _other_estimators(model: Any, main: Any, options: dict[str, Any]) -> list[An
     return fits
 
 
-def _benchmarks(model: Any, cov_type: str | None) -> list[Any]:
+def _benchmarks(model: Any, main: Any) -> list[Any]:
     try:
-        return list(fit_benchmarks(model, cov_type=cov_type).values())
+        return list(fit_benchmarks(model, variance=main.variance, cov_type=main.cov_type).values())
     except SardError as error:
         warn(f"The benchmarks are left out of the comparison. {error}")
         return []

@@ -164,3 +164,9 @@ def test_an_input_column_with_a_results_name_is_kept(towns):
     fit = model_of(towns.assign(resid="mine")).fit("naive", **H)
     with pytest.warns(sg.SardWarning, match="kept as 'resid_input'"):
         assert (fit.to_frame()["resid_input"] == "mine").all()
+
+
+@pytest.mark.parametrize(("first", "second"), [("y2019", "y2014"), ("inc_2008", "inc_2019")])
+def test_years_in_the_names_that_belie_tau_warn(towns, first, second):
+    with pytest.warns(sg.SardWarning, match="By their names.*given as 5"):
+        model_of(towns.rename(columns={"a": first, "b": second}), start=first, end=second)

@@ -123,7 +123,11 @@ def test_trajectory_keeps_diffusion_at_or_above_zero(towns):
 @pytest.mark.parametrize("method", ["ols", "ml-white", "ml"])
 def test_probes_agree_with_factorising_and_say_which_ran(town_model, method):
     exact, probed = (town_model.fit(method, logdet=mode, **H) for mode in ("auto", "stochastic"))
-    assert (exact.logdet, exact.llf_error, probed.logdet) == ("exact", 0, "stochastic")
+    assert (exact.logdet_method, exact.llf_error, probed.logdet_method) == (
+        "exact",
+        0,
+        "stochastic",
+    )
     assert abs(probed.llf - exact.llf) < 4 * probed.llf_error
     assert ((probed.params - exact.params).abs() < 0.25 * exact.bse).all()
     assert "Approximation" in probed.diagnostics()["check"].tolist()
@@ -143,8 +147,8 @@ def test_a_fit_that_is_cut_short_says_so(towns, monkeypatch):
 
 @pytest.mark.parametrize("method", LABELS)
 def test_evaluating_a_fits_coefficients_gives_the_fit(town_model, method):
-    fit = town_model.fit(method, variance="constant", **H)
-    again = town_model.evaluate(fit.params, structural=method == "trajectory", **H)
+    fit = town_model.fit(method, **H)
+    again = town_model.evaluate(fit.params, method=method if method == "trajectory" else None, **H)
     assert again.resid.to_numpy() == pytest.approx(fit.resid.to_numpy(), abs=1e-10)
     assert (again.llf, again.aicc) == pytest.approx((fit.llf, fit.aicc), abs=1e-3)
     assert again.bse.isna().all()

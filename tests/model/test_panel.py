@@ -86,7 +86,7 @@ def test_effects_equal_dummies_in_an_unbalanced_panel(frame, method):
         expected.params[size:][design.groups].mean(), rel=1e-4
     )
     assert fit.nobs == 3 * 400 - 1
-    assert fit.by_period().loc[5].index.tolist() == ["2006", "2008"]
+    assert fit.by_period().loc[5].index.tolist() == [2006, 2008]
     assert fit.excluded.empty
 
 
@@ -95,7 +95,11 @@ def test_the_jackknife_is_twice_the_whole_less_the_mean_of_the_halves(frame, met
     even = frame.rename(columns=dict(zip(DATES, range(5), strict=True)))
     fit = panel(even, "both", range(5)).fit(method, **H)
     assert "jackknife corrects" in fit.summary()
-    assert fit.resid.to_numpy() == pytest.approx(0, abs=1e-12)
+    by_period = fit.by_period()["resid"]
+    assert by_period.groupby("unit").mean().to_numpy() == pytest.approx(0, abs=1e-12)
+    assert fit.resid.tolist() == by_period.xs(4, level="period").tolist()
+    with pytest.raises(sg.SardError, match="no intervals.*unit effects"):
+        fit.forecast(2, level=0.9)
     monkeypatch.setattr(Observations, "is_jackknifed", False)
     whole, *halves = (
         panel(even, "both", dates).fit(method, **H).params
@@ -114,3 +118,36 @@ def test_the_jackknife_removes_most_of_the_short_panel_bias():
 def test_a_panel_needs_three_dates(frame):
     with pytest.raises(sg.SardError, match="three or more.*use SARD"):
         panel(frame, "time", DATES[:2])
+
+
+def test_a_scenario_with_the_fitted_parameters_changes_nothing(frame):
+    fit = panel(frame, "time").fit("naive", **H)
+    assert fit.scenario(5, params=fit.structural)["g_difference"].to_numpy() == pytest.approx(0)
+
+
+def test_the_trends_error_counts_a_common_shock_once(frame):
+    shocked = frame.copy()
+    shocked[DATES[2:]] += 0.1
+    fit = panel(shocked, "time").fit("naive", **H)
+    effects = fit.scale_factor * np.r_[0, fit.params.filter(like="time[")]
+    middles = np.convolve(DATES, [0.5, 0.5], "valid") - 2000
+    line = sm.WLS(effects, sm.add_constant(middles), np.diff(DATES)).fit()
+    assert fit.structural["alpha_trend"] == pytest.approx(line.params[1])
+    assert fit.structural_bse["alpha_trend"] == pytest.approx(line.bse[1], rel=0.01)
+
+
+def test_a_jackknife_that_overshoots_is_flagged(frame):
+    surge = frame.copy()
+    surge[DATES] = (
+        frame[[2000]].to_numpy() * np.exp([0, -0.05, -0.04, 0.05, 0.06]) + 0.01 * frame[DATES]
+    )
+    with pytest.warns(sg.SardWarning, match="far above the growth of the total"):
+        panel(surge, "unit").fit("naive", **H)
+
+
+def test_a_regions_two_totals_are_of_the_same_units(frame):
+    late = frame.copy()
+    late.loc[:50, 2000] = np.nan
+    table = panel(late, "time").fit("naive", **H).decompose(by="side")
+    expected = (late[2008] * late["km2"])[51:].groupby(late["side"]).sum()
+    assert table["total_end"].to_numpy() == pytest.approx(expected.to_numpy())

@@ -164,7 +164,7 @@ def test_an_old_file_leaves_no_layer_behind(fits, squares, tmp_path):
 
 
 def test_export_has_the_same_results(fits, package, tmp_path):
-    exported = gpd.read_parquet(sg.export(fits, tmp_path / "a.parquet", horizon=10))
+    exported = gpd.read_parquet(sg.write_units(fits, tmp_path / "a.parquet", horizon=10))
     np.testing.assert_array_equal(exported["g_forecast"], read(package, "units")["g_forecast"])
 
 

@@ -149,7 +149,7 @@ def test_the_report_says_what_was_done_about_negative_diffusion(towns, conventio
 
 def test_given_coefficients_are_not_called_significant_nor_a_bad_run_good(towns):
     fit = sg.SARD(towns, **DATES, forces="D").evaluate(
-        {"phi": 0.1, "gamma_D": 0.3}, structural=True
+        {"phi": 0.1, "gamma_D": 0.3}, method="trajectory"
     )
     assert finding(fit, "Diffusion could not be tested").caution
     assert "Distrust" in finding(fit, "tracks local growth worse").detail

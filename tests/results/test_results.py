@@ -70,7 +70,7 @@ def test_groups_and_named_units(fit, towns):
     assert fit.decompose(by="side")["g_obs"].to_numpy() == pytest.approx(
         np.log(sums["b"] / sums["a"]).to_numpy() / 5
     )
-    assert fit.decompose(units=3).index.tolist() == towns.nlargest(3, "a")["code"].tolist()
+    assert fit.decompose(largest=3).index.tolist() == towns.nlargest(3, "a")["code"].tolist()
     assert fit.decompose(units=["0007"]).iloc[0].tolist() == fit.decompose().iloc[7].tolist()
     with pytest.raises(sg.SardError, match="No id matches 1 unit .Atlantis"):
         fit.decompose(units=["Atlantis"])
@@ -81,7 +81,7 @@ def test_intervals_of_contributions_match_draws_of_the_coefficients(town_model):
     # A step of one standard error along each principal axis gives the variance without sampling.
     axes = np.linalg.cholesky(fit.cov_params().to_numpy()).T
     moved = [
-        town_model.evaluate(fit.params + axis / 10, structural=True, **H).decompose()
+        town_model.evaluate(fit.params + axis / 10, method="trajectory", **H).decompose()
         for axis in axes
     ]
     table = fit.decompose(level=0.6827)
@@ -113,7 +113,7 @@ def test_negative_diffusion_is_switched_off_and_said(town_model):
 
 
 def test_a_run_worse_than_uniform_growth_is_flagged(town_model):
-    given = town_model.evaluate(TRUTH | {"alpha": 0.5}, structural=True, **H)
+    given = town_model.evaluate(TRUTH | {"alpha": 0.5}, method="trajectory", **H)
     with pytest.warns(sg.SardWarning, match="Distrust its contributions"):
         given.decompose()
     with pytest.warns(sg.SardWarning, match="far outside any growth observed"):
@@ -149,7 +149,7 @@ def test_the_bootstrap_is_seeded_and_near_the_robust_errors(town_model):
     draws = fit.bootstrap(400, seed=1)
     assert draws.equals(fit.bootstrap(400, seed=1))
     assert draws.std().to_numpy() == pytest.approx(fit.bse.to_numpy(), rel=0.25)
-    assert not draws.equals(fit.bootstrap(400, seed=1, block=20))
+    assert not draws.equals(fit.bootstrap(400, seed=1, block_km=20))
 
 
 def test_a_planted_outlier_is_named_with_the_fit_without_it(towns):
@@ -179,3 +179,12 @@ def test_users_text_stays_text_in_the_summary(towns):
     summary = model.fit("naive", **H).summary()
     assert f"gamma_S[{name}]" in summary
     assert "<script>" not in summary._repr_html_()
+
+
+def test_pseudo_r_squared_gives_no_credit_for_the_variance(towns):
+    noise = np.random.default_rng(0).lognormal(0, 0.02, 220)
+    assert model_of(towns.assign(b=towns["a"] * noise)).fit("trajectory", **H).prsquared < 0.1
+
+
+def test_the_summary_says_which_bandwidth_was_searched(town_model):
+    assert "km (by AICc), h_r = 35 km," in town_model.fit("naive", h_r=35).summary()

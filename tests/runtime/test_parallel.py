@@ -104,7 +104,7 @@ def test_searches_bootstraps_backtests_and_monte_carlo_equal_serial_on_a_cluster
             search.table,
             search.best.decompose(),
             search.best.bootstrap(60, seed=1),
-            sg.backtest(model, {5: "c"}, models=["naive", "ols", "slx"], **H),
+            sg.backtest(model, {5: "c"}, which=["naive", "ols", "slx"], **H),
             sg.monte_carlo(n=[144, 400], tau=0.1, methods=["ols"]),
         ]
 

@@ -32,10 +32,12 @@ def test_no_later_date_reaches_the_fit(later):
         model_of(later.drop(columns="c")).fit("trajectory", **H).forecast(4, local_growth=True)
     )
     expected = 100 * (forecast["y_forecast"] * later["km2"] / later["c"] - 1).abs().mean()
-    table = sg.backtest(model, {4: "c"}, models=["trajectory"], scale=False, **H)
+    table = sg.backtest(model, {4: "c"}, which=["trajectory"], match_total=False, **H)
     assert table[table["local_growth"]]["mape"].item() == pytest.approx(expected)
     with pytest.raises(sg.SardError, match="one of the dates fitted"):
         sg.backtest(model, {4: "b"}, **H)
+    with pytest.raises(sg.SardError, match="not the calendar year"):
+        sg.backtest(model, {2019: "c"}, **H)
 
 
 def test_the_command_prints_and_saves_the_ranking(later, tmp_path):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 import spreg
+import statsmodels.api as sm
 from libpysal.graph import Graph
 from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
@@ -108,3 +109,22 @@ def test_without_a_topography(towns):
     ]
     with pytest.raises(sg.SardError, match="needs a topography"):
         sg.fit_benchmarks(model, which="s_income_lag")
+
+
+def test_a_lag_with_a_power_variance_is_at_the_dense_maximum(town_model, towns):
+    fit = sg.fit_benchmarks(town_model, which="lag", cutoffs=[CUTOFF, 1], variance="power")["lag"]
+    data, weights, powers = town_model._data, weights_of(towns), fit.variance_powers.to_numpy()
+    terms = data.variance_terms("power")[np.argsort(data.rows), : len(powers)]
+    start, change = towns["a"] / towns["km2"], (towns["b"] - towns["a"]) / towns["km2"] / 5
+
+    def llf(rho):
+        system = np.eye(220) - rho * weights
+        found = sm.WLS(
+            system @ change, np.c_[np.ones(220), start, towns["height"]], np.exp(-terms @ powers)
+        )
+        return found.fit().llf + np.linalg.slogdet(system)[1]
+
+    rho = fit.params["rho"]
+    assert fit.llf == pytest.approx(llf(rho), abs=1e-4)
+    assert max(llf(rho - 0.003), llf(rho + 0.003)) < fit.llf
+    assert fit.search["aicc"].min() == pytest.approx(fit.aicc, abs=0.01)
