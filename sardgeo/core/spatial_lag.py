@@ -103,7 +103,7 @@ class SpatialLag:
         return likelihood, likelihood.explore([np.r_[0, powers]])
 
     def fit(self, design: Design) -> LagEstimate:
-        """With constant variance, classical errors come from the expected information, as spreg's."""
+        """With constant variance, classical errors are from the expected information."""
         likelihood, modes = self._explore(design)
         if not modes:
             raise SardError("The spatial lag model has no finite likelihood. Try another cut-off.")

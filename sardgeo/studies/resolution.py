@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import gaussian_filter
 
 from sardgeo.core.arrays import Floats
 from sardgeo.errors import SardError, collect_warnings, warn
@@ -18,6 +19,7 @@ from sardgeo.simulation.parameters import positive_number
 from sardgeo.space.polygons import PolygonSpace, cells_round
 
 _CELLS_PER_WIDTH = 6
+_BLUR = 0.4
 _MOST_CELLS = 3e6
 _BYTES_PER_CELL = 400
 
@@ -78,10 +80,19 @@ def _simulated(fit: SARDResults, truth: pd.Series, cell_size: float | None) -> O
     def means(values: Floats) -> Floats:
         return overlay.means(np.where(land, values, 0)) / weights
 
+    def surface(values: Floats, *, signed: bool = False) -> Floats:
+        # Matching every unit's mean leaves ripples finer than a unit, which no fit could follow.
+        rough, width = (
+            overlay.to_smooth_grid(values, signed=signed),
+            _BLUR * space.width / cell_size,
+        )
+        weight = np.maximum(gaussian_filter(overlay.cover, width), 1e-12)
+        return gaussian_filter(rough * overlay.cover, width) / weight
+
     earliest = pd.Series(data.stack("start")).groupby(data.units).first().to_numpy()
-    heights = {k: overlay.to_smooth_grid(v, signed=True) for k, v in data.heights.items()}
+    heights = {k: surface(v, signed=True) for k, v in data.heights.items()}
     levels = simulate_grid(
-        overlay.to_smooth_grid(earliest),
+        surface(earliest),
         params=truth,
         times=[0, *(period.begins + period.tau for period in data.periods)],
         cell_size=cell_size,

@@ -84,7 +84,7 @@ def test_the_default_conventions_give_every_unit_a_finite_result(metric, method)
 
 def test_inland_kernel_rows_sum_to_one(metric, italy):
     data = metric._data
-    inland = italy["province"].iloc[data.rows].isin(["Milano", "Perugia", "Lodi"]).to_numpy()
+    inland = italy["province"].iloc[data.rows].isin(["MI", "PG", "LO"]).to_numpy()
     assert inland.sum() > 200
     assert (data.space.kernel(10) @ np.ones(7787))[inland] == pytest.approx(1, abs=0.12)
     assert (data.space.kernel(45) @ np.ones(7787)).max() < 1.03

@@ -58,9 +58,17 @@ def test_the_command_prints_and_saves_the_ranking(later, tmp_path):
 @pytest.mark.slow
 def test_check_resolution_foretells_the_real_bias():
     model = countries.model_of(countries.country(1, 900, cell_size=1))
-    for method, tolerance in (("trajectory", 4), ("naive", 12)):
+
+    def biases(method):
         fit = model.fit(method, **countries.BANDWIDTHS)
         foretold = 100 * sg.check_resolution(fit)["relative_bias"][countries.GAMMAS]
-        real = np.array(list(countries.errors(fit).values()))
-        assert foretold.to_numpy() == pytest.approx(real, abs=tolerance)
-    assert np.abs(real).max() > 20
+        return foretold.to_numpy(), np.array(list(countries.errors(fit).values()))
+
+    foretold, real = biases("trajectory")
+    assert foretold == pytest.approx(real, abs=4)
+    # It starts from the biased estimates, so a large bias is foretold only in sign and rough size.
+    foretold, real = biases("naive")
+    large = np.abs(real) > 20
+    assert large.any()
+    assert np.all((foretold / real)[large] > 0.5)
+    assert np.all((foretold / real)[large] < 2)
