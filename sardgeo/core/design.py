@@ -79,6 +79,8 @@ class Approximation:
     coefficient_error: float
     """The largest over the coefficients, as a share of the standard error."""
     valid: bool
+    of_lags: bool = True
+    """False if only a symmetric determinant, which has no poles among its values, was probed."""
 
 
 @dataclass(frozen=True)

@@ -71,4 +71,5 @@ def _approximation(
         llf_error=float(np.sqrt(sum(each.errors[0, 0] for each in found))),
         coefficient_error=float(np.sqrt(np.abs(moved / np.diag(classical))).max()),
         valid=all(each.valid for each in found),
+        of_lags=any(each.jitter for each in found),
     )

@@ -101,6 +101,9 @@ def layout(fits: Mapping[str, Any]) -> Layout:
         notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
     if any(getattr(fit, "_uncorrected_phi", None) is not None for fit in fits.values()):
         notes.append("SARD's coefficients are jackknifed; its AICc and the benchmarks are not.")
+    errors = enumerate((fit.llf_error for fit in fits.values()), 1)
+    if rough := [f"({n}) {numeral(2 * error, 2)}" for n, error in errors if error > 0.5]:
+        notes.append(f"These AICc come from random probes, with errors of: {', '.join(rough)}.")
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")
     return Layout(headings, [estimates, measures], notes)

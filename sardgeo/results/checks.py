@@ -44,7 +44,12 @@ def of_the_estimate(fit: "Results") -> Iterator[Check]:
             "standard errors in the coefficients."
         )
         doubt = " The approximation is not valid at this optimum. Refit with logdet='exact'."
-        if ok and fit.method.startswith("ml") and getattr(fit, "_largest_eigenvalue", 0) > 1:
+        if (
+            ok
+            and found.of_lags
+            and fit.method.startswith("ml")
+            and getattr(fit, "_largest_eigenvalue", 0) > 1
+        ):
             ok = False
             doubt = (
                 " Beyond a pole the likelihood has many modes close together, and the probes may "

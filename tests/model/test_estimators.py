@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 from statsmodels.sandbox.regression.gmm import IV2SLS
 from statsmodels.tools.numdiff import approx_hess3
 
+import sardgeo as sg
 from sardgeo.model.designs import regression
 from sardgeo.model.specification import LABELS, specify
 from tests.maps import TRUTH, H, model_of, towns
@@ -161,3 +162,8 @@ def test_every_method_takes_volumes_a_power_variance_and_conley_errors(town_mode
     assert fit.converged
     assert fit.structural["gamma_D"] == pytest.approx(TRUTH["gamma_D"], rel=0.25)
     assert (fit.bse / fit._errors_as("robust")).between(0.3, 4).all()
+
+
+def test_a_comparison_gives_the_error_of_a_probed_aicc(town_model):
+    fits = {mode: town_model.fit("ols", logdet=mode, **H) for mode in ("exact", "stochastic")}
+    assert "random probes, with errors of: (2)" in str(sg.compare(fits))
