@@ -182,6 +182,8 @@ def test_refusals_name_the_cause(towns, tif, write, monkeypatch):
         ([tif(one)], {"bounds": (7, 44, 9, 46)}, "hold no cell"),
         ([tif(one)], {"coarsen": 0.5}, "whole number"),
         ([tif(one, west=0)], {"units": towns}, "no data in any unit"),
+        ([tif(one)], {"units": towns.assign(km2=1)}, "'km2' already"),
+        ({"lit": tif(one)}, {"units": towns.assign(lit=1)}, "'lit' already"),
         ([tif(one)], {"units": towns.set_geometry(towns.centroid)}, "must be polygons"),
     ]:
         with pytest.raises(sg.SardError, match=message):
