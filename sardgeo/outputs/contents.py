@@ -15,6 +15,7 @@ from sardgeo.outputs.fields import free_name
 from sardgeo.outputs.outlines import Outlines
 from sardgeo.outputs.request import Request
 from sardgeo.results.checks import CORRELATION, VARIANCE
+from sardgeo.results.decomposition import growth_misses
 from sardgeo.runtime.progress import progress
 
 LARGEST_UNITS = 15
@@ -77,14 +78,11 @@ class Contents:
         return [code if pd.isna(name) else f"{name} ({code})" for name, code in names]
 
     @cached_property
-    def uniform_growth(self) -> np.ndarray:
-        """For each row, the yearly growth of the whole over the periods that it is in."""
-        data, rates = self._data, []
-        for period in data.periods:
-            start, end = data.space.areas[period.units] @ np.c_[period.start, period.end]
-            rate = np.log(end / start) / period.tau if start > 0 and end > 0 else np.nan
-            rates.append(np.full(len(period.units), rate))
-        return data.table({"g": data.by_unit(np.concatenate(rates))})["g"].to_numpy()
+    def misses(self) -> tuple[float, float]:
+        """The mean absolute errors of fitted and of uniform growth, in points; NaN if unknown."""
+        rates = self.results.reindex(columns=["g_obs", "g_fit"]).to_numpy(float)[self._data.rows]
+        model, uniform = growth_misses(self._data, rates[:, 0], rates[:, 1])
+        return 100 * model, 100 * uniform
 
     @cached_property
     def checks(self) -> pd.DataFrame:

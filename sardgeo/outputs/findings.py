@@ -138,16 +138,8 @@ def _size(frame: pd.DataFrame, column: str) -> str:
     )
 
 
-def _misses(contents: Contents) -> tuple[float, float]:
-    """The mean absolute errors of fitted and of uniform growth, in points; NaN if unknown."""
-    rates = contents.results.reindex(columns=["g_obs", "g_fit"])
-    rates = rates.assign(uniform=contents.uniform_growth).dropna()
-    model, uniform = (100 * (rates["g_obs"] - rates[g]).abs().mean() for g in ("g_fit", "uniform"))
-    return model, uniform
-
-
 def _fit(contents: Contents) -> Iterator[Finding]:
-    model, uniform = _misses(contents)
+    model, uniform = contents.misses
     if np.isnan(model):
         return
     advice = " Distrust the contributions and any forecast." if model > uniform else ""
@@ -207,7 +199,7 @@ def _correlation(contents: Contents) -> Iterator[Finding]:
 
 def _forecast(contents: Contents) -> Iterator[Finding]:
     if (growth := _finite(contents.results.get("g_forecast"))).size:
-        model, uniform = _misses(contents)
+        model, uniform = contents.misses
         local = ", with each place's unexplained growth" * contents.request.local_growth
         yield Finding(
             f"Over the next {shortest(contents.horizon)} years the median unit's forecast growth "

@@ -222,9 +222,9 @@ class Results:
 
     def _unit_columns(self) -> dict[str, Floats]:
         data = self._data
-        first, last = data.periods[0], data.periods[-1]
+        start, end = data.first_and_last
         change, resid = data.reported(data.stack("change")), data.reported(self._resid)
-        levels = {"y_start": data.widen(first.start, first), "y_end": data.widen(last.end, last)}
+        levels = {"y_start": start, "y_end": end}
         return levels | {"dy": change, "fitted": change - resid, "resid": resid}
 
     def _checks(self) -> list[checks.Check]:

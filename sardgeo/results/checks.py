@@ -93,8 +93,8 @@ def _short_panel(fit: "Results") -> Check:
         )
         return Check("Short panel", False, finding, True)
     finding = f"A split-panel jackknife corrects phi from {before:.3g} to {phi:.3g}."
-    totals = np.array([data.space.areas[p.units] @ np.c_[p.start, p.end] for p in data.periods])
-    if explosive := (phi * data.span > np.log(totals[:, 1] / totals[:, 0]).sum() + 0.5):
+    start, end = data.totals.T
+    if explosive := (phi * data.span > np.log(end / start).sum() + 0.5):
         finding += (
             " That is far above the growth of the total: the halves of the panel differ too much "
             "for the correction to hold. Do not use this fit; use effects='time'."

@@ -58,7 +58,7 @@ def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
             f"Growth is undefined for {name_units(data.names(undefined))}, whose observed or "
             "fitted level is zero. Those values are empty."
         )
-    miss, uniform = _misses(data, stacked["g_obs"], stacked["g_fit"])
+    miss, uniform = growth_misses(data, columns["g_obs"], columns["g_fit"])
     if miss > uniform and not data.as_paper:
         warn(
             f"Run from the first date, the fitted equation misses a unit's growth by "
@@ -96,23 +96,18 @@ def group_growth(data: Observations, ends: Ends, groups: pd.Series) -> pd.DataFr
     table = table.div(years, axis=0)
     table.insert(0, "units", np.bincount(codes))
     # In a panel, the units seen at both ends, so that the two totals are of the same places.
-    first, last = data.periods[0], data.periods[-1]
-    both = (
-        np.c_[data.widen(first.start, first), data.widen(last.end, last)]
-        * data.space.areas[:, None]
-    )
+    both = np.column_stack(data.first_and_last) * data.space.areas[:, None]
     both[np.isnan(both).any(axis=1)] = 0
     table.insert(1, "total_start", np.bincount(codes, both[:, 0]))
     table.insert(2, "total_end", np.bincount(codes, both[:, 1]))
     return table.set_axis(pd.Index(names, name=groups.name))
 
 
-def _misses(data: Observations, observed: Floats, fitted: Floats) -> tuple[float, float]:
-    """The mean absolute errors of the fitted growth and of each period's uniform growth."""
-    uniform = []
-    for period in data.periods:
-        totals = data.space.areas[period.units] @ np.column_stack([period.start, period.end])
-        uniform.append(log_growth(totals[:1], totals[1:], period.tau).repeat(len(period.units)))
-    errors = np.abs([data.by_unit(observed - each) for each in (fitted, np.concatenate(uniform))])
+def growth_misses(data: Observations, observed: Floats, fitted: Floats) -> tuple[float, float]:
+    """The mean absolute errors of fitted growth, by unit, and of each period's uniform growth."""
+    start, end = data.totals.T
+    rates = log_growth(start, end, np.array([period.tau for period in data.periods]))
+    uniform = data.by_unit(np.repeat(rates, [len(period.units) for period in data.periods]))
+    errors = np.abs(observed - np.array([fitted, uniform]))
     errors = errors[:, np.isfinite(errors).all(axis=0)]
     return (errors[0].mean(), errors[1].mean()) if errors.size else (np.nan, np.nan)

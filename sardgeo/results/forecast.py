@@ -84,7 +84,7 @@ def _common_variance(data: Observations, years: float) -> float:
     if not data.is_panel:
         return 0.0
     taus = np.array([period.tau for period in data.periods])
-    totals = np.array([data.space.areas[p.units] @ np.c_[p.start, p.end] for p in data.periods])
-    changes = np.log(totals[:, 1] / totals[:, 0])
+    start, end = data.totals.T
+    changes = np.log(end / start)
     yearly = np.sum((changes - taus * changes.sum() / taus.sum()) ** 2 / taus) / (len(taus) - 1)
     return float(yearly * years * (1 + years / data.span))

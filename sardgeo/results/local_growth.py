@@ -88,10 +88,7 @@ def estimate_half_life(data: Observations, unexplained: Floats) -> float:
     taus, middle = np.array([period.tau for period in data.periods]), len(data.periods) // 2
     past, future = taus[:middle].sum(), taus[middle:].sum()
     earlier, later = taus[:middle] @ wide[:middle] / past, taus[middle:] @ wide[middle:] / future
-    first = data.periods[0]
-    found = LocalGrowth.of(
-        data.space, earlier, data.widen(first.start, first) * data.space.areas, past
-    )
+    found = LocalGrowth.of(data.space, earlier, data.first_and_last[0] * data.space.areas, past)
     known = np.isfinite(later)
     signal = found.signal[known] - found.signal[known].mean()
     variance = (found.lasting_variance + found.noise_variance)[known]

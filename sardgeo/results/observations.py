@@ -106,6 +106,17 @@ class Observations:
         return np.concatenate([period.change / period.stretch for period in self.periods])
 
     @property
+    def totals(self) -> Floats:
+        """A row for each period: the total of its units at its start and at its end."""
+        return np.array([self.space.areas[p.units] @ np.c_[p.start, p.end] for p in self.periods])
+
+    @property
+    def first_and_last(self) -> tuple[Floats, Floats]:
+        """By unit, the densities at the first date and at the last."""
+        first, last = self.periods[0], self.periods[-1]
+        return self.widen(first.start, first), self.widen(last.end, last)
+
+    @property
     def time_names(self) -> list[str]:
         return [f"time[{period.label}]" for period in self.periods[1:] if self.time_effects]
 

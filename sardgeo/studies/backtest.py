@@ -94,9 +94,9 @@ def _truths(data: Observations, later: Mapping[float, Hashable]) -> dict[float, 
     """By unit, with NaN for the units that cannot be scored."""
     if not isinstance(later, Mapping) or not later:
         raise SardError("`later` must map years after the last date to columns: {5: 'inc_2019'}.")
-    options, first, last = data.options, data.periods[0], data.periods[-1]
+    options, (start, end) = data.options, data.first_and_last
     fitted = options["periods"].values() if data.is_panel else (options["start"], options["end"])
-    known = (data.widen(first.start, first) > 0) & (data.widen(last.end, last) > 0)
+    known = (start > 0) & (end > 0)
     truths = {}
     for years, name in later.items():
         if str(name) in map(str, fitted):
@@ -131,8 +131,7 @@ def _names(data: Observations, models: Iterable[str] | None) -> list[str]:
 
 
 def _rules_of_thumb(data: Observations, horizons: list[float]) -> list[_Forecast]:
-    first, last = data.periods[0], data.periods[-1]
-    start, end = data.widen(first.start, first), data.widen(last.end, last)
+    start, end = data.first_and_last
     both = np.isfinite(start + end)
     whole = data.space.areas[both] @ end[both] / (data.space.areas[both] @ start[both])
     factors = {UNIFORM: whole, OWN_TREND: end / np.where(start > 0, start, np.nan)}
