@@ -47,8 +47,7 @@ class Estimators:
         return self.with_determinant(self._iv)
 
     def ml_white(self) -> Estimate:
-        white = self._likelihood(self._surface, self._white_modes)
-        return estimate_at(white, self._maximum(white, self._white_modes))
+        return estimate_at(self._white, self._maximum(self._white, self._white_modes))
 
     def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
         """`units` lists the rings' rows that are observed in each period."""
@@ -117,9 +116,12 @@ class Estimators:
         self.tick()
 
     @cached_property
+    def _white(self) -> Likelihood:
+        return self._likelihood(self._surface, self._white_modes)
+
+    @cached_property
     def _white_maximum(self) -> Maximum:
-        white = self._likelihood(self._surface, self._white_modes)
-        return self._maximum(white, self._white_modes, curvature=False)
+        return self._maximum(self._white, self._white_modes, curvature=False)
 
     def _likelihood(
         self, surface: Surface, modes: Sequence[Mode], *errors: Determinant

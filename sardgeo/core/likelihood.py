@@ -266,12 +266,15 @@ class _Anchor:
     def _propose(self, *, look_round: bool) -> Mode:
         stride = 10.0 if look_round else 0.5
         modes = [climb(self._tethered, self.theta, self._steps, first_stride=stride)]
-        searched = None
-        while (best := max(modes, key=lambda mode: mode.value)) is not searched and look_round:
-            for start in self._ridges_round(searched := best):
+        best = modes[0]
+        while look_round:
+            for start in self._ridges_round(best):
                 found = climb(self._tethered, start, self._steps, modes, first_stride=0.3)
                 if not is_near(found.theta, modes, self._steps):
                     modes.append(found)
+            searched, best = best, max(modes, key=lambda mode: mode.value)
+            if best is searched:
+                break
         return best
 
     def _ridges_round(self, mode: Mode) -> list[Floats]:

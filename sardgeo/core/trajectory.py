@@ -77,7 +77,7 @@ class Trajectory:
             steady = len(before) == len(powers) and np.allclose(before, powers, atol=2e-3)
             if converged := bool(gain < _SETTLED_GAIN and steady):
                 break
-            share, gained = min(2 * share, 1.0), -np.inf
+            share = min(2 * share, 1.0)
             for _ in range(_MAX_SHORTENINGS):
                 try:
                     found = self._linearise(coefficients + share * step, effects)

@@ -18,6 +18,7 @@ LABELS = {
     "ml": "SARD (ML)",
     "trajectory": "SARD (trajectory)",
 }
+VARIANCES = ("constant", "power")
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def specify(
         d if g is None else g for g, d in zip(given, defaults, strict=True)
     )
     require_choice("scheme", scheme, ("gfd", "volumes"))
-    require_choice("variance", variance, ("constant", "power"))
+    require_choice("variance", variance, VARIANCES)
     require_choice("logdet", logdet, MODES)
     return Specification(
         method, scheme, variance, cov_type, conley_distance(data, cov_type, conley_km), logdet

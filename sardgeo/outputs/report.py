@@ -71,7 +71,8 @@ def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:
                 text = note.removeprefix(f"{fit.label}: ")
                 others.setdefault(text, []).append(contents.labels[name])
     notes = [*contents.main.notes, *(note for note in raised if not note.endswith(tuple(others)))]
-    own = [note for note in dict.fromkeys(notes) if note not in set(contents.checks["finding"])]
+    checked = set(contents.checks["finding"])
+    own = [note for note in dict.fromkeys(notes) if note not in checked]
     return own + [f"{', '.join(models)}: {text}" for text, models in others.items()]
 
 

@@ -13,7 +13,7 @@ from sardgeo.core.spatial_lag import SpatialLag
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
 from sardgeo.model.effects import with_mean_effect
 from sardgeo.model.grids import default_distances
-from sardgeo.model.specification import check_neighbours, conley_distance
+from sardgeo.model.specification import VARIANCES, check_neighbours, conley_distance
 from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.observations import Observations
 from sardgeo.runtime.progress import progress
@@ -60,12 +60,9 @@ def fit_benchmarks(
     """
     data: Observations = model._data
     names, cov_type = _names(data, which), "classical" if cov_type is None else cov_type
-    errors: dict[str, Any] = {
-        "cov_type": cov_type,
-        "conley_km": conley_distance(data, cov_type, conley_km),
-    }
-    require_choice("variance", variance, ("constant", "power"))
-    errors["variance"] = variance
+    conley_km = conley_distance(data, cov_type, conley_km)
+    require_choice("variance", variance, VARIANCES)
+    errors = {"variance": variance, "cov_type": cov_type, "conley_km": conley_km}
     engine = _engine(engine, len(data.space), in_spreg=not data.is_panel and variance == "constant")
     spatial = [name for name in names if BENCHMARKS[name].has_weights]
     fits = {name: _fit(data, name, engine, errors) for name in names if name not in spatial}
