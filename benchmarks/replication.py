@@ -8,9 +8,9 @@ import sys
 import pandas as pd
 
 import sardgeo as sg
+from benchmarks.countries import GAMMAS
 from benchmarks.real_data import BANDWIDTHS, PAPER_COEFFICIENTS, italy
 
-GAMMAS = ["gamma_S", "gamma_A", "gamma_R", "gamma_D"]
 CITIES = {
     "Milan": "015146",
     "Turin": "001272",

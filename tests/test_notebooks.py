@@ -1,12 +1,9 @@
-from pathlib import Path
-
 import jupytext
 import pytest
 from nbclient import NotebookClient
 
+from tests.conftest import ROOT
 from tests.mirror import serve
-
-ROOT = Path(__file__).parent.parent
 
 
 @pytest.mark.slow

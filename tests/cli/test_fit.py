@@ -67,7 +67,6 @@ def everything():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::sardgeo.SardWarning")
 def test_the_whole_study_is_that_of_the_library(towns):
     extra = "--name name --region region --export shp --export parquet --export csv"
     result = run(f"{COMMON} {DATES} --topography alt_km --h-a 12 --h-a 15 --h-r 30 {extra}")

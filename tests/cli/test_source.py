@@ -81,7 +81,6 @@ def test_an_option_that_would_do_nothing_is_bad_usage(line, message):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*beyond a pole")
 def test_a_table_gives_the_same_fit_however_it_was_saved(tmp_path):
     def fit(units):
         model = sg.SARD(units, start="inc_2000", end="inc_2010", tau=10, values="total", id="code")

@@ -9,10 +9,7 @@ import shapely
 import sardgeo as sg
 from sardgeo.simulation.synthetic import hills, irregular_units, towns
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.filterwarnings("ignore:.*(beyond a pole|credible scale factor)"),
-]
+pytestmark = pytest.mark.slow
 
 
 def fit(units, **options):

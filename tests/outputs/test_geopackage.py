@@ -22,7 +22,6 @@ from sardgeo.outputs.package import write_package
 from tests.conftest import unavailable
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-pytestmark = pytest.mark.filterwarnings("ignore::sardgeo.SardWarning")
 
 
 @pytest.fixture(scope="module")

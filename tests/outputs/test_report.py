@@ -13,7 +13,6 @@ from sardgeo.outputs.report import report_page
 from sardgeo.outputs.request import Request
 
 DATES = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total", "id": "code"}
-pytestmark = pytest.mark.filterwarnings("ignore::sardgeo.SardWarning")
 
 
 @pytest.fixture(scope="module")
