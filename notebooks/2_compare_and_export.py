@@ -26,7 +26,7 @@ ax = sg.plot_search(search)
 # %% [markdown]
 # ## The benchmarks
 #
-# They use the same units and the same AICc, by which each spatial one chooses its cut-off.
+# They use the same units and the same AICc, by which the spatial ones choose one shared cut-off.
 
 # %%
 benchmarks = sg.fit_benchmarks(
