@@ -42,7 +42,7 @@ def command(out: Path | None, overwrite: bool, strict: bool, **options: Any) -> 
     if out:
         check_layer_path(out, overwrite)
 
-    from sardgeo.inputs.check import check_units
+    from sardgeo.inputs.checks.units import check_units
 
     units, files = load_source(options)
     if out and out.exists() and any(map(out.samefile, files)):
@@ -70,7 +70,7 @@ def _sizes(count: int, median_km: float, options: dict[str, Any]) -> str:
 
 
 def _listing(findings: "gpd.GeoDataFrame") -> str:
-    from sardgeo.inputs.check import ADVICE
+    from sardgeo.inputs.checks.units import ADVICE
 
     lines = []
     for check, advice in ADVICE.items():

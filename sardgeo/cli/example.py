@@ -30,7 +30,7 @@ def command(name: str, out: Path | None, overwrite: bool) -> None:
     out = out or Path(f"{name}.gpkg")
     check_layer_path(out, overwrite)
 
-    from sardgeo.inputs.examples import load_example
+    from sardgeo.inputs.examples.load import load_example
 
     units = load_example(name)
     save_layer(units, out, "units")

@@ -80,7 +80,7 @@ def load_source(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame", list[Path]
     given = {name: None if value == () else value for name, value in given.items()}
     _check_usage(given, options["id"])
 
-    from sardgeo.inputs.boundaries import files_of, read_boundaries
+    from sardgeo.inputs.boundaries.read import files_of, read_boundaries
 
     has_table = given["table"] is not None
     units = read_boundaries(
@@ -116,8 +116,8 @@ def _check_usage(given: dict[str, Any], id: str | None) -> None:
 def _join_table(
     units: "gpd.GeoDataFrame", given: dict[str, Any], options: dict[str, Any]
 ) -> "gpd.GeoDataFrame":
-    from sardgeo.inputs.join import join_panel
-    from sardgeo.inputs.tables import read_table
+    from sardgeo.inputs.joins.join import join_panel
+    from sardgeo.inputs.tables.read import read_table
 
     table_id = given["table_id"] or options["id"]
     reading = {name: given[name] for name in (*_READING_OPTIONS, "encoding")}

@@ -65,3 +65,14 @@ def numeric_columns(frame: pd.DataFrame, names: Any, what: str) -> list[Any]:
                 f"Column {name!r} holds text, such as {example!r}, where numbers are needed."
             )
     return found
+
+
+def key_column(frame: pd.DataFrame, name: str, what: str) -> pd.Series:
+    if name not in frame.columns and name == frame.index.name:
+        return frame.index.to_series()
+    return frame[find_name(name, frame.columns, f"column of {what}")]
+
+
+def labels(frame: pd.DataFrame, id: str | None) -> pd.Index:
+    """What to call the units in a message."""
+    return frame.index if id is None else pd.Index(key_column(frame, id, "the units"))

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 import sardgeo as sg
-from sardgeo.inputs.check import check_units
+from sardgeo.inputs.checks.units import check_units
 
 
 def listed(findings):

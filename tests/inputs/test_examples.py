@@ -4,7 +4,7 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 import sardgeo as sg
-from sardgeo.inputs.downloads import fetch
+from sardgeo.inputs.examples.downloads import fetch
 from tests.mirror import serve
 
 BODY = b"income" * 1000

@@ -156,7 +156,7 @@ def test_a_grid_has_a_point_for_each_cell_with_data(tif):
 
 @pytest.mark.parametrize("values", ["total", "density"])
 def test_coarsening_conserves_area_and_amount(tif, monkeypatch, values):
-    monkeypatch.setattr("sardgeo.inputs.grid._CELLS_AT_ONCE", 40)
+    monkeypatch.setattr("sardgeo.inputs.rasters.grid._CELLS_AT_ONCE", 40)
     cells = np.random.default_rng(0).random((10, 11))
     cells[4, 4] = np.nan
     rasters = {"v": tif(cells, 0, 70, 2, 4326)}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import sardgeo as sg
 from sardgeo.inputs import limits
-from sardgeo.inputs.numbers import to_number
+from sardgeo.inputs.tables.numbers import to_number
 from tests.inputs.saved_tables import SAVERS, grouped
 
 CLEAN = pd.DataFrame(

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sardgeo.errors import SardError, warn
-from sardgeo.inputs.headers import name_columns
 from sardgeo.inputs.names import as_text, fold, option
-from sardgeo.inputs.numbers import Cell, is_blank, is_number
+from sardgeo.inputs.tables.headers import name_columns
+from sardgeo.inputs.tables.numbers import Cell, is_blank, is_number
 
 Row = list[Cell]
 _SAMPLE_ROWS = 300

@@ -11,8 +11,8 @@ import geopandas as gpd
 import pandas as pd
 
 from sardgeo.errors import collect_warnings
-from sardgeo.inputs.downloads import cache_folder, fetch
-from sardgeo.inputs.join import join_panel
+from sardgeo.inputs.examples.downloads import cache_folder, fetch
+from sardgeo.inputs.joins.join import join_panel
 from sardgeo.inputs.limits import require_extra
 
 CREDIT = (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sardgeo.inputs.band import Band, Window
 from sardgeo.inputs.limits import require_extra
+from sardgeo.inputs.rasters.band import Band, Window
 from sardgeo.inputs.shapes import unwrap_date_line, valid_shapes
 
 _CELLS_AT_ONCE = 1_000_000

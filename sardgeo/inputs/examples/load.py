@@ -5,8 +5,8 @@ from pathlib import Path
 import geopandas as gpd
 
 from sardgeo.errors import require_choice
-from sardgeo.inputs import italy
-from sardgeo.inputs.boundaries import read_boundaries
+from sardgeo.inputs.boundaries.read import read_boundaries
+from sardgeo.inputs.examples import italy
 
 
 def load_example(name: str = "sample") -> gpd.GeoDataFrame:
@@ -28,4 +28,4 @@ def load_example(name: str = "sample") -> gpd.GeoDataFrame:
 
 def _sample_folder() -> Path:
     in_wheel = Path(__file__).parent / "sample"
-    return in_wheel if in_wheel.is_dir() else Path(__file__).parents[2] / "sample_shapefiles"
+    return in_wheel if in_wheel.is_dir() else Path(__file__).parents[3] / "sample_shapefiles"

@@ -10,7 +10,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from sardgeo.errors import SardError
 from sardgeo.inputs import limits
 from sardgeo.inputs.names import as_text, find_name, option
-from sardgeo.inputs.numbers import Cell, is_number
+from sardgeo.inputs.tables.numbers import Cell, is_number
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

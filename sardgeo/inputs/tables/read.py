@@ -1,4 +1,4 @@
-"""Tables as statistics offices publish them."""
+"""A table file as a DataFrame of codes, names and numbers."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,11 +9,11 @@ import pandas as pd
 
 from sardgeo.errors import SardError, require_choice
 from sardgeo.inputs import limits
-from sardgeo.inputs.cells import read_cells
-from sardgeo.inputs.filters import Where, parse_filters
-from sardgeo.inputs.layout import Layout, find_layout
 from sardgeo.inputs.names import as_list, as_text, find_name, fold, option
-from sardgeo.inputs.numbers import (
+from sardgeo.inputs.tables.cells import read_cells
+from sardgeo.inputs.tables.filters import Where, parse_filters
+from sardgeo.inputs.tables.layout import Layout, find_layout
+from sardgeo.inputs.tables.numbers import (
     DECIMAL_MARKS,
     Cell,
     decimal_evidence,

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.cells import read_cells
-from sardgeo.inputs.keys import match_codes
-from sardgeo.inputs.layout import find_layout
+from sardgeo.inputs.joins.keys import match_codes
 from sardgeo.inputs.limits import FilePath, existing_path
 from sardgeo.inputs.names import codes_of, fold, option
-from sardgeo.inputs.tables import read_table
+from sardgeo.inputs.tables.cells import read_cells
+from sardgeo.inputs.tables.layout import find_layout
+from sardgeo.inputs.tables.read import read_table
 
 Correspondence: TypeAlias = pd.DataFrame | Mapping[str, str] | FilePath
 _SHARE_ROUNDING = 0.015

@@ -18,7 +18,7 @@ import shapely
 
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.inputs import limits
-from sardgeo.inputs.dissolve import dissolve_rows
+from sardgeo.inputs.boundaries.dissolve import dissolve_rows
 from sardgeo.inputs.encoding import decode, guess_encoding
 from sardgeo.inputs.names import codes_of, find_name, option
 from sardgeo.inputs.shapes import require_finite, unwrap_date_line

@@ -7,7 +7,7 @@ import numpy as np
 
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs import limits
-from sardgeo.inputs.band import Band, Window, read_together
+from sardgeo.inputs.rasters.band import Band, Window, read_together
 
 Bounds = tuple[float, float, float, float]
 PATCHY_CELLS = (

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, require_choice, warn
-from sardgeo.inputs.band import Band, Window, open_band, read_together
-from sardgeo.inputs.grid import PATCHY_CELLS, Bounds, cells_as_units
-from sardgeo.inputs.keys import labels
 from sardgeo.inputs.limits import FilePath
+from sardgeo.inputs.names import labels
+from sardgeo.inputs.rasters.band import Band, Window, open_band, read_together
+from sardgeo.inputs.rasters.grid import PATCHY_CELLS, Bounds, cells_as_units
+from sardgeo.inputs.rasters.zonal import zonal_sums
 from sardgeo.inputs.shapes import require_shapes
-from sardgeo.inputs.zonal import zonal_sums
 
 Raster = FilePath | tuple[FilePath, int]
 GOOD_COVER = 0.9

@@ -10,13 +10,12 @@ import shapely
 from scipy import sparse
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.correspondence import Correspondence
-from sardgeo.inputs.join import join_panel
-from sardgeo.inputs.keys import key_column, labels
+from sardgeo.inputs.joins.correspondence import Correspondence
+from sardgeo.inputs.joins.join import join_panel
+from sardgeo.inputs.joins.long import in_order_of_time
+from sardgeo.inputs.joins.mergers import warn_of_mergers
 from sardgeo.inputs.limits import require_extra
-from sardgeo.inputs.long import in_order_of_time
-from sardgeo.inputs.mergers import warn_of_mergers
-from sardgeo.inputs.names import numeric_columns
+from sardgeo.inputs.names import key_column, labels, numeric_columns
 from sardgeo.inputs.shapes import require_shapes, valid_shapes
 from sardgeo.space.projection import local_crs
 

@@ -3,30 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from sardgeo.diagnostics.outliers import growth_outliers, relative_growth
 from sardgeo.errors import name_units, warn
 from sardgeo.inputs.names import option
 
-JUMP_DEVIATIONS = 8
-JUMP_FACTOR = 1.25
-_MAD_TO_DEVIATION = 1.4826
-
-
-def robust_deviation(excess: pd.Series) -> float:
-    """The standard deviation that the median size of `excess` implies, were it normal."""
-    return _MAD_TO_DEVIATION * excess.abs().median()
-
 
 def growth_jumps(start: pd.Series, end: pd.Series) -> pd.Series:
-    """The units whose growth is far from the rest, furthest first, and by what factor.
-
-    Far is both `JUMP_DEVIATIONS` robust standard deviations and a factor of `JUMP_FACTOR` from
-    the median log growth. The factor is above 1 for a rise and below 1 for a fall.
-    """
-    usable = (start > 0) & (end > 0) & np.isfinite(start) & np.isfinite(end)
-    growth = np.log(end[usable].astype(float) / start[usable].astype(float))
-    excess = growth - growth.median()
-    bound = max(JUMP_DEVIATIONS * robust_deviation(excess), np.log(JUMP_FACTOR))
-    return np.exp(excess[excess.abs() > bound].sort_values(key=np.abs, ascending=False))
+    """The units whose growth is far from the median, furthest first, and by what factor."""
+    start, end = start.astype(float), end.astype(float)
+    factors = pd.Series(relative_growth(start, end), start.index)[growth_outliers(start, end)]
+    return factors.sort_values(key=lambda factor: -np.abs(np.log(factor)))
 
 
 def warn_of_mergers(

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.correspondence import Correspondence, carry_over, read_links
-from sardgeo.inputs.keys import key_column, match_codes, unit_codes
-from sardgeo.inputs.long import in_order_of_time, refuse_repeats, widen
-from sardgeo.inputs.mergers import warn_of_mergers
-from sardgeo.inputs.names import codes_of, fold, numeric_columns, option
+from sardgeo.inputs.joins.correspondence import Correspondence, carry_over, read_links
+from sardgeo.inputs.joins.keys import match_codes, unit_codes
+from sardgeo.inputs.joins.long import in_order_of_time, refuse_repeats, widen
+from sardgeo.inputs.joins.mergers import warn_of_mergers
+from sardgeo.inputs.names import codes_of, fold, key_column, numeric_columns, option
 
 
 def join_panel(

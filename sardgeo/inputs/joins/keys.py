@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.names import codes_of, find_name, fold, option
+from sardgeo.inputs.names import codes_of, fold, key_column, option
 
 _CODE_WITH_NAME = re.compile(r"(\w*\d\w*)[ :\-–].*[^\W\d].*|.+ [(\[](\w*\d\w*)[)\]]")
 
@@ -25,17 +25,6 @@ def unit_codes(units: pd.DataFrame, id: str, what: str = "the boundaries") -> pd
             f"Merge them with {option('dissolve')} as they are read, or choose another column."
         )
     return codes
-
-
-def key_column(frame: pd.DataFrame, name: str, what: str) -> pd.Series:
-    if name not in frame.columns and name == frame.index.name:
-        return frame.index.to_series()
-    return frame[find_name(name, frame.columns, f"column of {what}")]
-
-
-def labels(frame: pd.DataFrame, id: str | None) -> pd.Index:
-    """What to call the units in a message."""
-    return frame.index if id is None else pd.Index(key_column(frame, id, "the units"))
 
 
 def match_codes(keys: Iterable[str], codes: Iterable[str]) -> dict[str, str]:

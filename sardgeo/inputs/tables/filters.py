@@ -7,7 +7,7 @@ from typing import Any
 
 from sardgeo.errors import SardError, suggest
 from sardgeo.inputs.names import as_list, as_text, fold, option
-from sardgeo.inputs.numbers import Cell
+from sardgeo.inputs.tables.numbers import Cell
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 

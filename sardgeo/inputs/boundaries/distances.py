@@ -6,7 +6,7 @@ import pandas as pd
 import pyproj
 import shapely
 
-from sardgeo.inputs.boundaries import read_boundaries
+from sardgeo.inputs.boundaries.read import read_boundaries
 from sardgeo.inputs.limits import FilePath
 from sardgeo.inputs.shapes import require_finite, require_shapes, valid_shapes
 from sardgeo.space.projection import EARTH_RADIUS_KM, local_crs

@@ -18,8 +18,8 @@ from sardgeo.errors import SardError
 from sardgeo.inputs import limits
 from sardgeo.inputs.encoding import decode
 from sardgeo.inputs.names import find_name, option
-from sardgeo.inputs.numbers import Cell
-from sardgeo.inputs.sheets import is_workbook, read_sheet
+from sardgeo.inputs.tables.numbers import Cell
+from sardgeo.inputs.tables.sheets import is_workbook, read_sheet
 from sardgeo.runtime.memory import require_memory
 
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {

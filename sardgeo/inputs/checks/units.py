@@ -6,11 +6,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from sardgeo.diagnostics.outliers import density_outliers, relative_to_median
 from sardgeo.errors import SardError, require_choice
-from sardgeo.inputs.check_shapes import Finding, Shapes
-from sardgeo.inputs.keys import labels
-from sardgeo.inputs.mergers import growth_jumps, robust_deviation
-from sardgeo.inputs.names import as_list, numeric_columns, option
+from sardgeo.inputs.checks.shapes import Finding, Shapes
+from sardgeo.inputs.joins.mergers import growth_jumps
+from sardgeo.inputs.names import as_list, labels, numeric_columns, option
 from sardgeo.inputs.shapes import require_shapes, valid_shapes
 
 ADVICE = {
@@ -25,8 +25,6 @@ ADVICE = {
     "area": "The column should be in km², and for these borders.",
     "size": "That force cannot act on such a unit. If there are many, widen the bandwidth.",
 }
-_DENSITY_DEVIATIONS = 5
-_DENSITY_FACTOR = 10
 _AREA_FACTOR = 1.25
 
 
@@ -104,11 +102,9 @@ def _jumps(table: pd.DataFrame) -> Iterator[Finding]:
 
 def _odd_densities(densities: pd.DataFrame) -> Iterator[Finding]:
     for column, density in densities.items():
-        logs = np.log(density[(density > 0) & np.isfinite(density)])
-        excess = logs - logs.median()
-        bound = max(_DENSITY_DEVIATIONS * robust_deviation(excess), np.log(_DENSITY_FACTOR))
-        for row, factor in np.exp(excess[excess.abs() > bound]).items():
-            yield Finding("outlier", (row,), f"{column} per km² is ×{factor:.3g} the median")
+        factors = relative_to_median(density)
+        for row in np.flatnonzero(density_outliers(density)):
+            yield Finding("outlier", (row,), f"{column} per km² is ×{factors[row]:.3g} the median")
 
 
 def _odd_areas(stated: pd.Series, drawn: pd.Series) -> Iterator[Finding]:

@@ -1,0 +1,1 @@
+"""Files of shapes, and what is measured from them."""

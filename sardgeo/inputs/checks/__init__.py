@@ -1,0 +1,1 @@
+"""Faults of the data, found before any fit."""

@@ -1,0 +1,1 @@
+"""Values brought to the units, by code or by area."""

@@ -1,0 +1,1 @@
+"""Rasters, as cells or summed over polygons."""

@@ -1,0 +1,1 @@
+"""Tables as statistics offices publish them."""
