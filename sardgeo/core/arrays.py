@@ -28,3 +28,8 @@ def column_norms(columns: Floats) -> Floats:
     """Lengths to scale columns by: one for a null column."""
     norms = np.sqrt(np.einsum("ij,ij->j", columns, columns))
     return np.where(norms > 0, norms, 1.0)
+
+
+def group_sums(values: Floats, groups: Integers, count: int | None = None) -> Floats:
+    shape = (int(groups.max()) + 1 if count is None else count, len(groups))
+    return assemble(np.ones(len(groups)), groups, np.arange(len(groups)), shape) @ values

@@ -6,11 +6,11 @@ from functools import cached_property
 import pandas as pd
 from libpysal.graph import Graph
 
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings
 from sardgeo.model.fitting import Fitter
 from sardgeo.model.search import run_search
 from sardgeo.model.specification import bandwidth_names, specify
-from sardgeo.results.observations import Observations
 from sardgeo.results.sard import SARDResults
 from sardgeo.space.graphs import to_graph
 

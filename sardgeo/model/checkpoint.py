@@ -7,9 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError
 from sardgeo.model.specification import Specification
-from sardgeo.results.observations import Observations
 
 _FORMAT = "sardgeo-checkpoint"
 _VERSION = 1

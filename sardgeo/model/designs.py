@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.design import Design
-from sardgeo.core.forces import State
-from sardgeo.core.trajectory import Leg, Trajectory
+from sardgeo.core.equation.forces import State
+from sardgeo.core.estimation.design import Design
+from sardgeo.core.estimation.trajectory import Leg, Trajectory
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.model.specification import Specification
-from sardgeo.results.observations import Observations
 from sardgeo.runtime.memory import require_memory
 
 _BYTES_PER_ROW = 4000
@@ -32,7 +32,9 @@ def regression(data: Observations, spec: Specification, *, lagged: bool = True) 
         if lagged:
             own = [force.lag(state) for force in forces]
             lags.append(
-                own if np.isclose(period.echo, 1) else [lag.scaled(period.echo) for lag in own]
+                own
+                if np.isclose(period.lag_scale, 1)
+                else [lag.scaled(period.lag_scale) for lag in own]
             )
     labels = [force.label for force in forces]
     return with_effects(

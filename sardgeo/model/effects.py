@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.design import Design, Estimate
-from sardgeo.core.projection import Projection
-from sardgeo.results.observations import Observations
+from sardgeo.core.estimation.design import Design, Estimate
+from sardgeo.core.estimation.projection import Projection
+from sardgeo.data.observations import Observations
 
 
 def with_mean_effect(estimate: Estimate, design: Design) -> Estimate:
@@ -49,21 +49,21 @@ def jackknifed(
     slopes = [name for name in design.names if name not in data.time_names]
     own = [design.names.index(name) for name in slopes]
     times = [design.names.index(name) for name in data.time_names]
-    change, pulls = estimate.coefficients[own], estimate.influence[:, own]
+    change, scores = estimate.coefficients[own], estimate.influence[:, own]
     variance, converged = np.zeros((len(own), len(own))), estimate.converged
     middle, row = len(data.periods) // 2, 0
     for periods in (data.periods[:middle], data.periods[middle:]):
         half, names = fit(replace(data, periods=periods))
         theirs, weight = [names.index(name) for name in slopes], len(periods) / len(data.periods)
         change -= weight * half.coefficients[theirs]
-        pulls[row : (row := row + len(half.resid))] -= weight * half.influence[:, theirs]
+        scores[row : (row := row + len(half.resid))] -= weight * half.influence[:, theirs]
         variance += weight**2 * half.classical[np.ix_(theirs, theirs)]
         converged &= half.converged
     if bounded and "gamma_D" in slopes:
         k = slopes.index("gamma_D")
         change[k] = max(change[k], -estimate.coefficients[own[k]])
 
-    columns = design.within(design.columns) / estimate.spread[:, None]
+    columns = design.within(design.columns) / estimate.sd[:, None]
     follow = np.eye(len(estimate.coefficients))[:, own]
     follow[times] = -np.linalg.lstsq(columns[:, times], columns[:, own])[0]
     moved = design.columns @ (follow @ change)[: len(design.names)]
@@ -74,7 +74,7 @@ def jackknifed(
         estimate,
         coefficients=coefficients,
         classical=estimate.classical + follow @ extra @ follow.T,
-        influence=estimate.influence + pulls @ follow.T,
+        influence=estimate.influence + scores @ follow.T,
         resid=resid,
         innovations=_filtered(resid, estimate, design, data),
         effects=estimate.effects - (moved - design.within(moved)),
@@ -86,7 +86,7 @@ def jackknifed(
 def _filtered(resid: Floats, estimate: Estimate, design: Design, data: Observations) -> Floats:
     if estimate.rings is None:
         return resid
-    scaled, weights = resid / estimate.spread, estimate.rings.weights
+    scaled, weights = resid / estimate.sd, estimate.rings.weights
     parts = zip(data.periods, data.split(scaled), strict=True)
     lagged = np.concatenate([weights[p.units][:, p.units] @ part for p, part in parts])
-    return design.within(scaled - estimate.coefficients[-1] * lagged) * estimate.spread
+    return design.within(scaled - estimate.coefficients[-1] * lagged) * estimate.sd

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.design import Design, Estimate, gaussian_llf
-from sardgeo.core.estimators import Estimators
-from sardgeo.core.flow import Flow, integrate
-from sardgeo.core.krylov import largest_real_eigenvalue
-from sardgeo.core.lags import combine
-from sardgeo.core.variance import estimate_powers, spread_of
+from sardgeo.core.equation.flow import Flow, integrate
+from sardgeo.core.estimation.design import Design, Estimate, gaussian_llf
+from sardgeo.core.estimation.estimators import Estimators
+from sardgeo.core.estimation.variance import estimate_powers, relative_sd
+from sardgeo.core.logdet.krylov import largest_real_eigenvalue
+from sardgeo.core.operators.lags import combine
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, suggest, warn
 from sardgeo.model import designs
 from sardgeo.model.effects import jackknifed, with_mean_effect
 from sardgeo.model.specification import LABELS, Specification
-from sardgeo.results.observations import Observations
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.progress import progress
-from sardgeo.simulation.parameters import finite_number, refuse_negative_diffusion
+from sardgeo.simulation.parameters import refuse_negative_diffusion
+from sardgeo.validation import finite_number
 
 _UNLAGGED = ("naive", "trajectory")
 
@@ -107,7 +108,7 @@ class Fitter:
             resid, effects = resid - effects, effects + alpha
         terms = design.variance_terms
         powers = np.empty(0) if terms is None else estimate_powers(resid, terms)
-        spread = spread_of(terms, powers, len(resid))
+        sd = relative_sd(terms, powers, len(resid))
         unknown = np.full((len(coefficients),) * 2, np.nan)
         estimate = Estimate(
             coefficients=coefficients,
@@ -116,9 +117,9 @@ class Fitter:
             projection=None,
             resid=resid,
             innovations=resid,
-            llf=gaussian_llf(resid / spread),
+            llf=gaussian_llf(resid / sd),
             n_parameters=len(coefficients) + len(powers) + max(design.absorbed - 1, 0) + 1,
-            spread=spread,
+            sd=sd,
             powers=powers,
             effects=effects,
         )

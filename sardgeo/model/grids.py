@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sardgeo.results.observations import Observations
+from sardgeo.data.observations import Observations
 from sardgeo.space.base import Space
 
 _PAPER_STEP_KM = 5.0

@@ -6,10 +6,10 @@ from geopandas import GeoDataFrame
 from libpysal.graph import Graph
 from libpysal.weights import W
 
+from sardgeo.data.observing import observe
 from sardgeo.errors import SardError, require_choice
 from sardgeo.model.base import Model
-from sardgeo.model.observing import observe
-from sardgeo.simulation.parameters import finite_number
+from sardgeo.validation import finite_number
 
 
 class PanelSARD(Model):

@@ -6,9 +6,9 @@ from geopandas import GeoDataFrame
 from libpysal.graph import Graph
 from libpysal.weights import W
 
+from sardgeo.data.observing import observe
 from sardgeo.model.base import Model
-from sardgeo.model.observing import observe
-from sardgeo.simulation.parameters import positive_number
+from sardgeo.validation import positive_number
 
 
 class SARD(Model):

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.design import aicc
-from sardgeo.core.least_squares import least_squares
+from sardgeo.core.estimation.design import aicc
+from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.model import designs
 from sardgeo.model.checkpoint import Checkpoint
@@ -19,7 +19,7 @@ from sardgeo.model.grids import default_distances
 from sardgeo.model.specification import Specification, bandwidth_names, specify
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.parallel import map_tasks
-from sardgeo.simulation.parameters import positive_number
+from sardgeo.validation import positive_number
 
 Distances: TypeAlias = float | Iterable[float] | None
 Pair: TypeAlias = tuple[float | None, float | None]

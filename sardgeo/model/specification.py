@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from sardgeo.core.determinants import MODES
-from sardgeo.core.forces import KINDS
+from sardgeo.core.equation.forces import KINDS
+from sardgeo.core.logdet.determinants import MODES
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, require_choice, warn
 from sardgeo.results.base import COV_TYPES
-from sardgeo.results.observations import Observations
-from sardgeo.simulation.parameters import positive_number
 from sardgeo.space.building import require_on_the_map
+from sardgeo.validation import positive_number
 
 LABELS = {
     "naive": "SARD (naive)",

@@ -5,8 +5,8 @@ import pandas as pd
 from geopandas import GeoDataFrame, points_from_xy
 
 from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import Observations, Period
 from sardgeo.model.base import Model
-from sardgeo.results.observations import Observations, Period
 from sardgeo.space.lattice import LatticeSpace
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, warn
-from sardgeo.outputs.atlas import MapLayer, atlas
-from sardgeo.outputs.comparison import Comparison, named_fits, with_columns
-from sardgeo.outputs.estimates import coefficients, titles
-from sardgeo.outputs.fields import free_name
-from sardgeo.outputs.outlines import Outlines
+from sardgeo.outputs.gis.fields import free_name
+from sardgeo.outputs.maps.atlas import MapLayer, atlas
+from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.request import Request
+from sardgeo.outputs.tables.comparison import Comparison, named_fits, with_columns
+from sardgeo.outputs.tables.estimates import coefficients, titles
 from sardgeo.results.checks import CORRELATION, VARIANCE
 from sardgeo.results.decomposition import growth_misses
 from sardgeo.runtime.progress import progress

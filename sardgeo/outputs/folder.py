@@ -6,11 +6,11 @@ from pathlib import Path
 from sardgeo.errors import SardError
 from sardgeo.outputs.atomic import STAGING, files_in, publish, require_replaceable, staging
 from sardgeo.outputs.contents import Contents
-from sardgeo.outputs.export import FORMATS, export_frame
-from sardgeo.outputs.figures import FIGURE_FILES, draw_figures
-from sardgeo.outputs.geopackage import save_geopackage
+from sardgeo.outputs.gis.export import FORMATS, export_frame
+from sardgeo.outputs.gis.geopackage import save_geopackage
 from sardgeo.outputs.record import Origin, recorded_files, run_record
-from sardgeo.outputs.report import report_page
+from sardgeo.outputs.report.figures import FIGURE_FILES, draw_figures
+from sardgeo.outputs.report.page import report_page
 
 RECORD = "run.json"
 

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, suggest
-from sardgeo.results.base import share
-from sardgeo.simulation.parameters import finite_number
 from sardgeo.space.columns import column
+from sardgeo.validation import finite_number, share
 
 
 @dataclass(frozen=True, kw_only=True)

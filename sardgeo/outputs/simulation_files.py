@@ -11,22 +11,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sardgeo.errors import SardError
-from sardgeo.outputs.atlas import MapLayer
 from sardgeo.outputs.atomic import publish, require_replaceable, staging
-from sardgeo.outputs.choropleth import PRINT_STEPS, draw_panels
-from sardgeo.outputs.classes import Classes, classify
-from sardgeo.outputs.comparison import with_columns
-from sardgeo.outputs.export import write_csv
-from sardgeo.outputs.fields import gis_table
-from sardgeo.outputs.maps import new_figure, numbers, plot_comparison
-from sardgeo.outputs.outlines import Outlines
-from sardgeo.outputs.package import write_package
+from sardgeo.outputs.gis.export import write_csv
+from sardgeo.outputs.gis.fields import gis_table
+from sardgeo.outputs.gis.package import write_package
+from sardgeo.outputs.maps.atlas import MapLayer
+from sardgeo.outputs.maps.choropleth import PRINT_STEPS, draw_panels
+from sardgeo.outputs.maps.classes import Classes, classify
+from sardgeo.outputs.maps.outlines import Outlines
+from sardgeo.outputs.maps.plots import new_figure, numbers, plot_comparison
 from sardgeo.outputs.simulation_plots import (
     animate_cities,
     plot_cities,
     plot_correlograms,
     plot_estimates,
 )
+from sardgeo.outputs.tables.comparison import with_columns
 from sardgeo.outputs.variables import Variable
 from sardgeo.results.forward import log_growth
 from sardgeo.studies.city_formation import PAPER_TIMES, CityFormation

@@ -11,18 +11,18 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from scipy import stats
 
-from sardgeo.core import covariance
 from sardgeo.core.arrays import Floats
-from sardgeo.core.covariance import Covariance
-from sardgeo.core.design import Design, Estimate, aicc
-from sardgeo.core.least_squares import least_squares
+from sardgeo.core.estimation import covariance
+from sardgeo.core.estimation.covariance import Covariance
+from sardgeo.core.estimation.design import Design, Estimate, aicc
+from sardgeo.core.estimation.least_squares import least_squares
+from sardgeo.data.observations import Observations
 from sardgeo.diagnostics import moran
 from sardgeo.errors import SardError, warn
 from sardgeo.results import checks
 from sardgeo.results.bootstrap import resample
-from sardgeo.results.observations import Observations
 from sardgeo.results.summary import Summary, summarise
-from sardgeo.simulation.parameters import finite_number, whole_number
+from sardgeo.validation import share, whole_number
 
 COV_TYPES = ("classical", "robust", "conley")
 
@@ -260,20 +260,20 @@ class Results:
 
     @property
     def _resid(self) -> Floats:
-        return self._estimate.resid * self._stretch
+        return self._estimate.resid * self._compounding
 
     @property
     def _innovations(self) -> Floats:
-        return self._estimate.innovations * self._stretch
+        return self._estimate.innovations * self._compounding
 
     @property
-    def _stretch(self) -> Floats | float:
+    def _compounding(self) -> Floats | float:
         """A regression's response is rescaled to a period of the mean length."""
-        return 1.0 if self.method == "trajectory" else self._data.stack("stretch")
+        return 1.0 if self.method == "trajectory" else self._data.stack("compounding")
 
     @property
     def _standardised(self) -> Floats:
-        scaled = self._estimate.innovations / self._estimate.spread
+        scaled = self._estimate.innovations / self._estimate.sd
         return self._data.widen(self._data.split(scaled)[-1], self._data.periods[-1])
 
     @cached_property
@@ -298,9 +298,3 @@ def errors_of(matrix: Floats) -> Floats:
     """Standard errors; NaN where a fit that is not at a maximum has a negative variance."""
     variances = np.diag(matrix)
     return np.sqrt(np.where(variances >= 0, variances, np.nan))
-
-
-def share(name: str, value: float) -> float:
-    if not 0 < (number := finite_number(name, value)) < 1:
-        raise SardError(f"{name} must lie between 0 and 1, not {number:g}: 90% is 0.9.")
-    return number

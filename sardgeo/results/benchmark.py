@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from sardgeo.core.arrays import Floats
 from sardgeo.results.base import Results
 from sardgeo.results.forward import log_growth
-from sardgeo.simulation.parameters import positive_number
+from sardgeo.validation import positive_number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

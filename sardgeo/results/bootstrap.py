@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.covariance import Omissions
-from sardgeo.core.design import Estimate
-from sardgeo.core.least_squares import reweighted
+from sardgeo.core.estimation.covariance import Omissions
+from sardgeo.core.estimation.design import Estimate
+from sardgeo.core.estimation.least_squares import reweighted
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, warn
-from sardgeo.results.observations import Observations
 from sardgeo.runtime.parallel import map_tasks
-from sardgeo.simulation.parameters import positive_number, whole_number
+from sardgeo.validation import positive_number, whole_number
 
 _DRAWS_PER_TASK = 25
 _FEWEST_BLOCKS = 8
@@ -62,19 +62,19 @@ def _clusters(data: Observations, block_km: float | None) -> Integers:
 
 def _draw(sample: _Sample, seeds: Sequence[np.random.SeedSequence]) -> Floats:
     estimate, count = sample.estimate, int(sample.clusters.max()) + 1
-    pulls = Omissions(estimate).pulls
+    scores = Omissions(estimate).scores
     if estimate.regression is not None:
         design, instruments = estimate.regression
         columns = [sample.names.index(name) for name in design.names]
-        whole = reweighted(design, instruments, 1 / estimate.spread**2)
+        whole = reweighted(design, instruments, 1 / estimate.sd**2)
     found = np.empty((len(seeds), len(estimate.coefficients)))
     for row, seed in zip(found, seeds, strict=True):
         picks = np.random.default_rng(seed).integers(count, size=count)
         times = np.bincount(picks, minlength=count)[sample.clusters]
-        row[:] = (times - 1) @ pulls
+        row[:] = (times - 1) @ scores
         if estimate.regression is not None:
             try:
-                row[columns] = reweighted(design, instruments, times / estimate.spread**2) - whole
+                row[columns] = reweighted(design, instruments, times / estimate.sd**2) - whole
             except SardError:
                 row[:] = np.nan
     return estimate.coefficients + found

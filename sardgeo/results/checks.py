@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sardgeo.core.covariance import Omissions
-from sardgeo.core.design import group_sums
-from sardgeo.core.variance import variance_terms
+from sardgeo.core.arrays import group_sums
+from sardgeo.core.estimation.covariance import Omissions
+from sardgeo.core.estimation.variance import variance_terms
 
 if TYPE_CHECKING:
     from sardgeo.results.base import Results
@@ -71,12 +71,12 @@ def of_the_errors(fit: "Results") -> Iterator[Check]:
 
 def influential_units(fit: "Results") -> pd.DataFrame:
     data, omissions = fit._data, Omissions(fit._estimate)
-    pulls = group_sums(fit._estimate.influence, data.units, len(data.space))
+    scores = group_sums(fit._estimate.influence, data.units, len(data.space))
     count = int(np.clip(len(data.space) // 200, 1, _MOST_OMITTED))
     params, rows = fit.params, {}
     for k, name in enumerate(params.index):
         if not name.startswith(("alpha", "time[")):
-            units = np.argsort(-np.sign(params[name]) * pulls[:, k], kind="stable")[:count]
+            units = np.argsort(-np.sign(params[name]) * scores[:, k], kind="stable")[:count]
             moved = omissions.of_rows(np.flatnonzero(np.isin(data.units, units)))
             rows[name] = [data.ids[data.rows[units]].tolist(), *(params - moved)]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["units", *params.index])
@@ -104,7 +104,7 @@ def _short_panel(fit: "Results") -> Check:
 
 def _variance(fit: "Results") -> Check:
     data, estimate = fit._data, fit._estimate
-    squares = (estimate.innovations / estimate.spread) ** 2
+    squares = (estimate.innovations / estimate.sd) ** 2
     top = max(len(squares) // 100, 1)
     held = np.sort(squares)[-top:].sum() / squares.sum()
     level = variance_terms(data.stack("start"), data.space.areas[data.units])[:, 0]

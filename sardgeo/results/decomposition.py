@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.flow import BlowUp
+from sardgeo.core.equation.flow import BlowUp
+from sardgeo.data.observations import Observations
 from sardgeo.errors import name_units, warn
 from sardgeo.results.forward import Equation, Stepper, log_growth, log_slopes
-from sardgeo.results.observations import Observations
 from sardgeo.runtime.progress import progress
 
 

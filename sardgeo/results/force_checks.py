@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sardgeo.core.design import group_sums
+from sardgeo.core.arrays import group_sums
 from sardgeo.results.checks import Check
 from sardgeo.results.structural import compounding
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.results.decomposition import run_ends
 from sardgeo.results.forward import Equation, log_growth, log_slopes
 from sardgeo.results.local_growth import DEFAULT_HALF_LIFE, LocalGrowth, estimate_half_life
-from sardgeo.results.observations import Observations
 
 _FEWEST_RATES = 15
 

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.design import Estimate
-from sardgeo.core.flow import Flow, integrate
-from sardgeo.core.yearly import YearlySteps
+from sardgeo.core.equation.flow import Flow, integrate
+from sardgeo.core.equation.yearly import YearlySteps
+from sardgeo.core.estimation.design import Estimate
+from sardgeo.data.observations import Observations, Period
 from sardgeo.errors import warn
-from sardgeo.results.observations import Observations, Period
 from sardgeo.results.structural import TREND, Structure
 
 Stepper: TypeAlias = Callable[[Floats, Floats, Sequence[float], Floats | float], list[Floats]]

@@ -11,7 +11,7 @@ from scipy.optimize import brentq, nnls
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats
-from sardgeo.results.observations import Observations
+from sardgeo.data.observations import Observations
 from sardgeo.space.base import Space
 
 DEFAULT_HALF_LIFE = 4.0

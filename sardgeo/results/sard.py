@@ -16,15 +16,15 @@ from sardgeo.core.arrays import Floats
 from sardgeo.diagnostics.convergence import convergence
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.results import decomposition, force_checks
-from sardgeo.results.base import Results, errors_of, share
+from sardgeo.results.base import Results, errors_of
 from sardgeo.results.checks import Check
 from sardgeo.results.forecast import forecast_columns
 from sardgeo.results.forward import Equation, fitted_equation
 from sardgeo.results.scenario import compare_runs
 from sardgeo.results.structural import TREND, Structure, structure, trend_scatter
-from sardgeo.simulation.parameters import check_times, positive_number, whole_number
 from sardgeo.space.columns import column
 from sardgeo.space.graphs import to_graph
+from sardgeo.validation import check_times, positive_number, share, whole_number
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, suggest
 from sardgeo.results.forward import Equation, log_growth
-from sardgeo.results.observations import Observations
 from sardgeo.results.structural import TREND
-from sardgeo.simulation.parameters import finite_number, refuse_negative_diffusion
+from sardgeo.simulation.parameters import refuse_negative_diffusion
 from sardgeo.space.columns import numbers
+from sardgeo.validation import finite_number
 
 
 def compare_runs(

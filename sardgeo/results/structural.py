@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats
-from sardgeo.results.observations import Observations
+from sardgeo.data.observations import Observations
 
 TREND = "alpha_trend"
 # Where the total hardly grows it says little of c, and its answer can be anything.

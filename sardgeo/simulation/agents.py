@@ -12,8 +12,8 @@ from sardgeo.runtime.memory import require_memory
 from sardgeo.runtime.progress import progress
 from sardgeo.simulation.agent_moves import Land, deposit, move
 from sardgeo.simulation.grid_setup import Field, GridSetup, Topography, set_up_grid
-from sardgeo.simulation.parameters import check_times, positive_number, whole_number
 from sardgeo.simulation.stepper import blow_up, require_progress
+from sardgeo.validation import check_times, positive_number, whole_number
 
 _FEWEST_STEPS = 100
 _DRIFT_CELLS = 0.5

@@ -14,8 +14,8 @@ from sardgeo.errors import SardError
 from sardgeo.runtime.memory import require_memory
 from sardgeo.simulation.grid_flux import MARGIN, reallocation
 from sardgeo.simulation.grid_setup import Field, GridSetup, Topography, set_up_grid
-from sardgeo.simulation.parameters import check_times, positive_number
 from sardgeo.simulation.stepper import Rate, integrate
+from sardgeo.validation import check_times, positive_number
 
 _WORKING_ARRAYS = 30
 

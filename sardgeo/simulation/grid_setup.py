@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sardgeo.errors import SardError, require_choice
 from sardgeo.simulation.grid_kernel import KernelPotential
-from sardgeo.simulation.parameters import Parameters, as_numbers, check_parameters, positive_number
+from sardgeo.simulation.parameters import Parameters, check_parameters
+from sardgeo.validation import as_numbers, positive_number
 
 Field = NDArray[np.float64]
 Topography = ArrayLike | Mapping[str, ArrayLike] | None

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sardgeo.errors import SardError, suggest
+from sardgeo.validation import as_numbers, finite_number, positive_number
 
 _PLAIN_NAMES = ("alpha", "phi", "gamma_A", "gamma_R", "gamma_D")
 
@@ -96,50 +97,6 @@ def refuse_negative_diffusion(gamma_d: float) -> None:
 
 def _with_trend(alpha: Any, trend: float, time: float) -> NDArray[np.float64]:
     return as_numbers("alpha", alpha(time) if callable(alpha) else alpha) + trend * time
-
-
-def check_times(times: ArrayLike) -> NDArray[np.float64]:
-    """Times since the start, rising. One number is a list of one."""
-    values = np.atleast_1d(as_numbers("times", times))
-    if values.ndim != 1 or values.size == 0:
-        raise SardError("times must be a number or a list of numbers, such as [0, 5, 10].")
-    if not np.isfinite(values).all() or (values < 0).any():
-        raise SardError("times are counted from the start, so each must be finite and 0 or more.")
-    if (np.diff(values) <= 0).any():
-        raise SardError("times must rise. Sort them and drop the repeats.")
-    return values
-
-
-def as_numbers(name: str, values: Any) -> NDArray[np.float64]:
-    """A copy as floats, with NaN for whatever a masked array hides."""
-    try:
-        if np.ma.isMaskedArray(values):
-            return np.ma.filled(values.astype(float), np.nan)
-        return np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise SardError(f"{name} must hold only numbers ({error}).") from error
-
-
-def finite_number(name: str, value: Any) -> float:
-    number = as_numbers(name, value)
-    if number.ndim or not np.isfinite(number):
-        shown = f"an array of shape {number.shape}" if number.ndim else repr(value)
-        raise SardError(f"{name} must be one finite number, not {shown}.")
-    return float(number)
-
-
-def positive_number(name: str, value: Any) -> float:
-    number = finite_number(name, value)
-    if number <= 0:
-        raise SardError(f"{name} must be above zero, not {number:g}.")
-    return number
-
-
-def whole_number(name: str, value: Any, *, least: int) -> int:
-    number = finite_number(name, value)
-    if not number.is_integer() or number < least:
-        raise SardError(f"{name} must be a whole number of {least} or more, not {number:g}.")
-    return int(value) if isinstance(value, int) else int(number)
 
 
 def _bandwidth(name: str, value: float | None, force: str, gamma: float) -> float | None:

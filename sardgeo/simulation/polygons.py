@@ -9,12 +9,13 @@ from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.flow import Flow, integrate
-from sardgeo.core.forces import Setting, build_forces
+from sardgeo.core.equation.flow import Flow, integrate
+from sardgeo.core.equation.forces import Setting, build_forces
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.simulation.parameters import check_parameters, check_times
+from sardgeo.simulation.parameters import check_parameters
 from sardgeo.space import columns
 from sardgeo.space.building import build_space, require_on_the_map
+from sardgeo.validation import check_times
 
 _LOOKS = 100
 

@@ -18,7 +18,7 @@ from sardgeo.errors import SardError
 from sardgeo.runtime.memory import require_memory
 from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.overlay import Grid, Overlay
-from sardgeo.simulation.parameters import check_times, positive_number
+from sardgeo.validation import check_times, positive_number
 
 Field = NDArray[np.float64]
 Surface = Callable[[Field, Field], Field]

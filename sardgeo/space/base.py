@@ -10,12 +10,12 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sardgeo.core.arrays import Floats, Integers, Mask, Sparse
-from sardgeo.core.calculus import Calculus
-from sardgeo.core.distances import Points
-from sardgeo.core.kernels import centre_kernel_matrix, disc_kernel_matrix
-from sardgeo.core.lags import Convolution
-from sardgeo.core.stencils import SOLVABLE, star_stencils
-from sardgeo.core.volumes import Volumes
+from sardgeo.core.operators.calculus import Calculus
+from sardgeo.core.operators.distances import Points
+from sardgeo.core.operators.kernels import centre_kernel_matrix, disc_kernel_matrix
+from sardgeo.core.operators.lags import Convolution
+from sardgeo.core.operators.stencils import SOLVABLE, star_stencils
+from sardgeo.core.operators.volumes import Volumes
 from sardgeo.space.contiguity import exact_rings
 
 _SPARE_ENTRIES_PER_UNIT = 400

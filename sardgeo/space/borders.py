@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.design import group_sums
-from sardgeo.core.volumes import Borders, Shapes
+from sardgeo.core.arrays import Floats, Integers, group_sums
+from sardgeo.core.operators.volumes import Borders, Shapes
 
 _PIECES_PER_WIDTH = 50
 

@@ -8,7 +8,7 @@ import shapely
 from geopandas import GeoSeries
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.distances import Points
+from sardgeo.core.operators.distances import Points
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.runtime.memory import require_memory
 from sardgeo.space import projection

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.kernels import disc_means
+from sardgeo.core.operators.kernels import disc_means
 from sardgeo.space.borders import Segments
 
 _PIXELS_PER_BANDWIDTH = 16

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble
-from sardgeo.core.distances import Points
-from sardgeo.core.lags import Convolution
-from sardgeo.core.raster_kernel import RasterKernel
-from sardgeo.core.volumes import Borders, Volumes, finite_volumes
+from sardgeo.core.operators.distances import Points
+from sardgeo.core.operators.lags import Convolution
+from sardgeo.core.operators.raster_kernel import RasterKernel
+from sardgeo.core.operators.volumes import Borders, Volumes, finite_volumes
 from sardgeo.space.base import Space
 from sardgeo.space.contiguity import symmetric
 

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, scale_rows
-from sardgeo.core.lags import Convolution
-from sardgeo.core.volumes import Volumes, finite_volumes
+from sardgeo.core.operators.lags import Convolution
+from sardgeo.core.operators.volumes import Volumes, finite_volumes
 from sardgeo.space.base import Space
 from sardgeo.space.borders import Segments, moments, shared_borders
 from sardgeo.space.contiguity import land_masses, queen

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import Observations
+from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, require_choice, warn
-from sardgeo.model.observing import warn_of_other_years
 from sardgeo.model.specification import LABELS, bandwidth_names, specify
-from sardgeo.results.observations import Observations
 from sardgeo.runtime.parallel import map_tasks
-from sardgeo.simulation.parameters import positive_number
 from sardgeo.space.columns import as_density, numbers
 from sardgeo.studies.benchmark_models import BENCHMARKS, default_benchmarks
 from sardgeo.studies.benchmarks import fit_benchmarks
+from sardgeo.validation import positive_number
 
 UNIFORM, OWN_TREND = "uniform growth", "own trend"
 _LEVEL = 0.9

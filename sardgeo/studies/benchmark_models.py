@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sardgeo.core.arrays import Floats, Sparse
-from sardgeo.core.design import Design
-from sardgeo.core.forces import State
-from sardgeo.core.lags import Lag
-from sardgeo.core.spatial_lag import RowWeights
+from sardgeo.core.equation.forces import State
+from sardgeo.core.estimation.design import Design
+from sardgeo.core.estimation.spatial_lag import RowWeights
+from sardgeo.core.operators.lags import Lag
+from sardgeo.data.observations import Observations, Period
 from sardgeo.model.designs import with_effects
-from sardgeo.results.observations import Observations, Period
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.design import aicc
-from sardgeo.core.least_squares import least_squares
-from sardgeo.core.spatial_lag import SpatialLag
+from sardgeo.core.estimation.design import aicc
+from sardgeo.core.estimation.least_squares import least_squares
+from sardgeo.core.estimation.spatial_lag import SpatialLag
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
 from sardgeo.model.effects import with_mean_effect
 from sardgeo.model.grids import default_distances
 from sardgeo.model.specification import VARIANCES, check_neighbours, conley_distance
 from sardgeo.results.benchmark import BenchmarkResults
-from sardgeo.results.observations import Observations
 from sardgeo.runtime.progress import progress
-from sardgeo.simulation.parameters import positive_number
 from sardgeo.space.building import require_on_the_map
 from sardgeo.studies.benchmark_models import (
     BENCHMARKS,
@@ -27,6 +26,7 @@ from sardgeo.studies.benchmark_models import (
     default_benchmarks,
 )
 from sardgeo.studies.spreg_engine import refit_with_spreg
+from sardgeo.validation import positive_number
 
 _QUICK_IN_SPREG = 1500
 # In AICc: several times the error of a sketched log-determinant.

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.simulation.grid import simulate_grid
-from sardgeo.simulation.parameters import check_times, whole_number
+from sardgeo.validation import check_times, whole_number
 
 Field = NDArray[np.float64]
 

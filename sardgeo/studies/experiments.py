@@ -17,15 +17,10 @@ from sardgeo.model.base import Model
 from sardgeo.model.sard import SARD
 from sardgeo.model.torus import torus_model
 from sardgeo.simulation.grid import simulate_grid
-from sardgeo.simulation.parameters import (
-    as_numbers,
-    check_parameters,
-    finite_number,
-    positive_number,
-    whole_number,
-)
+from sardgeo.simulation.parameters import check_parameters
 from sardgeo.simulation.synthetic import grow_on_units
 from sardgeo.space.projection import flatten
+from sardgeo.validation import as_numbers, finite_number, positive_number, whole_number
 
 Field = NDArray[np.float64]
 

@@ -14,8 +14,8 @@ from scipy.special import ndtri
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.parallel import map_tasks
-from sardgeo.simulation.parameters import finite_number, whole_number
 from sardgeo.studies.experiments import Experiment, on_polygons, on_torus
+from sardgeo.validation import finite_number, whole_number
 
 PAPER_METHODS = ("naive", "ols", "iv", "ml")
 METHODS = (*PAPER_METHODS, "ml-white", "trajectory")

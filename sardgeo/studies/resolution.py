@@ -7,16 +7,16 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.model.fitting import Fitter
 from sardgeo.model.specification import specify
-from sardgeo.results.observations import Observations
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.memory import require_memory
 from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.overlay import Grid, Overlay
-from sardgeo.simulation.parameters import positive_number
 from sardgeo.space.polygons import PolygonSpace, cells_round
+from sardgeo.validation import positive_number
 
 _CELLS_PER_WIDTH = 6
 _BLUR = 0.4

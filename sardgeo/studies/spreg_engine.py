@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from sardgeo.core.arrays import column_norms
-from sardgeo.core.design import Design, Estimate
-from sardgeo.core.spatial_lag import RowWeights
+from sardgeo.core.estimation.design import Design, Estimate
+from sardgeo.core.estimation.spatial_lag import RowWeights
 from sardgeo.runtime.memory import require_memory
 
 _DENSE_COPIES = 7

@@ -34,14 +34,14 @@ def towns():
 @pytest.fixture(autouse=True)
 def folder(towns, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sardgeo.outputs.figures.PRINT_DPI", 40)
+    monkeypatch.setattr("sardgeo.outputs.report.figures.PRINT_DPI", 40)
     towns.to_parquet("towns.parquet")
 
 
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of the folder, where the figures would take most of the time."""
-    monkeypatch.setattr("sardgeo.outputs.figures._figures", lambda _: iter(()))
+    monkeypatch.setattr("sardgeo.outputs.report.figures._figures", lambda _: iter(()))
 
 
 def run(words, source="towns.parquet", status=0):

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from sardgeo.core import determinants
-from sardgeo.core.frontal import Front
-from sardgeo.core.krylov import largest_real_eigenvalue
-from sardgeo.core.lags import combine
+from sardgeo.core.logdet import determinants
+from sardgeo.core.logdet.frontal import Front
+from sardgeo.core.logdet.krylov import largest_real_eigenvalue
+from sardgeo.core.operators.lags import combine
 from sardgeo.model.designs import regression
 from sardgeo.model.specification import specify
 from tests.maps import H, model_of, towns

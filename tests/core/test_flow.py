@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sardgeo.core.flow import Flow, integrate
-from sardgeo.core.yearly import YearlySteps
+from sardgeo.core.equation.flow import Flow, integrate
+from sardgeo.core.equation.yearly import YearlySteps
 from tests.maps import TRUTH, H
 
 THETA = np.array(list(TRUTH.values()))

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from sardgeo.core.distances import Points
-from sardgeo.core.forces import State
-from sardgeo.core.kernels import disc_kernel_matrix, disc_means, kernel
-from sardgeo.core.raster_kernel import RasterKernel
-from sardgeo.core.stencils import star_stencils
+from sardgeo.core.equation.forces import State
+from sardgeo.core.operators.distances import Points
+from sardgeo.core.operators.kernels import disc_kernel_matrix, disc_means, kernel
+from sardgeo.core.operators.raster_kernel import RasterKernel
+from sardgeo.core.operators.stencils import star_stencils
 from sardgeo.space.borders import moments
 from sardgeo.space.lattice import LatticeSpace
 from tests.maps import H, polygons, space_of

@@ -135,13 +135,13 @@ def test_probes_agree_with_factorising_and_say_which_ran(town_model, method):
 
 
 def test_an_approximation_that_fails_says_so(towns, monkeypatch):
-    monkeypatch.setattr("sardgeo.core.krylov._MAX_STEPS", 2)
+    monkeypatch.setattr("sardgeo.core.logdet.krylov._MAX_STEPS", 2)
     with pytest.warns(UserWarning, match="not valid at this optimum"):
         model_of(towns).fit("ols", logdet="stochastic", **H)
 
 
 def test_a_fit_that_is_cut_short_says_so(towns, monkeypatch):
-    monkeypatch.setattr("sardgeo.core.trajectory._MAX_ITERATIONS", 1)
+    monkeypatch.setattr("sardgeo.core.estimation.trajectory._MAX_ITERATIONS", 1)
     with pytest.warns(UserWarning, match="did not converge"):
         assert not model_of(towns).fit("trajectory", **H).converged
 

@@ -5,8 +5,8 @@ import statsmodels.api as sm
 
 import sardgeo as sg
 from benchmarks.panel import biases
+from sardgeo.data.observations import Observations
 from sardgeo.model.specification import LABELS
-from sardgeo.results.observations import Observations
 from tests.maps import H, towns
 
 DATES = [2000, 2002, 2003, 2006, 2008]

@@ -61,5 +61,5 @@ def options(awkward):
 @pytest.fixture(scope="module", autouse=True)
 def coarse_pictures():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sardgeo.outputs.figures.PRINT_DPI", 60)
+        patch.setattr("sardgeo.outputs.report.figures.PRINT_DPI", 60)
         yield

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 
 from sardgeo import SardError
-from sardgeo.outputs.atlas import atlas
-from sardgeo.outputs.classes import classify
+from sardgeo.outputs.maps.atlas import atlas
+from sardgeo.outputs.maps.classes import classify
 from sardgeo.outputs.numerals import numeral, shortest
 
 HEAVY = np.random.default_rng(0).standard_cauchy(5000)

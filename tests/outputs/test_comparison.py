@@ -5,7 +5,7 @@ import pytest
 
 import sardgeo as sg
 from sardgeo.errors import collect_warnings
-from sardgeo.outputs import latex
+from sardgeo.outputs.tables import latex
 
 
 def test_the_table_holds_each_fit_s_own_numbers(fits):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from sardgeo import SardError, SardWarning
-from sardgeo.outputs.export import export_frame
+from sardgeo.outputs.gis.export import export_frame
 
 
 def test_csv_keeps_formulas_as_text_and_numbers_as_numbers(squares, tmp_path):

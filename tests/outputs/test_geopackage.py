@@ -15,10 +15,10 @@ import shapely
 from PIL import Image
 
 import sardgeo as sg
-from sardgeo.outputs.atlas import atlas
-from sardgeo.outputs.classes import NO_DATA
-from sardgeo.outputs.fields import gis_table
-from sardgeo.outputs.package import write_package
+from sardgeo.outputs.gis.fields import gis_table
+from sardgeo.outputs.gis.package import write_package
+from sardgeo.outputs.maps.atlas import atlas
+from sardgeo.outputs.maps.classes import NO_DATA
 from tests.conftest import unavailable
 
 SYSTEM_PYTHON = "/usr/bin/python3"

@@ -6,8 +6,8 @@ import shapely
 from matplotlib.colors import to_hex
 
 import sardgeo as sg
-from sardgeo.outputs.classes import NO_DATA, classify
-from sardgeo.outputs.outlines import Outlines
+from sardgeo.outputs.maps.classes import NO_DATA, classify
+from sardgeo.outputs.maps.outlines import Outlines
 
 
 def colours_at(ax, points):

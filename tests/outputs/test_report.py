@@ -7,9 +7,9 @@ from playwright.sync_api import sync_playwright
 
 import sardgeo as sg
 from sardgeo.outputs.contents import Contents
-from sardgeo.outputs.findings import findings
 from sardgeo.outputs.record import Origin
-from sardgeo.outputs.report import report_page
+from sardgeo.outputs.report.findings import findings
+from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
 
 DATES = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total", "id": "code"}

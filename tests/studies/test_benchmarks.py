@@ -44,7 +44,7 @@ def test_durbin_equals_spreg_called_by_hand(fits, towns):
 
 
 def test_the_probed_information_of_a_large_map_is_near_the_exact(town_model, fits, monkeypatch):
-    monkeypatch.setattr("sardgeo.core.spatial_lag._SMALL_MAP", 0)
+    monkeypatch.setattr("sardgeo.core.estimation.spatial_lag._SMALL_MAP", 0)
     probed = sg.fit_benchmarks(town_model, which="lag", cutoffs=CUTOFF, engine="sparse")["lag"]
     assert probed.bse.to_numpy() == pytest.approx(fits["lag"].bse.to_numpy(), rel=5e-3)
 

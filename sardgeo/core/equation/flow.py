@@ -1,0 +1,185 @@
+"""The equation integrated on finite volumes, with its exact sensitivities to the parameters."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats, Integers
+from sardgeo.core.equation.forces import Force
+from sardgeo.core.operators.volumes import Volumes
+from sardgeo.errors import SardError
+
+TOLERANCE = 1e-3
+MAX_STEPS = 50_000
+_TINY = 1e-150
+_HUGE = 1e100
+
+
+class BlowUp(SardError):
+    """The run cannot be carried to its end."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """The rate of change under θ = (α, φ, each force's γ).
+
+    A state has the density in its first column. Further columns, if any, are its derivatives
+    with respect to θ. `source` is an addition to α that may vary over space and time.
+    """
+
+    volumes: Volumes
+    forces: Sequence[Force]
+    theta: Floats
+    source: Callable[[float], Floats | float] | None = None
+
+    def transport(self, state: Floats) -> tuple[Floats, float]:
+        """What the forces bring each unit, and the fastest rate at which one can be drained."""
+        volumes, calculus = self.volumes, self.volumes.calculus
+        i, j, conductance = volumes.first, volumes.second, volumes.conductance
+        slope = calculus.gradient @ self._potential(state)
+        donor = np.where(slope[:, 0] < 0, i, j)
+        carried = state[donor]
+        carried += _limited(volumes.carry @ state - carried, state, donor)
+        flux = carried * slope[:, :1]
+        flux[:, 1:] += carried[:, :1] * slope[:, 1:]
+        drain = np.bincount(donor, 2 * np.abs(slope[:, 0]), len(state)).astype(float)
+
+        diffusivity = self._diffusivities @ self.theta
+        if diffusivity or (state.shape[1] > 1 and self._diffusivities.any()):
+            skew = volumes.skew @ state
+            donor = np.where(skew[:, 0] < 0, i, j)
+            diffusive_flux = (state[j] - state[i] + _limited(skew, state, donor)) * conductance[
+                :, None
+            ]
+            flux += diffusivity * diffusive_flux
+            flux[:, 1:] += diffusive_flux[:, :1] * self._diffusivities[: state.shape[1] - 1]
+            drain = drain + diffusivity * self._openness
+        return calculus.divergence @ flux, float((drain / volumes.areas).max())
+
+    def euler(self, state: Floats, transport: Floats, time: float, step: float) -> Floats | None:
+        """A plain step forward, or None if it is so long that it overdraws a unit."""
+        moved = state + step * (transport + self.theta[1] * state)
+        if not moved[:, 0].min() >= 0:
+            return None
+        moved[:, 0] += step * (self.theta[0] + (self.source(time) if self.source else 0.0))
+        if state.shape[1] > 1:
+            moved[:, 1] += step
+            moved[:, 2] += step * state[:, 0]
+        moved[moved[:, 0] < 0] = 0  # A negative α takes nothing from an empty unit.
+        return moved
+
+    def _potential(self, state: Floats) -> Floats:
+        potential = np.zeros_like(state)
+        for k, force in enumerate(self.forces, start=2):
+            if force.kernel is None:
+                field = force.potential(state[:, 0])[:, None]
+            elif self.theta[k]:
+                field = force.kernel @ state
+            elif state.shape[1] > 1:
+                field = force.kernel @ state[:, :1]
+            else:
+                continue
+            potential[:, : field.shape[1]] += self.theta[k] * field
+            if state.shape[1] > 1:
+                potential[:, k + 1] += field[:, 0]
+        return potential
+
+    @cached_property
+    def _diffusivities(self) -> Floats:
+        return np.array([0.0, 0.0, *(force.diffusivity for force in self.forces)])
+
+    @cached_property
+    def _openness(self) -> Floats:
+        """A bound on the share of its density that a unit diffuses away, times its area."""
+        volumes = self.volumes
+        sides = np.r_[volumes.first, volumes.second]
+        bound = 1.5 if volumes.skew.nnz else 1.0
+        return np.bincount(
+            sides, np.tile(bound * volumes.conductance, 2), len(volumes.areas)
+        ).astype(float)
+
+
+def _limited(change: Floats, state: Floats, donor: Integers) -> Floats:
+    """The change, smoothly capped at the donor's density, so that no unit gives what it lacks.
+
+    For a change of a quarter of the density it is altered by a thousandth.
+    """
+    level = np.maximum(state[donor, 0], _TINY)
+    ratio = np.clip(change[:, 0] / level, -1e50, 1e50)
+    damping = 1 / np.sqrt(np.sqrt(1 + (ratio * ratio) ** 2))
+    limited = change * (damping**5)[:, None] if change.shape[1] > 1 else np.empty_like(change)
+    if change.shape[1] > 1:
+        limited += state[donor] * ((ratio * damping) ** 5)[:, None]
+    # Rounding can pass the cap, and an empty unit would then be overdrawn at any step.
+    limited[:, 0] = state[donor, 0] * np.clip(ratio * damping, -1, 1)
+    return limited
+
+
+def integrate(
+    flow: Flow,
+    start: Floats,
+    times: Sequence[float] | Floats,
+    *,
+    sensitivities: bool = False,
+    tolerance: float = TOLERANCE,
+    max_steps: int = MAX_STEPS,
+) -> list[Floats]:
+    """The state at each time, by Shu and Osher's third-order scheme with its own step control.
+
+    Each stage is an average of plain steps, so mass is conserved and densities stay at or
+    above zero. `tolerance` bounds the relative error of a step of the second-order scheme
+    within it; the result is far more accurate.
+    """
+    state = np.zeros((len(start), 1 + len(flow.theta) * sensitivities))
+    state[:, 0] = start
+    time, allowed, attempts, snapshots = 0.0, np.inf, 0, []
+    for goal in times:
+        while time < goal:
+            transport, drain = flow.transport(state)
+            allowed = min(allowed, 1 / max(drain + abs(flow.theta[1]) / tolerance**0.5, _TINY))
+            while True:
+                attempts += 1
+                if not attempts + (times[-1] - time) / allowed / 100 < max_steps:
+                    raise BlowUp(_too_fast(time, allowed))
+                count = np.ceil((goal - time) / allowed)
+                step = (goal - time) / max(count, 1)
+                after, error = _advance(flow, state, transport, time, step)
+                allowed = step * float(np.clip(0.9 * np.cbrt(tolerance / (error + _TINY)), 0.3, 4))
+                if error <= tolerance:
+                    break
+            state, time = after, goal if count <= 1 else time + step
+            if not state[:, 0].max() < _HUGE:
+                raise BlowUp(
+                    f"The density blows up at time {time:.4g}. Check the units of phi and alpha, "
+                    "which are rates per unit of time."
+                )
+        snapshots.append(state)
+    return snapshots
+
+
+def _advance(
+    flow: Flow, state: Floats, transport: Floats, time: float, step: float
+) -> tuple[Floats, float]:
+    first = flow.euler(state, transport, time, step)
+    if first is None:
+        return state, np.inf
+    second = flow.euler(first, flow.transport(first)[0], time + step, step)
+    if second is None:
+        return state, np.inf
+    middle = (3 * state + second) / 4
+    third = flow.euler(middle, flow.transport(middle)[0], time + step / 2, step)
+    if third is None:
+        return state, np.inf
+    after = (state + 2 * third) / 3
+    size = after[:, 0] + 0.1 * after[:, 0].mean() + _TINY
+    return after, float(np.max(np.abs(after[:, 0] - (state[:, 0] + second[:, 0]) / 2) / size))
+
+
+def _too_fast(time: float, step: float) -> str:
+    return (
+        f"The run blows up or stalls at time {time:.4g}: it needs steps of {step:.2g}. The forces "
+        "are far too strong for units of this size. Check that the coefficients are in km and "
+        "in the units of the density, or merge the smallest units."
+    )

@@ -1,0 +1,126 @@
+"""Sandwich covariances, from how much each row moves each coefficient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats, Integers, assemble, group_sums
+from sardgeo.core.estimation.design import Estimate
+from sardgeo.core.estimation.projection import MAX_LEVERAGE
+
+_CELLS_PER_CUTOFF = 7
+# The integral of the squared kernel, as a share of a window's area.
+_OVERLAP = 0.46
+
+
+@dataclass(frozen=True)
+class Covariance:
+    matrix: Floats
+    freedom: Floats | float = np.inf
+    """The degrees of freedom of each coefficient's t statistic."""
+
+
+class Omissions:
+    """What leaving out a set of rows would take from the coefficients.
+
+    It is exact for least squares with known weights, and otherwise one Newton step.
+    """
+
+    def __init__(self, estimate: Estimate) -> None:
+        assert estimate.projection is not None
+        self.basis = estimate.projection.basis
+        self._to_coefficients = estimate.projection.to_coefficients
+        self.scores = estimate.influence / estimate.projection.inflation[:, None]
+        # Scaled first: the coefficients span many orders of magnitude.
+        scale = np.linalg.norm(self._to_coefficients, axis=1)
+        self._from_coefficients = np.linalg.pinv(self._to_coefficients / scale[:, None]) / scale
+
+    def of_rows(self, rows: Integers) -> Floats:
+        leverage = self.basis[rows].T @ self.basis[rows]
+        return self.of_sums(self.scores[rows].sum(axis=0)[None], leverage[None])[0]
+
+    def of_sums(self, scores: Floats, leverages: Floats) -> Floats:
+        """For many sets, from their sums of `scores` and of the basis's outer products."""
+        shares, axes = np.linalg.eigh(leverages)
+        # A set that alone determines a coefficient says nothing of its error.
+        shares = np.minimum(shares, MAX_LEVERAGE)
+        along = np.einsum("wab,wa->wb", axes, scores @ self._from_coefficients.T)
+        extra = np.einsum("wab,wb->wa", axes, along * shares / (1 - shares))
+        return scores + extra @ self._to_coefficients.T
+
+    @property
+    def weights(self) -> Floats:
+        """Each row's expected share of each coefficient's variance."""
+        return (self.basis @ self._to_coefficients.T) ** 2
+
+
+def robust(estimate: Estimate, clusters: Integers | None = None) -> Floats:
+    influence = estimate.influence if clusters is None else group_sums(estimate.influence, clusters)
+    return _nearest_valid(influence.T @ influence + estimate.mutual)
+
+
+def default_cutoff(areas: Floats) -> float:
+    """The width of a disc of which √N / 3 cover the land.
+
+    As N grows, so do both the units in a disc and the number of discs, as consistency needs.
+    """
+    return float(np.sqrt(4 / np.pi * areas.sum() / (np.sqrt(len(areas)) / 3)))
+
+
+def conley(estimate: Estimate, xy: Floats, cutoff: float, period: float | None) -> Covariance:
+    """Conley's covariance as a jackknife: slide a disc over the map, and leave out what it holds.
+
+    Two rows then count together by how far discs round them overlap, down to nothing at
+    `cutoff`. That is never indefinite, and it undoes the shrinking of residuals by the fit.
+    """
+    omissions = Omissions(estimate)
+    wide, narrow = (_jackknife(omissions, xy, reach, period) for reach in (cutoff, cutoff / 2))
+    # The overlap tapers, which loses a share of the variance that halves as the disc doubles.
+    # Where the wide disc finds more than the narrow one, as much again is still missing.
+    scale = np.sqrt(np.maximum(np.diag(wide.matrix), np.finfo(float).tiny))
+    values, axes = np.linalg.eigh(wide.matrix / scale / scale[:, None])
+    kept = values > 1e-12 * values[-1]
+    root, inverse = axes[:, kept] * values[kept] ** 0.5, axes[:, kept] * values[kept] ** -0.5
+    found, axes = np.linalg.eigh(inverse.T @ (narrow.matrix / scale / scale[:, None]) @ inverse)
+    root = scale[:, None] * root @ axes
+    return Covariance(root * np.maximum(2 - found, 1) @ root.T, wide.freedom)
+
+
+def _jackknife(omissions: Omissions, xy: Floats, cutoff: float, period: float | None) -> Covariance:
+    cells, windows, per_window = _windows(xy, cutoff, period)
+
+    def summed(values: Floats) -> Floats:
+        return windows @ group_sums(values, cells)
+
+    basis = omissions.basis
+    leverages = np.stack([summed(basis * column[:, None]) for column in basis.T], axis=1)
+    moves = omissions.of_sums(summed(omissions.scores), leverages)
+    shares = summed(omissions.weights)
+    freedom = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0) / (_OVERLAP * per_window)
+    return Covariance(moves.T @ moves / per_window, np.maximum(freedom, 1))
+
+
+def _windows(xy: Floats, cutoff: float, period: float | None) -> tuple[Integers, Floats, int]:
+    """Each row's small cell, the cells in each window, and how many a full window has."""
+    size, reach = cutoff / _CELLS_PER_CUTOFF, _CELLS_PER_CUTOFF // 2
+    if period:
+        side = max(round(period / size), _CELLS_PER_CUTOFF)
+        places = (xy / period * side).astype(np.int64)
+    else:
+        places = ((xy - xy.min(axis=0)) / size).astype(np.int64) + reach
+        side = int(places.max()) + reach + 1
+    keys, cells = np.unique(places @ [side, 1], return_inverse=True)
+    steps = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
+    steps = steps[np.hypot(*steps.T) <= _CELLS_PER_CUTOFF / 2]
+    centres = ((np.column_stack(np.divmod(keys, side))[:, None] + steps) % side) @ [side, 1]
+    distinct, window = np.unique(centres.ravel(), return_inverse=True)
+    member = np.repeat(np.arange(len(keys)), len(steps))
+    windows = assemble(np.ones(len(member)), window, member, (len(distinct), len(keys)))
+    return cells, windows, len(steps)
+
+
+def _nearest_valid(matrix: Floats) -> Floats:
+    """With any negative eigenvalue, which the rows' mutual terms can cause, turned positive."""
+    scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), np.finfo(float).tiny))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    return (vectors * np.abs(values)) @ vectors.T * scale * scale[:, None]

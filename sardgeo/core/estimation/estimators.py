@@ -1,0 +1,193 @@
+"""The paper's estimators of (I − Σ ρ_j M_j) Δy = X β + ε."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sardgeo.core.arrays import Floats, Integers, Sparse
+from sardgeo.core.estimation.design import (
+    Approximation,
+    Design,
+    Estimate,
+    RingRegression,
+    gaussian_llf,
+)
+from sardgeo.core.estimation.error_weights import regress_on_rings
+from sardgeo.core.estimation.least_squares import lag_instruments, least_squares
+from sardgeo.core.estimation.likelihood.concentrated import ConcentratedLikelihood
+from sardgeo.core.estimation.likelihood.maximization import Likelihood, Maximum
+from sardgeo.core.estimation.likelihood.newton import Mode
+from sardgeo.core.estimation.likelihood.sandwich import estimate_at
+from sardgeo.core.logdet.determinants import (
+    Determinant,
+    LagDeterminant,
+    StackedDeterminant,
+    SymmetricDeterminant,
+)
+from sardgeo.core.logdet.krylov import SEED
+from sardgeo.errors import SardError
+
+_SCATTERED_STARTS = 4
+
+
+@dataclass(eq=False)
+class Estimators:
+    """Each estimator of one design. They share their starting values and determinants."""
+
+    design: Design
+    logdet: str = "auto"
+    screening: bool = False
+    """Sketch the determinants: a likelihood good to a few points, at a small share of the cost."""
+    tick: Callable[[], object] = field(default=lambda: None, repr=False)
+
+    def naive(self) -> Estimate:
+        return least_squares(replace(self.design, lags=()))
+
+    def ols(self) -> Estimate:
+        return self.with_determinant(self._ols)
+
+    def iv(self) -> Estimate:
+        return self.with_determinant(self._iv)
+
+    def ml_white(self) -> Estimate:
+        return estimate_at(self._white, self._maximum(self._white, self._white_modes))
+
+    def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
+        """`units` lists the rings' rows that are observed in each period."""
+        white = self._white_maximum
+        regression, weights, determinant = self._error_model(rings, units)
+        concentrated = ConcentratedLikelihood(
+            self.design, self._concentrated.terms.shape[1], weights
+        )
+        sketched = Likelihood(concentrated, [self._determinant, determinant], self._tick)
+        lam = np.array([0.7])
+        while not np.isfinite(determinant.sketch(lam).value):
+            lam /= 2
+        starts = [white.theta, *(mode.theta for mode in self._white_modes[1:3]), *self._starts]
+        modes = sketched.explore([np.insert(start, concentrated.n_rho, lam) for start in starts])
+        likelihood = self._likelihood(concentrated, modes, determinant)
+        estimate = estimate_at(likelihood, self._maximum(likelihood, modes))
+        counted = estimate.n_parameters + regression.kept
+        return replace(estimate, rings=regression, n_parameters=counted)
+
+    def with_spatial_error(
+        self, estimate: Estimate, lam: float, rings: Sequence[Sparse], units: Sequence[Integers]
+    ) -> Estimate:
+        """Filter the residuals of given coefficients, with the W_ε that `ml` would use."""
+        regression, weights, determinant = self._error_model(rings, units)
+        if not np.isfinite(determinant.sketch(np.array([lam])).value):
+            raise SardError(f"lambda = {lam:g} lies beyond a pole of the spatial error. Reduce it.")
+        scaled = estimate.resid / estimate.sd
+        innovations = self.design.within(scaled - lam * (weights @ scaled))
+        logdet = determinant.evaluate(np.array([lam]), gradient=False).value
+        return replace(
+            estimate,
+            innovations=innovations * estimate.sd,
+            llf=gaussian_llf(innovations) + logdet,
+            rings=regression,
+            n_parameters=estimate.n_parameters + regression.kept,
+        )
+
+    def with_determinant(self, estimate: Estimate, rho: Floats | None = None) -> Estimate:
+        """Complete the likelihood of coefficients that were not found by maximising it."""
+        rho = self._rho(estimate) if rho is None else rho
+        if self.screening:
+            return replace(estimate, llf=estimate.llf + self._determinant.sketch(rho).value)
+        found = self._determinant.evaluate(rho, gradient=False)
+        approximation = Approximation(float(np.sqrt(found.errors[0, 0])), 0.0, found.valid)
+        return replace(
+            estimate,
+            llf=estimate.llf + found.value,
+            approximation=None if self._determinant.exact else approximation,
+        )
+
+    def _error_model(
+        self, rings: Sequence[Sparse], units: Sequence[Integers]
+    ) -> tuple[RingRegression, Sparse, StackedDeterminant]:
+        resid = self._concentrated.innovations(self._white_maximum.theta).values
+        regression = regress_on_rings(resid, rings, units)
+        if not regression.weights.nnz:
+            raise SardError(
+                "No two units are neighbours, so method='ml' has no spatial error to estimate. "
+                "Use method='ml-white', or give your own `contiguity`."
+            )
+        blocks = {rows.tobytes(): regression.weights[rows][:, rows] for rows in units}
+        probes = 6 if self.screening else 16
+        errors = {key: SymmetricDeterminant(w, self.logdet, probes) for key, w in blocks.items()}
+        weights = sparse.block_diag([blocks[rows.tobytes()] for rows in units], format="csr")
+        return regression, weights, StackedDeterminant([errors[rows.tobytes()] for rows in units])
+
+    def _tick(self) -> None:
+        self.tick()
+
+    @cached_property
+    def _white(self) -> Likelihood:
+        return self._likelihood(self._concentrated, self._white_modes)
+
+    @cached_property
+    def _white_maximum(self) -> Maximum:
+        return self._maximum(self._white, self._white_modes, curvature=False)
+
+    def _likelihood(
+        self, concentrated: ConcentratedLikelihood, modes: Sequence[Mode], *errors: Determinant
+    ) -> Likelihood:
+        """With the determinant of the lags that suits the best of the modes."""
+        periods = self._periods
+        if modes and not self.screening:
+            rho = modes[0].theta[: concentrated.n_rho]
+            periods = [each.factorising_near_poles(rho, len(periods)) for each in periods]
+        return Likelihood(concentrated, [StackedDeterminant(periods), *errors], self._tick)
+
+    def _maximum(
+        self, likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool = True
+    ) -> Maximum:
+        if not modes:
+            raise SardError(
+                "The likelihood is not finite at any starting point. Try other bandwidths, or "
+                "method='iv'."
+            )
+        if self.screening:
+            return likelihood.at_sketch(modes[0])
+        return likelihood.refine(modes, curvature=curvature)
+
+    def _rho(self, estimate: Estimate) -> Floats:
+        return estimate.coefficients[self.design.regressors.shape[1] : len(self.design.names)]
+
+    @cached_property
+    def _ols(self) -> Estimate:
+        return least_squares(self.design)
+
+    @cached_property
+    def _iv(self) -> Estimate:
+        return least_squares(self.design, lag_instruments(self.design))
+
+    @cached_property
+    def _periods(self) -> list[LagDeterminant]:
+        return [
+            LagDeterminant(lags, self._rho(self._ols), self.logdet) for lags in self.design.lags
+        ]
+
+    @property
+    def _determinant(self) -> StackedDeterminant:
+        return StackedDeterminant(self._periods)
+
+    @cached_property
+    def _concentrated(self) -> ConcentratedLikelihood:
+        return ConcentratedLikelihood(self.design, len(self._ols.powers))
+
+    @cached_property
+    def _starts(self) -> list[Floats]:
+        """IV, no lags at all, OLS, and points scattered among them."""
+        ols, iv = self._rho(self._ols), self._rho(self._iv)
+        starts = [iv, 0 * ols]
+        if not self.screening:
+            shares = np.random.default_rng(SEED).uniform(0, 1.2, (_SCATTERED_STARTS, len(ols)))
+            starts += [ols, *(shares * (ols + iv) / 2)]
+        return [np.r_[rho, self._ols.powers] for rho in starts]
+
+    @cached_property
+    def _white_modes(self) -> list[Mode]:
+        return Likelihood(self._concentrated, [self._determinant], self._tick).explore(self._starts)

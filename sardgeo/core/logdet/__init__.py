@@ -1,0 +1,1 @@
+"""Log-determinants of sparse matrices: exact, probed and sketched."""

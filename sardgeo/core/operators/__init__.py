@@ -1,0 +1,1 @@
+"""Derivatives, kernels and lag matrices on a set of units."""

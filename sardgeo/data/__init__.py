@@ -1,0 +1,1 @@
+"""Checked observations, their options and the two conventions."""

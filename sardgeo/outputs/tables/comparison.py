@@ -1,0 +1,120 @@
+"""Several fits side by side, as in the paper's table."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from sardgeo.errors import SardError, warn
+from sardgeo.outputs.gis.fields import free_name
+from sardgeo.outputs.pages import render
+from sardgeo.outputs.tables import latex
+from sardgeo.outputs.tables.estimates import Layout, layout, numeric_table
+
+
+def compare(fits: Any) -> "Comparison":
+    """Set fits of the same data side by side. `fits` maps a name to each."""
+    return Comparison(named_fits(fits))
+
+
+def named_fits(fits: Any) -> dict[str, Any]:
+    """One fit, or a list or mapping of them, as a mapping."""
+    listed = list(
+        fits.values()
+        if isinstance(fits, Mapping)
+        else fits
+        if isinstance(fits, list | tuple)
+        else [fits]
+    )
+    if not listed or not all(hasattr(fit, "params") and hasattr(fit, "label") for fit in listed):
+        raise SardError(
+            "Give a fit, or a mapping of names to fits, such as "
+            "{'SARD': model.fit(), **fit_benchmarks(model)}."
+        )
+    names = fits if isinstance(fits, Mapping) else [fit.method.replace("-", "_") for fit in listed]
+    named: dict[str, Any] = {}
+    for name, fit in zip(names, listed, strict=True):
+        named[free_name(str(name), named)] = fit
+    return named
+
+
+class Comparison:
+    """Prints as text, and shows as HTML in a notebook."""
+
+    def __init__(self, fits: Mapping[str, Any]) -> None:
+        self._fits = dict(fits)
+        first, *others = self._fits.values()
+        if not all(_same_data(first, other) for other in others):
+            warn(
+                "The fits are not of the same units and dates, so their AICc, likelihood and MSE "
+                "cannot be compared. Fit them all from one model."
+            )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A column per fit: each coefficient, its `_se` and `_p`, then the measures of fit."""
+        return numeric_table(self._fits)
+
+    def to_frame(self) -> gpd.GeoDataFrame:
+        """The first fit's frame, with `resid_<name>` and `moran_1_<name>`, … of the others."""
+        (_, first), *others = self._fits.items()
+        frame = first.to_frame()
+        added: dict[str, np.ndarray] = {}
+        for name, fit in others:
+            columns = pd.concat([fit.resid.rename("resid"), fit.local_moran()], axis=1)
+            if not columns.index.isin(frame.index).all():
+                raise SardError(f"The fit {name!r} has other units than the first. Map it apart.")
+            if not columns.index.equals(frame.index):
+                columns = columns.reindex(frame.index)
+            added |= {f"{column}_{name}": values.to_numpy() for column, values in columns.items()}
+        return with_columns(frame, added)
+
+    def to_html(self) -> str:
+        return render("comparison.html", **vars(self._layout))
+
+    def to_latex(self, *, standalone: bool = False) -> str:
+        """A tabular that needs no package. If `standalone`, it also compiles by itself."""
+        table = self._layout
+        blocks = [[[latex.cell(text) for text in row] for row in rows] for rows in table.all_blocks]
+        body = latex.tabular(
+            blocks, "l" + "c" * len(self._fits), list(map(latex.escape, table.notes))
+        )
+        return latex.document(body) if standalone else body
+
+    def __str__(self) -> str:
+        blocks = self._layout.all_blocks
+        columns = zip(*(row for rows in blocks for row in rows), strict=True)
+        first, *widths = (max(map(len, column)) for column in columns)
+        rule = "-" * (first + sum(widths) + 2 * len(widths))
+        lines = [rule]
+        for rows in blocks:
+            for name, *cells in rows:
+                centred = (cell.center(width) for cell, width in zip(cells, widths, strict=True))
+                lines.append("  ".join([name.ljust(first), *centred]).rstrip())
+            lines.append(rule)
+        # Plain signs, which any console can print and any program can read.
+        return "\n".join([*lines, *self._layout.notes]).replace("−", "-")
+
+    __repr__ = __str__
+    _repr_html_ = to_html
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return layout(self._fits)
+
+
+def with_columns(frame: gpd.GeoDataFrame, added: Mapping[str, np.ndarray]) -> gpd.GeoDataFrame:
+    """A new frame. A column that has one of the new names is kept under a suffix."""
+    taken = [*map(str, frame.columns), *added]
+    kept = {name: free_name(f"{name}_input", taken) for name in added if name in frame.columns}
+    for old, new in kept.items():
+        warn(f"The column {old!r} has the name of a result, and is kept as {new!r}.")
+    return pd.concat([frame.rename(columns=kept), pd.DataFrame(added, frame.index)], axis=1)
+
+
+def _same_data(first: Any, other: Any) -> bool:
+    one, two = (np.sort((fit.fittedvalues + fit.resid).dropna()) for fit in (first, other))
+    return one.shape == two.shape and np.allclose(one, two, atol=1e-6 * np.abs(one).mean())
