@@ -32,6 +32,14 @@ def program():
 
 
 @pytest.fixture(scope="session")
+def unprivileged(program):
+    """What to put before a command so that permissions bind it, even if the tests run as root."""
+    if os.geteuid():
+        return []
+    return [program("setpriv"), "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+
+
+@pytest.fixture(scope="session")
 def italy(data_folder):
     import geopandas as gpd
 

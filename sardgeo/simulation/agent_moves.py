@@ -3,15 +3,16 @@
 Positions are (column, row) in cells. Fields carry a margin of one cell on every side.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from sardgeo.runtime.compiled import compiled
 
 Field = NDArray[np.float64]
 Land = NDArray[np.bool_]
 
 
-@numba.njit(inline="always")
+@compiled(inline="always")
 def _cloud(x: float, y: float, land: Land) -> tuple[int, int, tuple[float, float, float, float]]:
     """The first of the four cells round a point, and their bilinear shares over land alone."""
     j, i = int(x + 0.5), int(y + 0.5)
@@ -22,7 +23,7 @@ def _cloud(x: float, y: float, land: Land) -> tuple[int, int, tuple[float, float
     return i, j, (a * scale, b * scale, c * scale, d * scale)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def deposit(positions: Field, land: Land) -> Field:
     """Agents per cell, each shared among the cells round it. The result has no margin."""
     counts = np.zeros(land.shape)
@@ -38,7 +39,7 @@ def deposit(positions: Field, land: Land) -> Field:
     return counts[1:-1, 1:-1]
 
 
-@numba.njit(inline="always")
+@compiled(inline="always")
 def _walk(position: float, distance: float, line: Land) -> float:
     """Move along one line of cells, bouncing off whatever is not land."""
     cell, size = int(position), len(line) - 2
@@ -54,7 +55,7 @@ def _walk(position: float, distance: float, line: Land) -> float:
     return min(target, cell + 1 - 1e-9)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def move(positions: Field, drift: Field, jolts: Field, land: Land) -> None:
     """Shift each agent, in place, by the drift (rows, columns, 2) where it is, plus its jolt."""
     for k in range(len(positions)):

@@ -1,8 +1,9 @@
 """Finite-volume fluxes between the cells of a grid, in loops that the compiler can vectorise."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from sardgeo.runtime.compiled import compiled
 
 Field = NDArray[np.float64]
 Land = NDArray[np.bool_]
@@ -13,7 +14,7 @@ MARGIN = 2
 _FACE_CEILING = 2.5
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _cross_faces(
     density: Field,
     potential: Field,
@@ -47,7 +48,7 @@ def _cross_faces(
         drops[k] = passable * drop
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def reallocation(
     density: Field, potential: Field, land: Land, gamma_d: float, cell_size: float
 ) -> tuple[Field, float]:

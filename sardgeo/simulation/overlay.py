@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Self
 
-import numba
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage, sparse
+
+from sardgeo.runtime.compiled import compiled
 
 Field = NDArray[np.float64]
 _SMOOTHING_ROUNDS = 20
@@ -119,7 +120,7 @@ def _overlap_areas(polygons: NDArray[np.object_], grid: Grid) -> sparse.csr_arra
     )
 
 
-@numba.njit(cache=True)
+@compiled()
 def _cell_shares(points: Field, ring: NDArray[np.intp]) -> Field:
     """The share of each unit cell inside oriented rings, by Green's theorem.
 

@@ -7,11 +7,11 @@ positive whenever they do, and five of its six evaluations advance the clock.
 
 from collections.abc import Callable, Iterator
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from sardgeo.errors import SardError, warn
+from sardgeo.runtime.compiled import compiled
 from sardgeo.runtime.progress import progress
 
 Field = NDArray[np.float64]
@@ -78,7 +78,7 @@ def _attempt(
     return stage, error, floored
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _euler(stage: Field, change: Field, substep: float) -> bool:
     """Advance in place. Say whether any cell would have gone below zero."""
     values, rates, below = stage.ravel(), change.ravel(), False
@@ -89,7 +89,7 @@ def _euler(stage: Field, change: Field, substep: float) -> bool:
     return below
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _average(stage: Field, start: Field, change: Field, substep: float, floor: float) -> float:
     """Turn the first-order result in `stage` into the second-order one; give their largest gap."""
     values, starts, rates, error = stage.ravel(), start.ravel(), change.ravel(), 0.0

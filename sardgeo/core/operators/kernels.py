@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
-import numba
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers, Sparse
 from sardgeo.core.operators.distances import Points
+from sardgeo.runtime.compiled import compiled
 
 _PEAK = 1 / (2 * math.pi * (math.log(2) - 0.5))
 
@@ -37,7 +37,7 @@ def disc_kernel_matrix(points: Points, areas: Floats, h: float) -> Sparse:
     return points.matrix(entries())
 
 
-@numba.njit(cache=True)
+@compiled()
 def disc_means(distances: Floats, radii: Floats, h: float) -> Floats:
     """The mean of K_h over discs whose centres are at the given distances."""
     means = np.zeros(len(distances))
