@@ -1,0 +1,71 @@
+"""Every method and benchmark gives the numbers and columns of release 0.1.0. Additions are free."""
+
+import json
+
+import numpy as np
+import pytest
+
+from tests.release.answers import CASES
+from tests.release.record import FROZEN
+
+ANSWERS = json.loads((FROZEN / "answers.json").read_text(encoding="utf-8"))
+# A closed form moves only by rounding. An optimiser may stop elsewhere within its tolerance.
+CLOSED_FORM, ITERATED = 1e-6, 1e-3
+OF_A_STANDARD_ERROR = 0.005
+OF_A_LOG_LIKELIHOOD = 1e-3
+
+
+def differences(old, new, tolerance, path=()):
+    """Where `new` lacks or contradicts something in `old`. None holds a name alone."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            if key not in new:
+                yield f"{(*path, key)} is gone"
+            elif key == "criteria":
+                yield from _beyond(value, new[key], dict.fromkeys(value, OF_A_LOG_LIKELIHOOD), path)
+            elif key in ("params", "structural") and tolerance == ITERATED:
+                errors = old["bse" if key == "params" else "structural_bse"]
+                margins = {name: OF_A_STANDARD_ERROR * error for name, error in errors.items()}
+                yield from _beyond(value, new[key], margins, (*path, key))
+            else:
+                yield from differences(value, new[key], tolerance, (*path, key))
+    elif isinstance(old, float | list):
+        margin = tolerance * np.max(np.nan_to_num(np.abs(old)))
+        same_shape = np.shape(old) == np.shape(new)
+        if not (same_shape and np.allclose(new, old, rtol=0, atol=margin, equal_nan=True)):
+            yield f"{path} was {old} and is {new}"
+    elif old is not None and old != new:
+        yield f"{path} was {old!r} and is {new!r}"
+
+
+def _beyond(old, new, margins, path):
+    for name, value in old.items():
+        # Two periods give the trend no standard error.
+        margin = np.nan_to_num(margins[name], nan=ITERATED * abs(value))
+        if not abs(new.get(name, np.nan) - value) <= margin:
+            yield f"{(*path, name)} was {value} and is {new.get(name)}"
+
+
+def tolerance_of(case):
+    iterated = any(word in case for word in ("ml", "trajectory", "benchmarks"))
+    return ITERATED if iterated else CLOSED_FORM
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ANSWERS)
+def test_the_answers_are_the_released_ones(case):
+    found = list(differences(ANSWERS[case], CASES[case](), tolerance_of(case)))
+    assert not found, "\n".join(found)
+
+
+def test_the_comparison_allows_additions_and_nothing_else():
+    old = {"table": {"g": [1.0, np.nan], "note": None}, "scheme": "gfd"}
+    table = old["table"]
+    assert not list(differences(old, old | {"table": table | {"more": [2.0]}}, CLOSED_FORM))
+    for changed in (
+        {"g": [1.0, np.nan]},
+        table | {"g": [1.00001, np.nan]},
+        table | {"g": [1.0, 0]},
+    ):
+        assert list(differences(old, old | {"table": changed}, CLOSED_FORM))
+    assert list(differences(old, old | {"scheme": "volumes"}, CLOSED_FORM))
