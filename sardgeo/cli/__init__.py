@@ -6,12 +6,17 @@ from typing import Any
 
 import click
 
+from sardgeo.cli.streams import tolerate_code_pages
 from sardgeo.errors import SardError, SardWarning
 
 COMMANDS = ("fit", "check", "example", "simulate", "montecarlo", "backtest")
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        tolerate_code_pages()
+        return super().main(*args, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
