@@ -7,8 +7,8 @@ import click
 
 from sardgeo.cli.model import build_model, check_dates, model_options, parse_dates
 from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.errors import SardError
 
 
 @click.command("backtest")
@@ -44,12 +44,13 @@ from sardgeo.errors import SardError
 def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> None:
     """Rank forecasts of later dates against uniform growth and each unit's own trend."""
     check_dates(options)
-    if out and out.exists() and not overwrite:
-        raise SardError(f"{out} exists. Choose another name, or give --overwrite.")
 
     from sardgeo.outputs.atomic import whole_file
+    from sardgeo.outputs.claims import claim_file
     from sardgeo.studies.backtest import backtest
 
+    if out:
+        claim_file(out, overwrite=overwrite, inputs=input_paths())
     units, _ = load_source(options)
     chosen = {name: options[name] for name in ("h_a", "h_r", "match_total")}
     models = options["models"] or None

@@ -44,9 +44,7 @@ def command(out: Path | None, overwrite: bool, strict: bool, **options: Any) -> 
 
     from sardgeo.inputs.checks.units import check_units
 
-    units, files = load_source(options)
-    if out and out.exists() and any(map(out.samefile, files)):
-        raise click.UsageError(f"--out would replace the input {out.name}.")
+    units, _ = load_source(options)
     dates = [column for column in (options.pop("start"), options.pop("end")) if column]
     findings = check_units(units, dates=dates, **options)
     click.echo(_sizes(len(units), findings.attrs["median_km"], options))

@@ -9,6 +9,7 @@ from click.core import ParameterSource
 
 from sardgeo.cli.model import build_model, check_dates, model_options
 from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.errors import collect_warnings
 
@@ -93,13 +94,13 @@ def command(
         raise click.UsageError("There are no intervals with unit effects. Leave --level out.")
 
     from sardgeo.outputs.contents import Contents
-    from sardgeo.outputs.folder import claim_folder, write_folder
+    from sardgeo.outputs.folder import checkpoint_of, claim_folder, write_folder
     from sardgeo.outputs.record import Origin, fingerprints
     from sardgeo.outputs.request import Request
     from sardgeo.studies.study import run_study
 
-    claim_folder(out, exports, overwrite=overwrite)
-    checkpoint = Path(f"{out.resolve()}.checkpoint")
+    claim_folder(out, exports, overwrite=overwrite, inputs=input_paths())
+    checkpoint = checkpoint_of(out)
     context = click.get_current_context()
     with collect_warnings() as notes:
         units, files = load_source(options)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from sardgeo.cli.paths import input_paths
 from sardgeo.errors import SardError
 
 if TYPE_CHECKING:
@@ -14,8 +15,16 @@ if TYPE_CHECKING:
 def check_layer_path(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in (".gpkg", ".parquet"):
         raise click.UsageError(f"--out must end in .gpkg or .parquet, and {path.name} does not.")
-    if path.exists() and not overwrite:
-        raise SardError(f"{path} exists. Choose another --out, or add --overwrite.")
+
+    from sardgeo.outputs.claims import claim_file
+    from sardgeo.outputs.gis.additions import layer_names
+
+    claim_file(path, overwrite=overwrite, inputs=input_paths())
+    if len(layers := layer_names(path)) > 1:
+        raise SardError(
+            f"{path} has {len(layers)} layers ({', '.join(layers[:5])}), and all would be lost. "
+            "Choose another --out."
+        )
 
 
 def save_layer(frame: "gpd.GeoDataFrame", path: Path, layer: str) -> None:

@@ -7,6 +7,7 @@ import click
 
 from sardgeo.cli.equation import allow_only, equation_options, numbers, read_equation
 from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.paths import input_paths
 
 _PLAN = ("methods", "noise", "start_noise", "replications", "bootstrap", "seed")
 _SHARE = click.FloatRange(0, 1, max_open=True)
@@ -67,7 +68,7 @@ def command(out: Path, overwrite: bool, jobs: int, **options: Any) -> None:
     from sardgeo.studies.experiments import PAPER_PARAMS
     from sardgeo.studies.monte_carlo import Plan, design_experiment, run_experiment
 
-    claim_files(out, STUDY_FILES, overwrite=overwrite)
+    claim_files(out, STUDY_FILES, overwrite=overwrite, inputs=input_paths())
     plan = Plan(**{name: options[name] for name in _PLAN})
     units, equation = read_equation(options)
     if units is None:

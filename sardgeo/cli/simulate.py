@@ -7,6 +7,7 @@ import click
 
 from sardgeo.cli.equation import allow_only, assignments, equation_options, numbers, read_equation
 from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.paths import input_paths
 
 
 @click.command("simulate")
@@ -58,7 +59,8 @@ def _on_units(out: Path, overwrite: bool, options: dict[str, Any]) -> None:
     from sardgeo.simulation.polygons import simulate
     from sardgeo.simulation.what_if import simulate_changed
 
-    claim_files(out, SIMULATION_FILES, overwrite=overwrite)
+    names = [name for name in SIMULATION_FILES if options["what_if"] or name != "scenario.png"]
+    claim_files(out, names, overwrite=overwrite, inputs=input_paths())
     units, equation = read_equation(options)
     assert units is not None
     id, area = options["id"], options["area"]

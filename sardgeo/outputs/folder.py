@@ -4,22 +4,25 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sardgeo.errors import SardError
-from sardgeo.outputs.atomic import STAGING, files_in, publish, require_replaceable, staging
+from sardgeo.outputs.atomic import whole_folder
+from sardgeo.outputs.claims import claim_place, require_expendable
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.gis.export import FORMATS, export_frame
 from sardgeo.outputs.gis.geopackage import save_geopackage
 from sardgeo.outputs.record import Origin, recorded_files, run_record
 from sardgeo.outputs.report.figures import FIGURE_FILES, draw_figures
 from sardgeo.outputs.report.page import report_page
+from sardgeo.outputs.scratch import PREFIX, files_in, scratch_for
 
 RECORD = "run.json"
 
 
-def claim_folder(folder: Path, exports: Sequence[str], *, overwrite: bool) -> list[str]:
+def claim_folder(
+    folder: Path, exports: Sequence[str], *, overwrite: bool, inputs: Sequence[Path] = ()
+) -> list[str]:
     """Refuse a folder that a study may not or cannot fill. Give an earlier study's files in it."""
-    if folder.exists() and not folder.is_dir():
-        raise SardError(f"{folder} is a file. Give --out the name of a folder.")
-    if any(not path.name.startswith(STAGING) for path in folder.glob("*")) and not overwrite:
+    claim_place(folder)
+    if any(not path.name.startswith(PREFIX) for path in folder.glob("*")) and not overwrite:
         raise SardError(
             f"The folder {folder} already exists. Choose another, or add --overwrite to replace "
             "the study in it."
@@ -35,16 +38,25 @@ def claim_folder(folder: Path, exports: Sequence[str], *, overwrite: bool) -> li
             f"{folder} holds {', '.join(foreign[:5])}, which no study wrote and which this one "
             "would replace. Move what you need, or choose another folder."
         )
-    for name in earlier:
-        require_replaceable(folder / name)
-    with staging(folder):
-        return sorted(earlier)
+    require_expendable([folder / name for name in sorted({*earlier, *_names(exports)})], inputs)
+    return sorted(earlier)
+
+
+def checkpoint_of(folder: Path) -> Path:
+    """Beside the folder, or in it where nothing can be written beside it."""
+    beside = Path(f"{folder.resolve()}.checkpoint")
+    try:
+        with scratch_for(beside.parent):
+            return beside
+    except SardError:
+        return folder / f"{PREFIX}search.checkpoint"
 
 
 def write_folder(
     contents: Contents, folder: Path, origin: Origin, exports: Sequence[str], *, overwrite: bool
 ) -> None:
-    with staging(folder) as draft:
+    # The folder may have changed while the study ran.
+    with whole_folder(folder, lambda: claim_folder(folder, exports, overwrite=overwrite)) as draft:
         (draft / "figures").mkdir()
         pictures = draw_figures(contents, draft / "figures")
         save_geopackage(contents, draft / "results.gpkg")
@@ -57,8 +69,6 @@ def write_folder(
         files = sorted([*files_in(draft), *texts, RECORD])
         for name, text in (texts | {RECORD: run_record(contents, origin, files)}).items():
             (draft / name).write_text(text, encoding="utf-8")
-        # The folder may have changed while the study ran.
-        publish(draft, folder, retire=claim_folder(folder, exports, overwrite=overwrite))
 
 
 def _names(exports: Sequence[str]) -> list[str]:

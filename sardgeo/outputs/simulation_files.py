@@ -1,7 +1,7 @@
 """The folders that `sardgeo simulate` and `sardgeo montecarlo` write, whole or not at all."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,9 +9,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from sardgeo.errors import SardError
-from sardgeo.outputs.atomic import publish, require_replaceable, staging
+from sardgeo.outputs.atomic import whole_folder
+from sardgeo.outputs.claims import claim_place, require_expendable
+from sardgeo.outputs.gis.additions import is_our_package
 from sardgeo.outputs.gis.export import write_csv
 from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
@@ -20,6 +23,7 @@ from sardgeo.outputs.maps.choropleth import PRINT_STEPS, draw_panels
 from sardgeo.outputs.maps.classes import Classes, classify
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.plots import new_figure, numbers, plot_comparison
+from sardgeo.outputs.scratch import files_in
 from sardgeo.outputs.simulation_plots import (
     animate_cities,
     plot_cities,
@@ -27,7 +31,7 @@ from sardgeo.outputs.simulation_plots import (
     plot_estimates,
 )
 from sardgeo.outputs.tables.comparison import with_columns
-from sardgeo.outputs.variables import Variable
+from sardgeo.outputs.variables import Variable, describe
 from sardgeo.results.forward import log_growth
 from sardgeo.studies.city_formation import PAPER_TIMES, CityFormation
 
@@ -41,18 +45,43 @@ STUDY_FILES = (
     *(f"{table}_by_{key}.png" for table in ("estimates", "correlograms") for key in ("n", "tau")),
 )
 _MOST_PANELS = 6
+_DPI = 130
 
 
-def claim_files(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+def claim_files(
+    folder: Path, names: Iterable[str], *, overwrite: bool, inputs: Sequence[Path] = ()
+) -> None:
     """Refuse, before the work begins, to write where it would fail or do harm."""
-    if folder.exists() and not folder.is_dir():
-        raise SardError(f"{folder} is a file. Give --out the name of a folder.")
-    present = [name for name in names if (folder / name).exists()]
+    claim_place(folder)
+    present = [path for name in names if (path := folder / name).exists()]
     if present and not overwrite:
-        raise SardError(f"{folder / present[0]} exists. Choose another folder, or add --overwrite.")
-    with staging(folder):
-        for name in present:
-            require_replaceable(folder / name)
+        raise SardError(f"{present[0]} exists. Choose another folder, or add --overwrite.")
+    require_expendable(present, inputs)
+    if foreign := [path.name for path in present if not _is_ours(path)]:
+        raise SardError(
+            f"{folder} holds {', '.join(foreign)}, which sardgeo did not write and which this run "
+            "would replace. Move what you need, or choose another folder."
+        )
+
+
+def _is_ours(path: Path) -> bool:
+    """These folders have no record of their files, so each kind is known by what is in it."""
+    with suppress(OSError):
+        match path.suffix:
+            case ".gpkg":
+                return is_our_package(path)
+            case ".csv":
+                with path.open("rb") as file:
+                    return file.read(20).startswith("n,tau,method,".encode("utf-8-sig"))
+            case ".gif":
+                return _is_ours(path.with_suffix(".png"))
+            case ".png":
+                with Image.open(path) as picture:
+                    info = picture.info
+                if info.get("Software", "").startswith("Matplotlib"):  # release 0.1.0 did not sign
+                    return round(info.get("dpi", [0])[0]) == _DPI
+                return _signature(path).items() <= info.items()
+    return False
 
 
 def write_simulation(
@@ -96,21 +125,13 @@ def write_simulation(
 
 def _scenario_layers(baseline: MapLayer, after: np.ndarray, years: float) -> list[MapLayer]:
     """Named as the columns of a fit's `scenario`."""
-    title = f"Density after {years:g} years, in the scenario"
-    layers = [
-        MapLayer(
-            "Scenario", "y_scenario", Variable(title, "per km²", title), baseline.classes, after
-        )
-    ]
+    layers = [MapLayer("Scenario", "y_scenario", describe("y_scenario"), baseline.classes, after)]
     differences = {
-        "y_difference": ("density", "per km²", 1, after - baseline.values),
-        "g_difference": ("growth", "points a year", 100, log_growth(baseline.values, after, years)),
+        "y_difference": after - baseline.values,
+        "g_difference": log_growth(baseline.values, after, years),
     }
-    for name, (quantity, unit, scale, values) in differences.items():
-        title = f"Scenario minus baseline: {quantity}"
-        meaning = title if scale == 1 else f"{title}, in logs a year (0.01 is 1%)"
-        variable = Variable(title, unit, meaning, scale, signed=True)
-        layers.append(MapLayer("Scenario", name, variable, _classes_by_size(values), values))
+    for name, values in differences.items():
+        layers.append(MapLayer("Scenario", name, describe(name), _classes_by_size(values), values))
     return layers
 
 
@@ -155,13 +176,26 @@ def write_study(study: "Study", folder: Path) -> None:
 
 @contextmanager
 def _replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
-    with staging(folder) as draft:
+    """Those of `names` that an earlier run wrote go, whether or not this one writes them again."""
+
+    written: list[str] = []
+
+    def claim() -> list[str]:
+        claim_files(folder, written, overwrite=True)
+        return [name for name in names if _is_ours(folder / name)]
+
+    with whole_folder(folder, claim) as draft:
         yield draft
-        publish(draft, folder, retire=names)
+        written += files_in(draft)
+
+
+def _signature(path: Path) -> dict[str, str]:
+    """With the name in it, a copy that the user saved under another name is the user's."""
+    return {"Software": "sardgeo", "Title": path.name}
 
 
 def _save(figure: Figure, path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    figure.savefig(path, dpi=130, bbox_inches="tight")
+    figure.savefig(path, dpi=_DPI, bbox_inches="tight", metadata=_signature(path))
     plt.close(figure)

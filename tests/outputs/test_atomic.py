@@ -1,9 +1,13 @@
+import itertools
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-from sardgeo import SardError
-from sardgeo.outputs.atomic import files_in, publish, staging, whole_file
+from sardgeo import SardError, SardWarning
+from sardgeo.outputs.atomic import whole_file, whole_folder
+from sardgeo.outputs.scratch import files_in, recover
 
 
 def contents(folder):
@@ -30,25 +34,104 @@ def test_missing_folders_are_made_with_the_usual_permissions(tmp_path):
     assert (tmp_path / "a" / "b").stat().st_mode == (tmp_path / "a").stat().st_mode
 
 
-@pytest.mark.parametrize("failing", range(4))
-def test_an_interruption_at_any_move_restores_the_folder(tmp_path, monkeypatch, failing):
-    before = {"a": "old", "stale": "old", "mine": "mine"}
-    for name, text in before.items():
-        (tmp_path / name).write_text(text)
-    rename, calls = Path.rename, iter(range(99))
+OLD = {"a": "old", "figures/b": "old", "stale": "old", "mine": "mine"}
+NEW = {"0": "new", "a": "new", "figures/b": "new", "mine": "mine"}
 
-    def interrupted(source, target):
-        if next(calls) == failing:
-            raise KeyboardInterrupt
+
+def fill(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def replace(folder):
+    with whole_folder(folder, lambda: ["stale"]) as draft:
+        fill(draft, {name: text for name, text in NEW.items() if text == "new"})
+
+
+def fail_move(monkeypatch, number, fault):
+    rename, calls = Path.rename, itertools.count()
+
+    def failing(source, target):
+        if source != target and next(calls) == number:
+            raise fault
         return rename(source, target)
 
-    monkeypatch.setattr(Path, "rename", interrupted)
-    with staging(tmp_path) as draft:
-        (draft / "a").write_text("new")
-        (draft / "b").write_text("new")
-        with pytest.raises(KeyboardInterrupt):
-            publish(draft, tmp_path, retire=["stale"])
-    assert contents(tmp_path) == before
+    monkeypatch.setattr(Path, "rename", failing)
+
+
+@pytest.mark.parametrize("move", range(7))
+def test_an_interruption_at_any_move_restores_the_folder(tmp_path, monkeypatch, move):
+    fill(tmp_path, OLD)
+    fail_move(monkeypatch, move, KeyboardInterrupt)
+    with pytest.raises(KeyboardInterrupt):
+        replace(tmp_path)
+    assert contents(tmp_path) == OLD
+
+
+@pytest.mark.parametrize("move", range(7))
+def test_a_move_that_fails_keeps_the_old_files_and_the_new(tmp_path, monkeypatch, move):
+    fill(tmp_path, OLD)
+    fail_move(monkeypatch, move, PermissionError(13, "in use"))
+    with pytest.raises(SardError, match=f"kept in {tmp_path / 'new-results-1'}"):
+        replace(tmp_path)
+    kept = {f"new-results-1/{name}": "new" for name in NEW.keys() - {"mine"}}
+    assert contents(tmp_path) == OLD | kept
+
+
+@pytest.mark.parametrize(
+    ("home", "hidden", "whole"),
+    [
+        (["stale", "figures/b"], {"old/a": "old", "new/a": "new", "new/figures/b": "new"}, "old"),
+        (["a"], {"old/a": "old", "old/figures/b": "old", "new/figures/b": "new"}, "new"),
+    ],
+)
+def test_what_a_killed_run_of_the_first_release_left_is_recovered(tmp_path, home, hidden, whole):
+    fill(tmp_path, dict.fromkeys(home, whole))
+    fill(tmp_path / ".sardgeo-k3_x9zq1", hidden)
+    with pytest.warns(SardWarning, match="was killed"):
+        recover(tmp_path)
+    assert contents(tmp_path) == dict.fromkeys([*home, "a", "figures/b"], whole)
+
+
+def test_recovery_replaces_nothing_that_was_saved_since_the_kill(tmp_path):
+    fill(tmp_path, {"a": "mine", ".sardgeo-notes/new/a": "mine"})
+    fill(tmp_path / ".sardgeo-0123456789ab", {"old/a": "old", "old/b": "old", "new/c": "new"})
+    with pytest.warns(SardWarning, match="was killed"):
+        recover(tmp_path)
+    assert contents(tmp_path) == {
+        "a": "mine",
+        ".sardgeo-notes/new/a": "mine",
+        "b": "old",
+        "recovered-1/a": "old",
+    }
+
+
+def test_a_run_that_is_alive_is_not_swept_away(tmp_path):
+    with whole_file(tmp_path / "a") as draft:
+        draft.write_text("new")
+        script = "import pathlib, sardgeo.outputs.scratch as s; s.recover(pathlib.Path(input()))"
+        subprocess.run([sys.executable, "-c", script], input=str(tmp_path), text=True, check=True)
+    assert contents(tmp_path) == {"a": "new"}
+
+
+def test_no_folder_on_the_way_is_private(tmp_path):
+    """Windows gives a folder of mode 700 an owner-only ACL, which its files inherit and keep."""
+    (tmp_path / "usual").mkdir()
+    with whole_file(tmp_path / "a") as draft:
+        draft.touch()
+        modes = {path.stat().st_mode for path in tmp_path.rglob("*/")}
+    assert modes == {(tmp_path / "usual").stat().st_mode}
+
+
+def test_a_file_that_windows_will_not_rename_is_refused_first(tmp_path, monkeypatch):
+    def sharing_violation(*_):
+        raise PermissionError(13, "The file is being used by another process")
+
+    (tmp_path / "a.csv").touch()
+    monkeypatch.setattr(Path, "rename", sharing_violation)
+    with pytest.raises(SardError, match="open in another program"), whole_file(tmp_path / "a.csv"):
+        pytest.fail("The work began.")
 
 
 def test_refuses_a_folder_and_a_database_that_is_open(tmp_path):

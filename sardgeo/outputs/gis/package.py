@@ -13,6 +13,7 @@ import pandas as pd
 import pyogrio
 
 from sardgeo.outputs.gis import qgis
+from sardgeo.outputs.gis.additions import take_inventory
 from sardgeo.outputs.gis.fields import field_names, free_name
 from sardgeo.outputs.maps.atlas import MapLayer
 
@@ -94,6 +95,7 @@ def write_package(
             "INSERT INTO qgis_projects VALUES (?, ?, ?)",
             (PROJECT, json.dumps({"last_modified_time": saved}), archive.hex()),
         )
+        take_inventory(database)
 
 
 def _add_view(
