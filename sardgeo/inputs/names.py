@@ -1,5 +1,6 @@
 """Columns, codes and options by name, however they are spelt."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
@@ -7,6 +8,11 @@ from typing import Any
 import pandas as pd
 
 from sardgeo.errors import SardError, suggest
+
+_CODE_HEADER = re.compile(
+    r"(?<![a-z])(id|ags|key|geo|cod|nuts|lau|zip|insee|istat)(?![a-z])"
+    r"|code|c[oó]digo|codice|codgeo|fips|geoid|schlüssel|kennziffer"
+)
 
 
 def option(name: str) -> str:
@@ -18,6 +24,11 @@ def fold(text: object) -> str:
     """The form in which two spellings of one name are equal."""
     plain = unicodedata.normalize("NFKC", str(text)).replace("’", "'")
     return " ".join(plain.split()).casefold()
+
+
+def is_code_header(name: str) -> bool:
+    """Whether a column's name has a word that codes go by."""
+    return bool(_CODE_HEADER.search(fold(name)))
 
 
 def as_list(names: Any) -> list[Any]:
@@ -70,6 +81,15 @@ def numeric_columns(frame: pd.DataFrame, names: Any, what: str) -> list[Any]:
 def key_column(frame: pd.DataFrame, name: str, what: str) -> pd.Series:
     if name not in frame.columns and name == frame.index.name:
         return frame.index.to_series()
+    # A table's reader numbers the columns that share a name.
+    twins = [each for each in frame if re.fullmatch(rf"{re.escape(fold(name))}_\d\d?", fold(each))]
+    if len(twins) > 1 and fold(name) not in map(fold, frame.columns):
+        if all(codes_of(frame[each]).equals(codes_of(frame[twins[0]])) for each in twins):
+            return frame[twins[0]]
+        raise SardError(
+            f"There are {len(twins)} columns of {what} called {name!r}, and they differ. Choose "
+            f"from {', '.join(map(repr, twins))}."
+        )
     return frame[find_name(name, frame.columns, f"column of {what}")]
 
 

@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 
 import sardgeo as sg
@@ -18,6 +19,7 @@ from tests.inputs.saved_tables import SAVERS
 @click.option("--end")
 @click.option("--values")
 @click.option("--area")
+@click.option("--topography", multiple=True)
 @source_options
 def probe(**options):
     return *load_source(options), options
@@ -40,7 +42,7 @@ def test_every_file_read_is_named_and_the_options_are_used_up():
         units, files, options = load("towns.shp --id region --dissolve --totals v")
     assert list(units["v"]) == [3, 4]
     assert {file.suffix for file in files} == {".shp", ".shx", ".dbf", ".prj", ".cpg"}
-    assert set(options) == {"id", "start", "end", "values", "area"}
+    assert set(options) == {"id", "start", "end", "values", "area", "topography"}
 
 
 def test_a_long_table_with_its_ambiguities_settled(tmp_path):
@@ -65,6 +67,63 @@ def test_a_correspondence_adds_up_the_dates_of_a_wide_table(tmp_path):
         load(f"{line} --values density")
 
 
+def test_tables_are_stacked_and_their_codes_put_together(tmp_path):
+    (tmp_path / "a.csv").write_text("state,town,n\n0,1,5\n0,2,-\n")
+    (tmp_path / "b.csv").write_text("state,town,n\n0,3,7\n")
+    tables = "--table a.csv --table b.csv --table-id state --table-id town --replace -=0"
+    units, files, _ = load(f"towns.shp --id code {tables}")
+    assert list(units["n"]) == [5, 0, 7]
+    assert [file.name for file in files[-2:]] == ["a.csv", "b.csv"]
+
+
+@pytest.mark.filterwarnings("error::sardgeo.errors.SardWarning")
+def test_a_region_leaves_the_rest_of_the_table_out_in_silence(tmp_path):
+    (tmp_path / "t.csv").write_text("code,n\n01,5\n02,6\n03,7\n")
+    assert list(load("towns.shp --id code --table t.csv --region region=n")[0]["n"]) == [5, 6]
+    assert list(load("towns.shp --where region=s")[0]["code"]) == ["03"]
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("", "--start v"),
+        ("01,1\n02,2\n03,4", "--table t.csv --merge --start n"),
+        ("09,3\n03,4", "--table t.csv --merge --start n"),
+    ],
+)
+def test_units_are_merged_by_a_correspondence(tmp_path, table, options):
+    (tmp_path / "t.csv").write_text(f"code,n\n{table}\n")
+    (tmp_path / "links.csv").write_text("old,new\n01,09\n02,09\n")
+    units, _, _ = load(f"towns.shp --id code --correspondence links.csv {options}")
+    assert list(units["code"]) == ["09", "03"]
+    assert (list(units[options[-1]]), list(units.area)) == ([3, 4], [2e8, 1e8])
+
+
+def test_boundaries_left_on_the_old_codes_are_pointed_out(tmp_path):
+    (tmp_path / "t.csv").write_text("code,n\n01,1\n02,2\n03,4\n")
+    (tmp_path / "links.csv").write_text("old,new\n02,01\n")
+    with pytest.warns(sg.SardWarning) as caught:
+        load("towns.shp --id code --correspondence links.csv --table t.csv --start n")
+    assert re.search(r"still have 1 unit \(02\).*--merge", str(caught[0].message))
+
+
+def test_heights_from_a_raster_become_a_topography():
+    corner = rasterio.Affine(5000, 0, 5e5, 0, -1e4, 5.01e6)
+    with rasterio.open("dem.tif", "w", "GTiff", 6, 1, 2, "EPSG:32632", corner, "int16") as file:
+        file.write(np.array([[10, 30, 50, 70, 90, -9999]], dtype="int16"), 2)
+    line = "towns.shp --elevation dem.tif --elevation-band 2 --nodata -9999 --topography v"
+    units, files, options = load(line)
+    assert list(units["elevation"]) == [20, 60, 90]
+    assert (options["topography"], files[-1].name) == (("v", "elevation"), "dem.tif")
+
+
+def test_numbers_stored_as_text_are_numbers_to_a_command():
+    gpd.read_file("towns.shp").assign(n=["1.5", "2", "-"], m=["1.500", "2", "3"]).to_file("t.gpkg")
+    units, _, _ = load("t.gpkg --start n --end m")
+    np.testing.assert_array_equal(units["n"], [1.5, 2, np.nan])
+    assert units["m"][0] == "1.500"
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -72,6 +131,9 @@ def test_a_correspondence_adds_up_the_dates_of_a_wide_table(tmp_path):
         ("--header 0", "--header needs --table"),
         ("--table t.csv", "--table needs --id"),
         ("--dissolve", "--dissolve needs --id"),
+        ("--merge", "--merge needs --correspondence"),
+        ("--nodata 0", "--nodata needs --elevation"),
+        ("--correspondence c.csv", "--correspondence needs --id"),
         ("--totals v", "--totals needs"),
     ],
 )

@@ -1,3 +1,5 @@
+import json
+import shutil
 import zipfile
 
 import geopandas as gpd
@@ -150,3 +152,106 @@ def test_limits(towns, tmp_path, monkeypatch, limit, name, message):
     monkeypatch.setattr(limits, limit, 11)
     with pytest.raises(sg.SardError, match=message):
         sg.read_boundaries(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("error::sardgeo.errors.SardWarning")
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize(
+    ("encoding", "driver", "name"),
+    [("cp1250", 0xC8, "Třebíč"), ("cp852", 0x64, "Łódź"), ("cp866", 0x65, "Тверь")],
+)
+def test_the_code_page_in_the_dbf_is_used(towns, tmp_path, zipped, encoding, driver, name):
+    path = save(towns.assign(name=name), tmp_path / "towns.shp", encoding=encoding)
+    path.with_suffix(".cpg").unlink()
+    table = bytearray(path.with_suffix(".dbf").read_bytes())
+    table[29] = 0
+    path.with_suffix(".dbf").write_bytes(table)
+    with pytest.warns(sg.SardWarning, match="is a guess.*`encoding`"):
+        sg.read_boundaries(path)
+    table[29] = driver
+    path.with_suffix(".dbf").write_bytes(table)
+    assert sg.read_boundaries(zip_folder(tmp_path) if zipped else path)["name"][0] == name
+
+
+@pytest.mark.parametrize(("true", "declared"), [("utf-8", "1252"), ("cp1252", "UTF-8")])
+def test_a_cpg_that_is_wrong(towns, tmp_path, true, declared):
+    path = save(towns.assign(name="Logroño"), tmp_path / "towns.shp", encoding=true)
+    path.with_suffix(".cpg").write_text(declared)
+    with pytest.warns(sg.SardWarning, match="says that it is in"):
+        assert sg.read_boundaries(path)["name"][0] == "Logroño"
+
+
+def test_every_level_of_a_parquet_index_is_kept(towns, tmp_path):
+    path = save(towns.assign(state="01").set_index(["state", "code"]), tmp_path / "t.parquet")
+    read = sg.read_boundaries(path, id="code")
+    assert (list(read["code"]), set(read["state"])) == (list(towns["code"]), {"01"})
+
+
+@pytest.mark.parametrize("ids", [[7, 3, 5], [0, 1, 2], [7, 3, 3], [7, "2A", 5]])
+def test_the_ids_of_geojson_features_are_kept(towns, write, ids):
+    collection = json.loads(towns.head(3).to_json(to_wgs84=True))
+    for feature, id in zip(collection["features"], ids, strict=True):
+        feature["id"] = id
+    read = sg.read_boundaries(write(json.dumps(collection), "t.geojson"))
+    assert list(map(str, read["id"])) == list(map(str, ids))
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_a_zipped_geodatabase(towns, tmp_path, inside):
+    save(towns, tmp_path / "towns.gdb", driver="OpenFileGDB")
+    place = (tmp_path / "towns.gdb", ".") if inside else (tmp_path, "towns.gdb")
+    path = shutil.make_archive(str(tmp_path / "all.gdb"), "zip", *place)
+    assert list(sg.read_boundaries(path, id="code")["code"]) == list(towns["code"])
+
+
+def test_the_numbers_of_a_kml_file(write):
+    fields = {"zone": "xsd:string", "people": "xsd:double", "district": "xsd:int"}
+    schema = "".join(f'<SimpleField type="{kind}" name="{name}"/>' for name, kind in fields.items())
+    data = "".join(
+        f'<SimpleData name="{name}">{value}</SimpleData>'
+        for name, value in zip(fields, ("7", "12.5", "007"), strict=True)
+    )
+    kml = (
+        f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document><Schema name="s" id="s">{schema}'
+        f'</Schema><Placemark><ExtendedData><SchemaData schemaUrl="#s">{data}</SchemaData>'
+        "</ExtendedData><Point><coordinates>9,45</coordinates></Point></Placemark></Document></kml>"
+    )
+    assert sg.read_boundaries(write(kml, "t.kml")).loc[0, list(fields)].tolist() == [
+        "7",
+        12.5,
+        "007",
+    ]
+
+
+def test_a_region_is_chosen_before_its_codes_must_be_unique(towns, tmp_path):
+    towns = towns.assign(FID="text", state=np.repeat(["a", "b"], 6), code=2 * [*"123456"])
+    read = sg.read_boundaries(save(towns, tmp_path / "t.geojson"), id="code", where="State=B")
+    assert read.geom_equals(towns.tail(6).reset_index()).all()
+
+
+@pytest.mark.parametrize(
+    ("links", "sums"),
+    [
+        ({"2": "1"}, {"1": 3, "3": 4}),
+        ({"1": "9", "2": "9", "9": "10"}, {"10": 3, "3": 4}),
+        ({"1": "2", "2": "3"}, {"3": 7}),
+        ({"1": "2", "2": "1", "3": "1"}, {"2": 1, "1": 6}),
+    ],
+)
+def test_units_merged_by_a_correspondence(towns, tmp_path, links, sums):
+    path = save(towns.head(3).assign(code=[*"123"], n=[1, 2, 4]), tmp_path / "t.gpkg")
+    read = sg.read_boundaries(path, id="code", correspondence=links, totals="n")
+    assert dict(zip(read["code"], read["n"], strict=True)) == sums
+    assert read.area.sum() == 3e8
+
+
+def test_merges_that_cannot_be_made(towns, tmp_path):
+    path = save(towns, tmp_path / "t.gpkg")
+    split = pd.DataFrame({"old": "01001", "new": ["a", "b"], "share": 0.5})
+    for options, message in (
+        ({"correspondence": split}, "cannot be split"),
+        ({"correspondence": {"x": "01001"}}, "nothing to merge"),
+        ({"correspondence": {"01012": "01001"}, "where": "code=0100?"}, "only a part"),
+    ):
+        with pytest.raises(sg.SardError, match=message):
+            sg.read_boundaries(path, id="code", **options)

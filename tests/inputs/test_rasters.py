@@ -4,6 +4,7 @@ import pyproj
 import pytest
 import rasterio
 import shapely
+from scipy.io import netcdf_file
 
 import sardgeo as sg
 from sardgeo.inputs import limits
@@ -192,3 +193,81 @@ def test_refusals_name_the_cause(towns, tif, write, monkeypatch):
         monkeypatch.setattr(limits, limit, 11)
         with pytest.raises(sg.SardError, match="limit is 11.*coarsen"):
             sg.from_raster([tif(one)], values="total")
+
+
+@pytest.mark.parametrize("west", [0, -180, -0.5, -180.5])
+@pytest.mark.parametrize("columns", [360, 361])
+def test_a_world_raster_is_the_same_wherever_its_seam_is(tif, west, columns):
+    longitudes = west + 0.5 + np.arange(columns)
+    path = tif(np.tile(np.floor(longitudes) % 360 + 1, (4, 1)), west, 44, 1, 4326)
+    assert sg.from_raster({"n": path}, values="total")["n"].sum() == 4 * 360 * 361 / 2
+    for left, right in ((-9, 4), (351, 364), (170, 190), (170, -170)):
+        edges = (left + west % 1, 40, right + west % 1, 44)
+        centres = np.arange(left, left + (right - left) % 360) + west % 1 + 0.5
+        expected = np.floor(centres) % 360 + 1
+        cells = sg.from_raster({"n": path}, values="total", bounds=edges)
+        assert list(cells.geometry.x) == 4 * list(centres)
+        assert list(cells["n"]) == 4 * list(expected)
+        coarse = sg.from_raster({"n": path}, values="total", bounds=edges, coarsen=2)
+        area = boxes((centres[0] - 0.5, 40, centres[-1] + 0.5, 44))
+        summed = sg.from_raster({"n": path}, area, values="total")
+        assert [coarse["n"].sum(), summed["n"].sum()] == pytest.approx([4 * expected.sum()] * 2)
+
+
+def test_bounds_in_the_other_turn_of_a_regional_raster(tif):
+    path = tif(np.arange(1.0, 21)[None], 250, 41, 1, 4326)
+    cells = sg.from_raster({"n": path}, values="total", bounds=(-120, 40, -107, 41))
+    assert (list(cells.geometry.x), list(cells["n"])) == ([-109.5, -108.5, -107.5], [1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("mark", "kind"),
+    [
+        *[(-(2**31), "int32"), (2**31 - 1, "int32"), (2**32 - 1, "uint32"), (65535, "uint16")],
+        *[(65535, "float32"), (32767, "int16"), (255, "uint8"), (-200, "int16"), (-200, "float32")],
+        *[(-999.9, "float32"), (-999.9, "float64"), (-999, "int16"), (99999, "int32")],
+    ],
+)
+def test_an_undeclared_mark_for_no_data_is_never_summed(tif, towns, mark, kind):
+    cells = np.full((30, 40), 4, dtype=kind)
+    cells[-1, 0] = mark
+    path = tif(cells)
+    for units in (towns, None):
+        with pytest.raises(sg.SardError, match=f"Set nodata={mark}\\. "):
+            sg.from_raster({"n": path}, units, values="total")
+        assert sg.from_raster({"n": path}, units, values="total", nodata=mark)["n"].sum() == 4796
+    kept = sg.from_raster({"n": path}, values="total", nodata=np.nan)
+    assert kept["n"].sum() == pytest.approx(4796 + mark)
+
+
+def test_land_below_the_sea_is_no_mark_but_a_lone_deep_value_is_pointed_out(tif, towns):
+    slope = np.tile(np.arange(-200, 200, 10), (30, 1)).astype("int16")
+    assert sg.mean_elevation(towns, tif(slope))[0] == -155
+    with pytest.warns(sg.SardWarning, match="-500.*count as values"):
+        sg.mean_elevation(towns, tif(np.where(slope < 0, -500, slope)))
+
+
+def test_a_variable_of_a_netcdf_file(tmp_path):
+    path = tmp_path / "grid.nc"
+    people = np.arange(1.0, 25).reshape(2, 3, 4)
+    with netcdf_file(path, "w") as file:
+        for name, values, unit in (
+            ("time", [0, 3653], "days since 2010-01-01"),
+            ("lat", [40.5, 41.5, 42.5], "degrees_north"),
+            ("lon", [0.5, 1.5, 2.5, 3.5], "degrees_east"),
+        ):
+            file.createDimension(name, len(values))
+            file.createVariable(name, "d", (name,))[:] = values
+            file.variables[name].units = unit
+        file.createVariable("people", "d", ("time", "lat", "lon"))[:] = people
+        file.createVariable("height", "d", ("lat", "lon"))[:] = 10 * people[0]
+    south = boxes((0, 40, 4, 41))
+    dates = {"2010": (path, "people", 1), "2020": (path, "people", 2)}
+    assert sg.from_raster(dates, south, values="total").loc[0, list(dates)].tolist() == [10, 58]
+    for raster in ((path, "height"), f'NETCDF:"{path}":height'):
+        assert sg.mean_elevation(south, raster).item() == pytest.approx(25)
+        assert sg.from_raster(raster, values="total")["height"].sum() == 780
+    with pytest.raises(sg.SardError, match="has the variables .*people"):
+        sg.mean_elevation(south, path)
+    with pytest.raises(sg.SardError, match="2 bands, for time from 0 to 3653.*'people', 1"):
+        sg.mean_elevation(south, (path, "people"))

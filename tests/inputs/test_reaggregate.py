@@ -1,3 +1,5 @@
+import re
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import sardgeo as sg
+from sardgeo.errors import collect_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::sardgeo.errors.SardWarning")
 NAN = np.nan
@@ -139,3 +142,13 @@ def test_by_area_says_what_is_unknown_outside_or_uncovered():
     assert "1 unit (0), which hold 10.0% of 'v'" in notes
     assert "without a value lie in 1 unit (1)" in notes
     assert "95% of the target's 1 unit (3)" in notes
+
+
+@pytest.mark.parametrize("shift", [0, 4000])
+def test_units_on_the_same_land_are_named(towns, shift):
+    copy = towns.head(1).assign(code="09999").set_geometry(towns.head(1).translate(0, -shift))
+    doubled = pd.concat([towns, copy], ignore_index=True)
+    for side, source, target in (("source", doubled, towns), ("target", towns, doubled)):
+        with collect_warnings(silent=True) as notes:
+            sg.reaggregate(source.assign(n=1.0), target, totals="n", id="code")
+        assert re.search(f"In the {side}, 1 pair.*01001 and 09999", " ".join(notes))

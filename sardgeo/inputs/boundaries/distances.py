@@ -21,10 +21,31 @@ def distance_to(
     *,
     layer: str | None = None,
 ) -> pd.Series:
-    """The distance in km, on the ellipsoid, from each unit's centroid to the nearest feature.
+    """Measure the distance from each unit's centroid to the nearest road, river or coast.
 
-    `features` are points, lines or polygons in any CRS, or a file of them. A centroid inside a
-    polygon is at distance 0. The result has the units' index.
+    Parameters
+    ----------
+    units : geopandas.GeoDataFrame
+        The units, in any CRS.
+    features : geopandas.GeoDataFrame, geopandas.GeoSeries or path
+        Points, lines or polygons in any CRS, or a file of them.
+    layer : str, optional
+        The layer of that file, if it has several.
+
+    Returns
+    -------
+    pandas.Series
+        The distance in km on the ellipsoid, with the index of `units`. It is 0 for a centroid
+        inside a polygon.
+
+    Examples
+    --------
+    >>> import geopandas as gpd, shapely
+    >>> import sardgeo as sg
+    >>> town = gpd.GeoDataFrame(geometry=[shapely.box(9.9, -0.1, 10.1, 0.1)], crs="EPSG:4326")
+    >>> port = gpd.GeoSeries([shapely.Point(11, 0)], crs="EPSG:4326")
+    >>> sg.distance_to(town, port).round(1).tolist()
+    [111.3]
     """
     if not isinstance(features, pd.DataFrame | pd.Series):
         features = read_boundaries(features, layer=layer)

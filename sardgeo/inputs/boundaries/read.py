@@ -1,32 +1,24 @@
-"""Boundary files, in any format that GDAL reads and GeoParquet."""
+"""A boundary file as units: flat shapes in a known CRS, each with a code of its own."""
 
-import mmap
-import re
 import zipfile
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyarrow.parquet
-import pyogrio
 import pyproj
 import shapely
 
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.inputs import limits
 from sardgeo.inputs.boundaries.dissolve import dissolve_rows
-from sardgeo.inputs.encoding import decode, guess_encoding
+from sardgeo.inputs.boundaries.files import files_of, read_rows
+from sardgeo.inputs.boundaries.merge import merged_codes
+from sardgeo.inputs.codes.links import Correspondence, read_links
+from sardgeo.inputs.filters import Where, parse_filters
 from sardgeo.inputs.names import codes_of, find_name, option
 from sardgeo.inputs.shapes import require_finite, unwrap_date_line
-
-_PARQUET = (".parquet", ".geoparquet", ".pq")
-_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".fgb")
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_TOO_MANY_UNITS = "Cut it down to the study area."
 
 
 def read_boundaries(
@@ -34,34 +26,74 @@ def read_boundaries(
     *,
     layer: str | None = None,
     id: str | None = None,
+    where: Where = None,
     dissolve: bool = False,
+    correspondence: Correspondence | None = None,
     totals: str | Sequence[str] | None = None,
     crs: Any = None,
     encoding: str | None = None,
 ) -> gpd.GeoDataFrame:
-    """Read a Shapefile (zipped or not), GeoPackage, GeoJSON, GeoParquet or FlatGeobuf.
-
-    The result is two-dimensional, in the file's own CRS and row order.
+    """Read the shapes of the units, with their codes and any other columns.
 
     Parameters
     ----------
-    layer : Which layer, or which file of an archive, if there are several.
-    id : The column of unit codes. It comes back as text, and must have no gaps or repeats.
-    dissolve : Merge the rows that share an `id`.
-    totals : The columns to add up when rows are merged. Others are kept where the rows agree.
-    crs : The CRS of a file that has none, or names the wrong one. Nothing is reprojected.
-    encoding : Of a Shapefile's text. By default its `.cpg`, or else detected.
+    path : path
+        A Shapefile, GeoPackage, GeoJSON, FlatGeobuf, File Geodatabase or KML file, zipped or not,
+        or a GeoParquet file.
+    layer : str, optional
+        The layer, or the file of an archive, if there are several.
+    id : str, optional
+        The column of unit codes. It comes back as text, and must have no gaps or repeats.
+    where : str, list or mapping, optional
+        Keep only the rows that pass these filters, such as "region=Toscana" or "code=09*".
+    dissolve : bool, default False
+        Merge the rows that share an `id`.
+    correspondence : path, pandas.DataFrame or mapping, optional
+        Old and new codes. Units that get the same new code are merged.
+    totals : str or list of str, optional
+        The columns to add up when rows are merged. Others are kept where the rows agree.
+    crs : str or pyproj.CRS, optional
+        The CRS of a file that has none, or names the wrong one. Nothing is reprojected.
+    encoding : str, optional
+        That of a Shapefile's text. By default it is what the file declares, or else detected.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        The units, in two dimensions and in the file's own CRS and order.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import geopandas as gpd, shapely
+    >>> import sardgeo as sg
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "towns.geojson")
+    >>> columns = {"code": ["01", "02", "03"], "region": ["N", "N", "S"], "people": [5, 3, 7]}
+    >>> shapes = [shapely.box(x, 45, x + 1, 46) for x in (9, 10, 11)]
+    >>> gpd.GeoDataFrame(columns, geometry=shapes, crs="EPSG:4326").to_file(path)
+    >>> sg.read_boundaries(path, id="code", where="region=N")["code"].tolist()
+    ['01', '02']
+    >>> merged = sg.read_boundaries(path, id="code", correspondence={"02": "01"}, totals="people")
+    >>> merged["people"].tolist()
+    [8, 7]
+    >>> folder.cleanup()
     """
-    if dissolve and id is None:
+    if (dissolve or correspondence is not None) and id is None:
         raise SardError(f"To merge rows, name the column of unit codes with {option('id')}.")
+    links = None if correspondence is None else read_links(correspondence)
+    rows = read_shapes(path, layer=layer, crs=crs, encoding=encoding)
+    return make_units(rows, id=id, where=where, dissolve=dissolve, links=links, totals=totals)[0]
+
+
+def read_shapes(
+    path: limits.FilePath, *, layer: str | None, crs: Any, encoding: str | None
+) -> gpd.GeoDataFrame:
     path = limits.existing_path(path)
     size = sum(part.stat().st_size for part in files_of(path))
     limits.require_size(size, limits.MAX_BOUNDARY_BYTES, path.name)
     try:
-        if path.suffix.lower() in _PARQUET:
-            units = _read_parquet(path)
-        else:
-            units = _read_with_gdal(path, layer, encoding)
+        units = read_rows(path, layer, encoding)
     except SardError:
         raise
     except (RuntimeError, ValueError, zipfile.BadZipFile, shapely.errors.GEOSException) as error:
@@ -83,123 +115,50 @@ def read_boundaries(
         units[units.geometry.name] = gpd.array.from_shapely(
             unwrap_date_line(units.geometry.to_numpy()), units.crs
         )
-    return units if id is None else _keyed(units, id, dissolve, totals)
+    return units
 
 
-def files_of(path: Path) -> list[Path]:
-    """The files that make up a data set: a Shapefile is several."""
-    if path.is_dir():
-        return sorted(part for part in path.iterdir() if part.is_file())
-    if path.suffix.lower() != ".shp":
-        return [path]
-    others = [
-        part
-        for part in sorted(path.parent.iterdir())
-        if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS[1:]
-    ]
-    return [path, *others]
+def make_units(
+    rows: gpd.GeoDataFrame,
+    *,
+    id: str | None,
+    where: Where,
+    dissolve: bool,
+    links: pd.DataFrame | None,
+    totals: str | Sequence[str] | None,
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """The units that pass the filters, and the codes of those that do not."""
+    kept = _passing(rows, where)
+    if id is None:
+        return rows[kept].reset_index(drop=True), []
+    rows = rows.rename(columns={find_name(id, rows.columns, "column of the boundaries"): id})
+    codes = codes_of(rows[id])
+    _require_codes(codes[kept], id, may_repeat=dissolve)
+    if links is not None:
+        codes = merged_codes(codes, links)
+        is_cut = codes.isin(codes[kept]) & ~codes_of(rows[id]).isin(codes_of(rows[id])[kept])
+        if is_cut.any():
+            raise SardError(
+                f"The filter keeps only a part of the merged {name_units(codes[is_cut].unique())}. "
+                "Widen it to all the parts, or leave them all out."
+            )
+    rows[id] = codes.astype(str)
+    units = rows[kept].reset_index(drop=True)
+    if units[id].duplicated().any():
+        units = dissolve_rows(units, id, totals)
+    return units, list(codes[~codes.isin([*units[id], ""])].unique())
 
 
-def _read_parquet(path: Path) -> gpd.GeoDataFrame:
-    metadata = pyarrow.parquet.read_metadata(path)
-    limits.require_unit_count(metadata.num_rows, path.name, _TOO_MANY_UNITS)
-    unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
-    limits.require_size(unpacked, limits.MAX_UNZIPPED_BOUNDARY_BYTES, f"{path.name}, unzipped,")
-    units = gpd.read_parquet(path)
-    return units.reset_index(drop=units.index.name in (None, *units.columns))
-
-
-def _read_with_gdal(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    source, parts = str(path), [part.name for part in files_of(path)]
-    if path.suffix.lower() == ".zip":
-        source, parts, layer = _open_archive(path, layer)
-    suffixes = {Path(part).suffix.lower() for part in parts}
-    if ".shp" in suffixes and (lost := [end for end in (".shx", ".dbf") if end not in suffixes]):
-        raise SardError(
-            f"{path.name} has no {' or '.join(lost)} file beside it. A Shapefile is several "
-            "files with one name: keep them together."
-        )
-    layers = [name for name, shape in pyogrio.list_layers(source) if shape is not None]
-    if not layers:
-        return pd.DataFrame()
-    layer = _choose(layers, layer, path.name)
-    encoding = encoding if ".shp" in suffixes else None
-    # Latin-1 keeps every byte, so the true encoding can be found afterwards.
-    recode = ".shp" in suffixes and (encoding is not None or ".cpg" not in suffixes)
-    if not recode:
-        with suppress(UnicodeDecodeError):
-            return _read_layer(source, layer, None, path.name)
-    return _recode(_read_layer(source, layer, "ISO-8859-1", path.name), encoding, path.name)
-
-
-def _read_layer(source: str, layer: str, encoding: str | None, name: str) -> pd.DataFrame:
-    info = pyogrio.read_info(source, layer=layer, encoding=encoding)
-    limits.require_unit_count(info["features"], name, _TOO_MANY_UNITS)
-    units = pyogrio.read_dataframe(
-        source, layer=layer, encoding=encoding, fid_as_index=True, on_invalid="fix"
-    )
-    if info["driver"] == "GeoJSON" and Path(source).is_file():
-        _warn_of_skipped_features(Path(source), len(units))
-    # GDAL hides a GeoPackage's key column, and that may be the user's own code.
-    if (key := info["fid_column"]) and key not in units.columns:
-        units.insert(0, key, units.index)
-    return units.reset_index(drop=True)
-
-
-def _warn_of_skipped_features(path: Path, count: int) -> None:
-    """GDAL passes over a malformed GeoJSON feature in silence."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        written = sum(1 for _ in re.finditer(rb'"geometry"\s*:\s*\{', text))
-    if written > count:
-        warn(
-            f"{path.name} has {written:,} geometries, but only {count:,} features can be read. "
-            'Check that each has "type": "Feature".'
-        )
-
-
-def _open_archive(path: Path, layer: str | None) -> tuple[str, list[str], str | None]:
-    """The data set in a zip file, the files that it is made of and the layer still to choose."""
-    with zipfile.ZipFile(path) as archive:
-        members = limits.zip_members(archive, path.name, limits.MAX_UNZIPPED_BOUNDARY_BYTES)
-    for suffix in _IN_ARCHIVES:
-        if found := [member for member in members if member.lower().endswith(suffix)]:
-            break
-    else:
-        raise SardError(f"{path.name} holds no Shapefile, GeoPackage, GeoJSON or FlatGeobuf.")
-    member = found[0]
-    if len(found) > 1:
-        by_name = {Path(each).stem: each for each in found}
-        if len(by_name) < len(found):
-            by_name = {each: each for each in found}
-        member, layer = by_name[_choose(list(by_name), layer, path.name)], None
-    parts = [each for each in members if each.rpartition(".")[0] == member.rpartition(".")[0]]
-    return f"/vsizip/{path.resolve()}/{member}", parts, layer
-
-
-def _choose(layers: list[str], layer: str | None, name: str) -> str:
-    if layer is not None:
-        return find_name(layer, layers, f"layer of {name}")
-    if len(layers) > 1:
-        raise SardError(
-            f"{name} has {len(layers)} layers: {', '.join(layers)}. "
-            f"Choose one with {option('layer')}."
-        )
-    return layers[0]
-
-
-def _recode(units: pd.DataFrame, encoding: str | None, name: str) -> pd.DataFrame:
-    columns = [column for column in units if units[column].dtype in ("object", "str", "string")]
-    texts = {*units.columns, *(text for column in columns for text in units[column].dropna())}
-    raw = {
-        text: text.encode("latin-1")
-        for text in texts
-        if isinstance(text, str) and not text.isascii()
-    }
-    encoding = encoding or guess_encoding(b" ".join(raw.values()))
-    true = {text: decode(data, encoding, name) for text, data in raw.items()}
-    for column in columns:
-        units[column] = units[column].map(lambda text: true.get(text, text))
-    return units.rename(columns=true)
+def _passing(rows: gpd.GeoDataFrame, where: Where) -> np.ndarray:
+    kept = np.ones(len(rows), dtype=bool)
+    for each in parse_filters(where):
+        names = rows.columns.drop(rows.geometry.name)
+        cells = list(codes_of(rows[find_name(each.column, names, "column of the boundaries")]))
+        each.require_a_match(cells)
+        kept &= each.passes(cells)
+    if not kept.any():
+        raise SardError("No row of the boundaries passes every filter.")
+    return kept
 
 
 def _with_crs(units: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
@@ -230,18 +189,13 @@ def _with_crs(units: gpd.GeoDataFrame, crs: Any, name: str) -> gpd.GeoDataFrame:
     return units
 
 
-def _keyed(units: gpd.GeoDataFrame, id: str, dissolve: bool, totals: Any) -> gpd.GeoDataFrame:
-    units = units.rename(columns={find_name(id, units.columns, "column of the boundaries"): id})
-    units[id] = codes = codes_of(units[id]).astype(str)
+def _require_codes(codes: pd.Series, id: str, *, may_repeat: bool) -> None:
     if (blank := codes == "").any():
-        rows = (f"row {row + 1}" for row in np.flatnonzero(blank))
+        rows = (f"row {row + 1}" for row in codes.index[blank])
         raise SardError(f"Column {id!r} has no code for {name_units(rows)}. Fill in or drop them.")
-    if not (repeated := codes.duplicated()).any():
-        return units
-    if not dissolve:
+    if (repeated := codes.duplicated()).any() and not may_repeat:
         raise SardError(
             f"The boundaries have several rows for {name_units(codes[repeated].unique())}. If they "
             f"are parts of one unit, merge them with {option('dissolve')}; if not, choose another "
             f"{option('id')}."
         )
-    return dissolve_rows(units, id, totals)

@@ -10,11 +10,27 @@ from sardgeo.inputs.examples import italy
 
 
 def load_example(name: str = "sample") -> gpd.GeoDataFrame:
-    """Example data, with the credit for them in `attrs["credit"]`.
+    """Load data to try the model on.
 
-    "sample" is a synthetic country that comes with the package. "italy" is the income of Italy's
-    municipalities from 2008 to 2020: it is downloaded once (36 MB), checked and cached. The
-    environment variables SARDGEO_CACHE and SARDGEO_MIRROR name the folder and the server.
+    Parameters
+    ----------
+    name : {"sample", "italy"}, default "sample"
+        "sample" is a synthetic country that comes with the package. "italy" is the income of
+        Italy's municipalities from 2008 to 2020, which is downloaded once (36 MB), checked and
+        cached. The environment variables SARDGEO_CACHE and SARDGEO_MIRROR name the folder and the
+        server.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A row for each municipality, with the credit for the data in `attrs["credit"]`.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> towns = sg.load_example()
+    >>> {"code", "inc_2000", "inc_2010", "alt_km"} <= set(towns.columns)
+    True
     """
     require_choice("name", name, ("sample", "italy"))
     if name == "italy":

@@ -1,6 +1,6 @@
 """A table joined to its boundaries by code, with an account of what did not match."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 import geopandas as gpd
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.joins.correspondence import Correspondence, carry_over, read_links
-from sardgeo.inputs.joins.keys import match_codes, unit_codes
+from sardgeo.inputs.codes.links import Correspondence, read_links
+from sardgeo.inputs.codes.match import Codes, match_codes, unit_codes
+from sardgeo.inputs.codes.rules import join_parts, read_codes, take_part
+from sardgeo.inputs.joins.correspondence import carry_over
 from sardgeo.inputs.joins.long import in_order_of_time, refuse_repeats, widen
 from sardgeo.inputs.joins.mergers import warn_of_mergers
-from sardgeo.inputs.names import codes_of, fold, key_column, numeric_columns, option
+from sardgeo.inputs.names import as_list, codes_of, fold, key_column, numeric_columns, option
 
 
 def join_panel(
@@ -20,28 +22,80 @@ def join_panel(
     table: pd.DataFrame,
     *,
     id: str,
-    table_id: str | None = None,
+    table_id: str | Sequence[str] | None = None,
+    code_part: str | None = None,
     long: tuple[str, str] | None = None,
     correspondence: Correspondence | None = None,
     totals: str | Sequence[str] | None = None,
 ) -> gpd.GeoDataFrame:
     """Add a table's columns to the units, by code and never by position.
 
-    Every unit stays, in its order and with its index; one without a row gets empty values.
-    What did not match is reported in warnings, and listed in full in `attrs["unmatched"]`.
+    Codes may differ in case, in leading zeros, by a prefix, by zeros at the end, or by being in
+    several columns. If just one such rule makes them match, it is used, with a warning.
 
     Parameters
     ----------
-    id, table_id : The columns of codes in `units` and in `table`, by default named alike.
-    long : The time column and the value column of a table with a row per unit and date.
-        Each date becomes a column, named by its text: "2008".
-    correspondence : Old codes, new codes and, for splits, shares; see `reaggregate`.
-    totals : The columns that `correspondence` adds up, beside the dates of `long`.
+    units : geopandas.GeoDataFrame
+        The boundaries, with a row for each unit.
+    table : pandas.DataFrame
+        The values, as `read_table` gives them.
+    id : str
+        The column of codes in `units`.
+    table_id : str or list of str, optional
+        The column of codes in `table`, or the columns that make up the code. By default `id`.
+    code_part : str, optional
+        The characters of the codes to match by, counted from 1. "1-6" leaves out a seventh digit
+        that only one side has.
+    long : tuple of str, optional
+        The time column and the value column of a table with a row per unit and date. Each date
+        becomes a column, named by its text, such as "2008".
+    correspondence : path, pandas.DataFrame or mapping, optional
+        Old codes, new codes and, for splits, shares; see `reaggregate`.
+    totals : str or list of str, optional
+        The columns that `correspondence` adds up, beside the dates of `long`.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        Every unit, in its order and with its index. One without a row gets empty values. What did
+        not match is reported in warnings, and listed in full in `attrs["unmatched"]`.
+
+    Examples
+    --------
+    >>> import geopandas as gpd, pandas as pd, shapely
+    >>> import sardgeo as sg
+    >>> shapes = [shapely.box(9.0, 45, 9.1, 45.1), shapely.box(9.1, 45, 9.2, 45.1)]
+    >>> towns = gpd.GeoDataFrame({"code": ["01001", "01002"]}, geometry=shapes, crs="EPSG:4326")
+    >>> table = pd.DataFrame({"state": [1, 1], "county": [2, 1], "people": [300, 500]})
+    >>> joined = sg.join_panel(towns, table, id="code", table_id=["state", "county"])
+    >>> joined[["code", "people"]]
+        code  people
+    0  01001     500
+    1  01002     300
     """
+    links = None if correspondence is None else read_links(correspondence)
+    rows = rows_by_code(table, table_id or id, code_part, unit_codes(units, id), links)
+    return join_rows(units, rows, id=id, long=long, links=links, totals=totals)
+
+
+def join_rows(
+    units: gpd.GeoDataFrame,
+    rows: pd.DataFrame,
+    *,
+    id: str,
+    long: tuple[str, str] | None,
+    links: pd.DataFrame | None,
+    totals: str | Sequence[str] | None,
+    elsewhere: Collection[str] = (),
+) -> gpd.GeoDataFrame:
+    """`rows` are indexed by code. Those for the units `elsewhere` are left out in silence."""
     codes = unit_codes(units, id)
-    rows, without_code = _by_code(table, table_id or id)
-    if correspondence is None:
-        matches = match_codes(rows.index, codes)
+    known = [*codes, *elsewhere]
+    _refuse_groups(rows)
+    without_code = int((rows.index == "").sum())
+    rows = rows[rows.index != ""]
+    if links is None:
+        matches = match_codes(rows.index, known)
         rows.index = pd.Index([matches.get(key, key) for key in rows.index], dtype=object)
     dates: list[str] = []
     if long is None:
@@ -50,32 +104,77 @@ def join_panel(
         rows, dates = widen(rows, long)
     totals = numeric_columns(rows, totals, "column of the table")
     dates = dates or in_order_of_time(totals, otherwise=totals)
-    if correspondence is not None:
+    if links is not None:
         if not dates:
             raise SardError(f"Name the columns that are to be added up in {option('totals')}.")
-        rows = carry_over(rows, read_links(correspondence), codes, dates, totals)
+        rows = carry_over(rows, links, known, dates, totals)
+        _warn_of_former_units(codes[~codes.isin(rows.index)], links)
+    rows = rows[~rows.index.isin(elsewhere)]
     unmatched = _account(codes, rows, dates or _value_columns(rows), without_code)
     matched = rows.reindex(codes)
     steps = list(pairwise(dates))
-    least = [_ceased(rows, *step) / 2 for step in steps] if correspondence is None else None
+    least = [_ceased(rows, *step) / 2 for step in steps] if links is None else None
     warn_of_mergers(matched, steps, least)
     joined = _attach(units, matched.set_axis(units.index))
     joined.attrs["unmatched"] = unmatched
     return joined
 
 
-def _by_code(table: pd.DataFrame, key: str) -> tuple[pd.DataFrame, int]:
+def rows_by_code(
+    table: pd.DataFrame,
+    key: str | Sequence[str],
+    part: str | None,
+    codes: Collection[str],
+    links: pd.DataFrame | None,
+) -> pd.DataFrame:
+    """The table indexed by code, which is "" for a row that has none."""
     if not isinstance(table, pd.DataFrame):
         raise SardError("`table` must be a DataFrame. Read a file with `read_table` first.")
     if not table.columns.is_unique:
         twice = table.columns[table.columns.duplicated()][0]
         raise SardError(f"The table has more than one column called {twice!r}. Rename them.")
-    keys = key_column(table, key, "the table")
+    columns = [key_column(table, name, "the table") for name in dict.fromkeys(as_list(key))]
+    known = Codes.of(codes, () if links is None else links["old"])
+    if len(columns) > 1:
+        keys = join_parts(
+            pd.concat([each.reset_index(drop=True) for each in columns], axis=1), known
+        )
+    else:
+        keys = columns[0] if part else read_codes(columns[0], table, known)
+    if part:
+        keys = take_part(keys, part, known)
     shapes = [column for column in table if table[column].dtype == "geometry"]
-    rows = pd.DataFrame(table).drop(columns=[keys.name, *shapes], errors="ignore")
-    rows.index = pd.Index(codes_of(keys).to_numpy(), dtype=object)
-    has_code = rows.index != ""
-    return rows[has_code], int((~has_code).sum())
+    rows = pd.DataFrame(table).drop(
+        columns=[*(each.name for each in columns), *shapes], errors="ignore"
+    )
+    return rows.set_axis(pd.Index(keys.to_numpy(), dtype=object))
+
+
+def _refuse_groups(rows: pd.DataFrame) -> None:
+    """Were only the first row of each group kept, men would pass for the whole population."""
+    is_blank = rows.index == ""
+    opens = np.flatnonzero(~is_blank[:-1] & is_blank[1:])
+    if len(opens) < 2 or 2 * len(opens) < (~is_blank).sum():
+        return
+    for name in rows:
+        first, second = (codes_of(rows[name].iloc[at]).to_numpy() for at in (opens, opens + 1))
+        is_category = 2 * len({*first, *second}) <= len(first) + len(second) + 2
+        if is_category and all(first) and (first != second).all():
+            raise SardError(
+                f"The table seems to have a code only on the first of several rows for a unit, "
+                f"which differ in {name!r} ({first[0]}, {second[0]}). As not every unit has the "
+                "same rows, the codes cannot be carried down. Fill them in, or keep only the first "
+                f"rows with {option('where')}."
+            )
+
+
+def _warn_of_former_units(lone: pd.Series, links: pd.DataFrame) -> None:
+    if len(former := lone[lone.isin(links["old"])]):
+        warn(
+            f"The boundaries still have {name_units(former)}, whose values the correspondence "
+            "gives to other units. Merge the boundaries too: give it to `read_boundaries`, or add "
+            "--merge."
+        )
 
 
 def _value_columns(rows: pd.DataFrame) -> list[str]:
@@ -92,7 +191,8 @@ def _account(
     if is_lone.all():
         raise SardError(
             f"No code of the table matches a unit. The table has {_examples(rows.index)}; the "
-            f"boundaries have {_examples(codes)}. Check {option('id')} and {option('table_id')}."
+            f"boundaries have {_examples(codes)}. Check {option('id')} and {option('table_id')}, "
+            f"which may name several columns. To match part of a code, set {option('code_part')}."
         )
     if len(lone_units):
         warn(

@@ -10,7 +10,7 @@ import shapely
 from scipy import sparse
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.joins.correspondence import Correspondence
+from sardgeo.inputs.codes.links import Correspondence
 from sardgeo.inputs.joins.join import join_panel
 from sardgeo.inputs.joins.long import in_order_of_time
 from sardgeo.inputs.joins.mergers import warn_of_mergers
@@ -41,10 +41,33 @@ def reaggregate(
 
     Parameters
     ----------
-    totals : Columns of `source` that add up, such as income; not densities or averages.
-    id, source_id : The columns of codes in `target` and in `source`, by default named alike.
-    correspondence : A table, file or mapping of old code, new code and, for units that were
-        split, each part's share. Codes that are not listed stay as they are.
+    source : pandas.DataFrame or geopandas.GeoDataFrame
+        The units that have the totals. They need polygons unless there is a `correspondence`.
+    target : geopandas.GeoDataFrame
+        The units that are to get them.
+    totals : str or list of str
+        Columns of `source` that add up, such as income, and not densities or averages.
+    id, source_id : str, optional
+        The columns of codes in `target` and in `source`, by default named alike.
+    correspondence : path, pandas.DataFrame or mapping, optional
+        Old code, new code and, for units that were split, each part's share. Codes that are not
+        listed stay as they are.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A copy of `target` with the columns `totals`.
+
+    Examples
+    --------
+    >>> import geopandas as gpd, pandas as pd, shapely
+    >>> import sardgeo as sg
+    >>> old = pd.DataFrame({"code": ["A", "B", "C"], "people": [100, 50, 70]})
+    >>> shapes = [shapely.box(9.0, 45, 9.1, 45.1), shapely.box(9.1, 45, 9.2, 45.1)]
+    >>> new = gpd.GeoDataFrame({"code": ["A", "C"]}, geometry=shapes, crs="EPSG:4326")
+    >>> moved = sg.reaggregate(old, new, totals="people", id="code", correspondence={"B": "A"})
+    >>> moved["people"].tolist()
+    [150.0, 70.0]
     """
     if not isinstance(source, pd.DataFrame):
         raise SardError(f"`source` must be a DataFrame, not a {type(source).__name__}.")
@@ -98,6 +121,8 @@ def _by_area(
     )[totals]
 
     old_names = labels(source, source_id if source_id in source.columns else None)
+    _warn_of_shared_land(old, old_names, "source", "What each holds there is added up")
+    _warn_of_shared_land(new, labels(target, id), "target", "They divide what lies there")
     _report_losses(amounts, overlaps.sum(axis=1).A1 / old.area.to_numpy(), old_names)
     # tobler reads no value as zero, which would pass for a real total.
     covered = overlaps.sum(axis=0).A1
@@ -129,6 +154,26 @@ def _overlaps(old: gpd.GeoDataFrame, new: gpd.GeoDataFrame) -> sparse.csr_matrix
     # Else a unit outside would hand its whole total to a neighbour that it merely touches.
     is_inside = np.bincount(rows, areas, len(old)) > _SLIVER_SHARE * old.area.to_numpy()
     return sparse.csr_matrix((areas * is_inside[rows], (rows, columns)), (len(old), len(new)))
+
+
+def _warn_of_shared_land(units: gpd.GeoDataFrame, names: pd.Index, side: str, effect: str) -> None:
+    shapes = units.geometry.to_numpy()
+    pairs = np.hstack(
+        [units.sindex.query(shapes, predicate=each) for each in ("overlaps", "covers")]
+    )
+    first, second = np.unique(np.sort(pairs[:, pairs[0] != pairs[1]], axis=0), axis=1)
+    shared = shapely.area(shapely.intersection(shapes[first], shapes[second]))
+    smaller = np.minimum(shapely.area(shapes[first]), shapely.area(shapes[second]))
+    is_notable = shared > _NOTABLE_SHARE * smaller
+    found = [
+        f"{a} and {b}"
+        for a, b in zip(names[first[is_notable]], names[second[is_notable]], strict=True)
+    ]
+    if found:
+        warn(
+            f"In the {side}, {len(found):,} pair(s) of units overlap and cover the same land: "
+            f"{'; '.join(found[:5])}. {effect}. Drop any that is a copy, a former unit or a region."
+        )
 
 
 def _report_losses(amounts: pd.DataFrame, inside: np.ndarray, names: pd.Index) -> None:

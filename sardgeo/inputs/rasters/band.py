@@ -1,21 +1,21 @@
 """One band of a raster file: its values, with NaN for no data, and the true area of its cells."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyproj
 
 from sardgeo.errors import SardError
-from sardgeo.inputs.limits import FilePath, existing_path, require_extra
+from sardgeo.inputs.rasters.fill_values import Extremes
 from sardgeo.space.projection import to_geocentric
 
+if TYPE_CHECKING:
+    from rasterio import DatasetReader
+
 # Files often use such a value for no data without saying so.
-_ABSURD = 1e30
-_USUAL_FILL_VALUES = (-9999, -32767, -32768, -99999)
+_ABSURD = 1e19
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,12 @@ class Window:
 
 
 class Band:
-    def __init__(self, dataset: Any, index: int, name: str, nodata: float | None) -> None:
+    def __init__(self, dataset: "DatasetReader", index: int, name: str, nodata: np.ndarray) -> None:
         if not 1 <= index <= dataset.count:
             raise SardError(f"{name} has {dataset.count} band(s), and no band {index}.")
         transform = dataset.transform
-        if dataset.crs is None or transform.is_identity:
+        crs = _crs_of(dataset)
+        if crs is None or transform.is_identity:
             raise SardError(
                 f"{name} does not say where on Earth it lies. Assign its CRS first, for example "
                 "with `gdal_edit -a_srs EPSG:4326`."
@@ -43,11 +44,15 @@ class Band:
         self._dataset, self._index, self._nodata = dataset, index, nodata
         self._is_south_up = transform.e > 0
         self.name = name
-        self.crs = pyproj.CRS(dataset.crs.to_wkt()).to_2d()
+        self.crs = crs
         self.width, self.height = dataset.width, dataset.height
         self.dx, self.dy = transform.a, abs(transform.e)
         self.west = transform.c
         self.north = transform.f + self._is_south_up * self.height * self.dy
+        self._extremes = Extremes(dataset.dtypes[index - 1], dataset.scales[index - 1] != 1)
+        # The columns in one turn round the Earth. Any beyond them repeat the first ones.
+        self.turn = round(360 / self.dx) if crs.is_geographic else None
+        self.width = min(self.width, self.turn or self.width)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -62,24 +67,35 @@ class Band:
         )
 
     def read(self, window: Window) -> np.ndarray:
+        """In degrees a window may run on past the east edge, and round to the west edge."""
+        values = np.full((window.height, window.width), np.nan)
         top = self.height - window.row - window.height if self._is_south_up else window.row
-        span = ((top, top + window.height), (window.column, window.column + window.width))
-        try:
-            stored = self._dataset.read(self._index, window=span, masked=True)
-        except OSError as error:
-            raise SardError(f"{self.name} cannot be read to its end. Is it whole?") from error
-        values = stored.astype(float).filled(np.nan)
+        for offset in (0, self.turn) if self.turn else (0,):
+            left = max(window.column, offset)
+            right = min(window.column + window.width, offset + self.width)
+            if left < right:
+                values[:, left - window.column : right - window.column] = self._stored(
+                    (top, top + window.height), (left - offset, right - offset)
+                )
         values[~(np.abs(values) < _ABSURD)] = np.nan
-        if self._nodata is not None:
-            values[np.isclose(values, self._nodata, rtol=1e-7, atol=0)] = np.nan
-        if (lowest := np.nanmin(values, initial=0)) in _USUAL_FILL_VALUES:
-            raise SardError(
-                f"{self.name} has cells of {lowest:.0f}, which looks like a mark for no data that "
-                f"the file does not declare. Set nodata={lowest:.0f}."
-            )
+        for mark in self._nodata:
+            values[np.isclose(values, mark, rtol=1e-7, atol=0)] = np.nan
+        self._extremes.add(values)
         values *= self._dataset.scales[self._index - 1]
         values += self._dataset.offsets[self._index - 1]
         return values[::-1] if self._is_south_up else values
+
+    def _stored(self, rows: tuple[int, int], columns: tuple[int, int]) -> np.ndarray:
+        try:
+            stored = self._dataset.read(self._index, window=(rows, columns), masked=True)
+        except OSError as error:
+            raise SardError(f"{self.name} cannot be read to its end. Is it whole?") from error
+        return stored.astype(float).filled(np.nan)
+
+    def refuse_undeclared_marks(self, *, are_amounts: bool) -> None:
+        """Among the cells read so far. A `nodata` of NaN vouches that there are none."""
+        if not np.isnan(self._nodata).any():
+            self._extremes.refuse_marks(self.name, are_amounts=are_amounts)
 
     def areas(self, window: Window) -> np.ndarray:
         """In km², on the ellipsoid. NaN where a cell is off the Earth."""
@@ -111,25 +127,13 @@ def read_together(bands: Iterable[Band], window: Window, fill: float | None) -> 
     return layers
 
 
-@contextmanager
-def open_band(raster: FilePath | tuple[FilePath, int], nodata: float | None) -> Iterator[Band]:
-    """`raster` is a file with one band, or a pair of a file and a band's number from 1."""
-    rasterio = require_extra("rasterio", "raster")
-    file, index = raster if isinstance(raster, tuple) else (raster, None)
-    path = existing_path(file)
-    try:
-        with warnings.catch_warnings(
-            action="ignore", category=rasterio.errors.NotGeoreferencedWarning
-        ):
-            dataset = rasterio.open(path)
-    except OSError as error:
-        raise SardError(f"{path.name} cannot be read as a raster: {error}") from error
-    with dataset:
-        if index is None and dataset.count > 1:
-            raise SardError(
-                f"{path.name} has {dataset.count} bands. Choose one: ({path.name!r}, 1)."
-            )
-        yield Band(dataset, 1 if index is None else index, path.name, nodata)
+def _crs_of(dataset: "DatasetReader") -> pyproj.CRS | None:
+    if dataset.crs:
+        return pyproj.CRS(dataset.crs.to_wkt()).to_2d()
+    # A NetCDF file need say no more than that its axes are longitude and latitude.
+    units = {value.lower() for key, value in dataset.tags().items() if key.endswith("#units")}
+    is_lon_lat = units & {"degrees_east", "degree_east", "degrees_e", "degree_e"}
+    return pyproj.CRS("EPSG:4326") if is_lon_lat else None
 
 
 def _area_from_equator(latitude: np.ndarray, crs: pyproj.CRS) -> np.ndarray:

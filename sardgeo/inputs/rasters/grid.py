@@ -8,6 +8,7 @@ import numpy as np
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs import limits
 from sardgeo.inputs.rasters.band import Band, Window, read_together
+from sardgeo.validation import as_numbers
 
 Bounds = tuple[float, float, float, float]
 PATCHY_CELLS = (
@@ -34,7 +35,7 @@ def cells_as_units(
                 f"{band.name} and {grid.name} differ in CRS, extent or cell size. Warp one to the "
                 "grid of the other, or sum both to polygons with `units`."
             )
-    window = _window(grid, bounds)
+    window, shift = _window(grid, bounds)
     if (cells := window.width * window.height // coarsen**2) > limits.MAX_GRID_CELLS:
         raise SardError(
             f"{grid.name} has {cells:,} cells, and the limit is {limits.MAX_GRID_CELLS:,}. "
@@ -59,24 +60,38 @@ def cells_as_units(
     x, y, *columns = np.concatenate(strips, axis=1)
     return gpd.GeoDataFrame(
         dict(zip(["km2", *bands], columns, strict=True)),
-        geometry=gpd.points_from_xy(x, y),
+        geometry=gpd.points_from_xy(x - shift, y),
         crs=grid.crs,
     )
 
 
-def _window(grid: Band, bounds: Bounds | None) -> Window:
-    """The cells whose centres are within the bounds."""
+def _window(grid: Band, bounds: Bounds | None) -> tuple[Window, float]:
+    """The cells whose centres are within the bounds, and the degrees added to reach them."""
     if bounds is None:
-        return Window(0, 0, grid.width, grid.height)
-    west, south, east, north = bounds
-    left, right = np.rint((np.array([west, east]) - grid.west) / grid.dx).clip(0, grid.width)
+        return Window(0, 0, grid.width, grid.height), 0
+    edges = as_numbers("bounds", bounds)
+    if edges.shape != (4,) or np.isnan(edges).any():
+        raise SardError("`bounds` must be four numbers: west, south, east and north.")
+    west, south, east, north = edges
+    shift = 0
+    if grid.turn and east - west < 360:
+        # Bounds from 170 to -170 cross the date line. Other reversed ones are a slip.
+        east += 360 * (west - east > 180)
+        shift = 360 * np.ceil((grid.west - west) / 360)
+        shift -= 360 * (west + shift >= grid.bounds[2])
+    left, right = np.rint((np.array([west, east]) + shift - grid.west) / grid.dx)
+    left = max(left, 0)
+    if grid.turn and grid.turn < right and east - west < 360:
+        right = min(right, left + grid.turn, grid.turn + grid.width)
+    else:
+        right = min(right, grid.width)
     top, bottom = np.rint((grid.north - np.array([north, south])) / grid.dy).clip(0, grid.height)
     if not (left < right and top < bottom):
         raise SardError(
             f"`bounds` hold no cell of {grid.name}. Give west, south, east and north in its CRS, "
             f"within {', '.join(f'{edge:g}' for edge in grid.bounds)}."
         )
-    return Window(int(left), int(top), int(right - left), int(bottom - top))
+    return Window(int(left), int(top), int(right - left), int(bottom - top)), shift
 
 
 def _strip(

@@ -12,29 +12,61 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, require_choice, warn
-from sardgeo.inputs.limits import FilePath
 from sardgeo.inputs.names import labels
-from sardgeo.inputs.rasters.band import Band, Window, open_band, read_together
+from sardgeo.inputs.rasters.band import Band, Window, read_together
+from sardgeo.inputs.rasters.files import NoData, Raster, open_band, parts_of
 from sardgeo.inputs.rasters.grid import PATCHY_CELLS, Bounds, cells_as_units
 from sardgeo.inputs.rasters.zonal import zonal_sums
 from sardgeo.inputs.shapes import require_shapes
 
-Raster = FilePath | tuple[FilePath, int]
 GOOD_COVER = 0.9
 _COVER_MISMATCH = 0.02
 
 
 def mean_elevation(
-    units: gpd.GeoDataFrame, raster: Raster, *, id: str | None = None, nodata: float | None = None
+    units: gpd.GeoDataFrame, raster: Raster, *, id: str | None = None, nodata: NoData = None
 ) -> pd.Series:
-    """The mean of a raster over each polygon, in the raster's own unit of height.
+    """Average a raster of heights over each polygon.
 
-    Cells count by the area of them that lies inside, and those with no data not at all. A unit
-    without any data gets NaN. `raster` is a file, or a pair of a file and a band's number;
-    `nodata` is a mark for no data that the file does not declare; `id` names units in warnings.
+    A cell counts by the area of it that lies inside, and one without data does not count.
+
+    Parameters
+    ----------
+    units : geopandas.GeoDataFrame
+        Polygons, in any CRS.
+    raster : path or tuple
+        A file, `(file, band)`, `(file, variable)` or `(file, variable, band)`. Bands are counted
+        from 1, and variables are those of a NetCDF file.
+    id : str, optional
+        The column that names the units in warnings.
+    nodata : float or list of float, optional
+        Marks for no data that the file does not declare. NaN says that there are no others, so
+        that no value is refused for looking like one.
+
+    Returns
+    -------
+    pandas.Series
+        The mean in the raster's own unit of height, with the index of `units`. It is NaN for a
+        unit without any data.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import geopandas as gpd, numpy as np, rasterio, shapely
+    >>> import sardgeo as sg
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "heights.tif")
+    >>> corner = rasterio.Affine(1000, 0, 500_000, 0, -1000, 5_001_000)
+    >>> with rasterio.open(path, "w", "GTiff", 2, 1, 1, "EPSG:32632", corner, "float64") as file:
+    ...     file.write(np.array([[100.0, 300.0]]), 1)
+    >>> outline = shapely.box(500_000, 5_000_000, 502_000, 5_001_000)
+    >>> town = gpd.GeoDataFrame(geometry=[outline], crs="EPSG:32632")
+    >>> sg.mean_elevation(town, path).tolist()
+    [200.0]
+    >>> folder.cleanup()
     """
     require_shapes(units, "The units", polygons=True)
-    with open_band(raster, nodata) as band:
+    with open_band(raster, nodata, are_amounts=False) as band:
         # In a projected raster the scale hardly changes within a unit, and is slow to work out.
         summary = _summarise(units, {"height": band}, True, true_areas=band.crs.is_geographic)
     _warn_of_gaps(summary.cover, labels(units, id), band.name, "Their means are those of the rest")
@@ -47,27 +79,60 @@ def from_raster(
     *,
     values: str,
     id: str | None = None,
-    nodata: float | None = None,
+    nodata: NoData = None,
     fill: float | None = None,
     bounds: Bounds | None = None,
     coarsen: int = 1,
 ) -> gpd.GeoDataFrame:
-    """A column for each raster: on a point per cell, or gathered into the polygons of `units`.
-
-    The column `km2` is the true area that the values are for. Give the model `area="km2"` and
-    the same `values`.
+    """Turn rasters into units: a point for each cell, or sums over your own polygons.
 
     Parameters
     ----------
-    rasters : Column name → file, or → (file, band); or a list of files, named by their stems.
-    values : "total" if a pixel holds the amount in its cell, such as people: such pixels are
-        added up. "density" if it holds an amount per area, such as radiance or people per km²:
-        those are averaged by true area. The columns are of the same kind as the pixels.
-    id : The column that names `units` in warnings.
-    nodata : A mark for no data that the files do not declare.
-    fill : The value of a cell that has no data in one raster but has some in another.
-    bounds : Without `units`, the west, south, east and north edges to read, in the rasters' CRS.
-    coarsen : Without `units`, merge blocks of this many cells each way.
+    rasters : mapping or list
+        The raster for each column name, or a list of rasters, which are named by their variables
+        or files. A raster is a file, `(file, band)`, `(file, variable)` or
+        `(file, variable, band)`. Bands are counted from 1.
+    units : geopandas.GeoDataFrame, optional
+        Polygons to gather the cells into. Without them, each cell with data is a unit.
+    values : {"total", "density"}
+        "total" if a pixel holds the amount in its cell, such as people: such pixels are added up.
+        "density" if it holds an amount per area, such as radiance: those are averaged by true
+        area. The columns are of the same kind as the pixels.
+    id : str, optional
+        The column that names `units` in warnings.
+    nodata : float or list of float, optional
+        Marks for no data that the files do not declare. NaN says that there are no others, so
+        that no value is refused for looking like one.
+    fill : float, optional
+        The value of a cell that has no data in one raster but has some in another.
+    bounds : tuple of float, optional
+        Without `units`, the west, south, east and north edges to read, in the rasters' CRS.
+        Longitudes may run from -180 or from 0, whichever the files use.
+    coarsen : int, default 1
+        Without `units`, merge blocks of this many cells each way.
+
+    Returns
+    -------
+    geopandas.GeoDataFrame
+        A column for each raster, and `km2`, the true area that the values are for. Give the model
+        `area="km2"` and the same `values`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np, rasterio
+    >>> import sardgeo as sg
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name, "people.tif")
+    >>> corner = rasterio.Affine(1000, 0, 500_000, 0, -1000, 5_002_000)
+    >>> with rasterio.open(path, "w", "GTiff", 4, 2, 1, "EPSG:32632", corner, "float64") as file:
+    ...     file.write(np.array([[1.0, 2, 10, 20], [3, 4, 30, 40]]), 1)
+    >>> cells = sg.from_raster({"2020": path}, values="total", coarsen=2)
+    >>> cells[["km2", "2020"]].round(1)
+       km2   2020
+    0  4.0   10.0
+    1  4.0  100.0
+    >>> folder.cleanup()
     """
     require_choice("values", values, ("total", "density"))
     if not isinstance(coarsen, Integral) or coarsen < 1:
@@ -78,7 +143,10 @@ def from_raster(
         )
     named = _named(rasters)
     with ExitStack() as stack:
-        bands = {name: stack.enter_context(open_band(each, nodata)) for name, each in named.items()}
+        bands = {
+            name: stack.enter_context(open_band(each, nodata, are_amounts=True))
+            for name, each in named.items()
+        }
         if units is None:
             return cells_as_units(bands, values == "density", fill, bounds, coarsen)
         return _gather(units, bands, values == "density", fill, id)
@@ -88,14 +156,21 @@ def _named(rasters: Any) -> dict[str, Raster]:
     if isinstance(rasters, Mapping):
         names, files = [str(name) for name in rasters], list(rasters.values())
     else:
-        files = list(rasters) if isinstance(rasters, list | tuple) else [rasters]
-        names = [Path(file[0] if isinstance(file, tuple) else file).stem for file in files]
+        is_one = not isinstance(rasters, list | tuple) or _is_one_raster(rasters)
+        files = [rasters] if is_one else list(rasters)
+        names = [variable or Path(file).stem for file, variable, _ in map(parts_of, files)]
     if not names or len({"km2", "geometry", *names}) < len(names) + 2:
         raise SardError(
             "Each raster needs a name of its own, other than 'km2' and 'geometry'. Give a mapping "
             "such as {'2012': 'a.tif', '2020': 'b.tif'}."
         )
     return dict(zip(names, files, strict=True))
+
+
+def _is_one_raster(rasters: Sequence[Any]) -> bool:
+    """Whether it is (file, band) or (file, variable), as against two files."""
+    second = rasters[1] if isinstance(rasters, tuple) and len(rasters) > 1 else None
+    return isinstance(second, Integral) or (isinstance(second, str) and not Path(second).suffix)
 
 
 def _gather(

@@ -61,7 +61,8 @@ def zonal_sums(
             strategy="raster-sequential",
             max_cells_in_memory=_CELLS_AT_ONCE,
         )
-        np.add.at(sums, pieces.index, found[[f"layer{i}_sum" for i in range(count)]].to_numpy())
+        layers = found[[f"layer{i}_sum" for i in range(count)]].to_numpy()
+        np.add.at(sums, pieces.index.to_numpy(int), layers)
     return np.vstack([sums.T, shapely.area(shapes) / (grid.dx * grid.dy)])
 
 

@@ -10,16 +10,18 @@ import unicodedata
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from sardgeo.errors import SardError
 from sardgeo.inputs import limits
-from sardgeo.inputs.encoding import decode
 from sardgeo.inputs.names import find_name, option
 from sardgeo.inputs.tables.numbers import Cell
+from sardgeo.inputs.tables.records import SAVE_AS, json_records, read_records
 from sardgeo.inputs.tables.sheets import is_workbook, read_sheet
+from sardgeo.inputs.text.encoding import decode, wide_encoding
 from sardgeo.runtime.memory import require_memory
 
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -27,16 +29,28 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".ods")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".ods", ".dta", ".dbf", ".parquet")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\x1a]")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)|"(\w*\d\w*)"')
 _MEMORY_PER_BYTE = 30
 
 
+@dataclass(frozen=True)
+class Cells:
+    """Text is stripped, and numbers stay numbers in a format that has them."""
+
+    rows: list[list[Cell]]
+    first_row_is_header: bool = False
+    separator: str | None = None
+
+
 def read_cells(
-    path: Path, *, sheet: str | int | None, encoding: str | None, separator: str | None
-) -> list[list[Cell]]:
-    """Text is stripped; the numbers of a spreadsheet stay numbers."""
+    path: Path,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+) -> Cells:
     if path.is_dir():
         raise SardError(f"{path} is a folder. Name the table file in it.")
     limits.require_size(path.stat().st_size, limits.MAX_TABLE_BYTES, path.name)
@@ -53,14 +67,18 @@ def read_cells(
         raise SardError(f"{path.name} cannot be read ({error}). Is the file whole?") from error
     require_memory(_MEMORY_PER_BYTE * len(data), f"Reading {path.name}", "Cut the table down.")
     if is_workbook(data):
-        rows = read_sheet(data, path.name, sheet)
-    elif sheet is not None:
-        raise SardError(
-            f"{path.name} is plain text and has no sheets. Leave {option('sheet')} out."
-        )
-    else:
-        rows = _split(decode(data, encoding, path.name), separator, path.name)
-    return [[_clean(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
+        return Cells(_cleaned(read_sheet(data, path.name, sheet)))
+    if sheet is not None:
+        raise SardError(f"{path.name} has no sheets. Leave {option('sheet')} out.")
+    cpg = next(filter(Path.is_file, map(path.with_suffix, (".cpg", ".CPG"))), None)
+    if rows := read_records(data, path.name, encoding, cpg.read_bytes() if cpg else b""):
+        return Cells(_cleaned(rows), first_row_is_header=True)
+    if not wide_encoding(data) and not encoding and re.search(rb"[\x01-\x08]", data[:2000]):
+        raise SardError(f"{path.name} is not a table, but a binary file. {SAVE_AS}")
+    text = decode(data, encoding, path.name)
+    if rows := json_records(text, path.name):
+        return Cells(_cleaned(rows), first_row_is_header=True)
+    return _split(text, separator, path.name)
 
 
 def _unpack(data: bytes, name: str, sheet: str | int | None) -> tuple[bytes, str | int | None]:
@@ -90,11 +108,11 @@ def _unpack(data: bytes, name: str, sheet: str | int | None) -> tuple[bytes, str
         return archive.read(find_name(sheet, tables, f"file in {name}")), None
 
 
-def _split(text: str, separator: str | None, name: str) -> list[list[Any]]:
-    if re.search(r"[\x01-\x08]", text[:2000]) or re.match(
-        r"\s*(<[!?]?[a-zA-Z]+[ >]|%PDF|[{\[]\s*[\"{])", text
-    ):
-        raise SardError(f"{name} is not a table. Save it as CSV, TSV, xlsx, xls or ods.")
+def _split(text: str, separator: str | None, name: str) -> Cells:
+    if re.match(r"\s*<[!?]?[a-zA-Z]+[ >]", text):
+        raise SardError(f"{name} is not a table, but a web page or XML. {SAVE_AS}")
+    if re.search(r"[\x01-\x08]", text[:2000]):
+        raise SardError(f"{name} is not a table, but a binary file. {SAVE_AS}")
     text = text.replace("\0", "")
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() :]
@@ -113,7 +131,7 @@ def _split(text: str, separator: str | None, name: str) -> list[list[Any]]:
             f"Row {len(rows) + 1} of {name} opens a quotation mark and does not close it "
             f"({error}). Mend that row."
         ) from error
-    return _unpack_dimensions(rows)
+    return Cells(_cleaned(_unpack_dimensions(rows)), separator=separator)
 
 
 def _unpack_dimensions(rows: list[list[str]]) -> list[list[str]]:
@@ -122,7 +140,12 @@ def _unpack_dimensions(rows: list[list[str]]) -> list[list[str]]:
     if not packed:
         return rows
     rows[0][0] = packed[1]
-    return [[*row[0].split(","), *row[1:]] if row else row for row in rows]
+    # Here any letters after a value are flags.
+    flag = re.compile(r"(?<=[\d:]) +[a-z]*([@|][A-Z]+)? *$")
+    return [
+        [*row[0].split(","), *(flag.sub("", cell) for cell in row[1:])] if row else row
+        for row in rows
+    ]
 
 
 def _swallows_rows(row: list[str], above: list[list[str]], separator: str) -> bool:
@@ -147,6 +170,10 @@ def _find_separator(text: str) -> str:
     if scores[best] >= 0.2 * sum(map(bool, lines)):
         return best
     return max((best, *":~^ "), key=steadiness)
+
+
+def _cleaned(rows: Iterable[Iterable[Cell]]) -> list[list[Cell]]:
+    return [[_clean(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
 
 
 def _clean(cell: str) -> str:

@@ -2,6 +2,8 @@
 
 from itertools import pairwise
 
+from sardgeo.inputs.tables.numbers import is_year
+
 
 def name_columns(headers: dict[int, list[str]]) -> list[str]:
     """`headers` has, for each column's place, the texts above it from the top down.
@@ -10,6 +12,7 @@ def name_columns(headers: dict[int, list[str]]) -> list[str]:
     lowest text, and where that is not its alone, the texts above it too.
     """
     stacks = [[" ".join(text.split()) for text in texts] for texts in headers.values()]
+    stacks = _with_dated_names(stacks)
     for row in reversed(list(zip(*stacks, strict=True))):
         if len(set(row)) == len(row) and all(text.strip("-–—") for text in row):
             return list(row)
@@ -29,4 +32,19 @@ def name_columns(headers: dict[int, list[str]]) -> list[str]:
     return [
         f"{name}_{place}" if names.count(name) > 1 else name
         for place, name in zip(headers, names, strict=True)
+    ]
+
+
+def _with_dated_names(stacks: list[list[str]]) -> list[list[str]]:
+    """Where each year has a name of its own above it, the name says more than the year."""
+    dated = [texts for texts in stacks if len(texts) > 1 and is_year(texts[-1])]
+    names = [texts[-2] for texts in dated]
+    if "" in names or len(set(names)) < len(names):
+        return stacks
+    is_one_year = len({texts[-1] for texts in dated}) == 1
+    return [
+        [*texts[:-1], texts[-2] if is_one_year else " ".join(texts[-2:])]
+        if texts in dated
+        else texts
+        for texts in stacks
     ]

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterable
+from numbers import Number
+
+from sardgeo.inputs.names import as_text
 
 Cell = str | float
 DECIMAL_MARKS = (".", ",")
 
 _NO_VALUE = re.compile(
     r"""[-–—−‒.…·•:*/?_\ ]*                   # dashes, dots and the like
-    | :\ ?[a-z]{1,3}                          # the same, with a flag
+    | :\ ?[a-z]{0,5}(?:[@|][a-z]{1,2})?        # the same, with a flag
     | [xcs] | [(\[] (?:[a-z]|n[adm]|\.+|-|\*+|low) [)\]]
     | n[./]?\ ?[acdr]\.? | s[./]\ ?[dio]\.? | k\.\ ?a\. | nan | <na> | null | none | missing
     | suppressed | confidential | secret | not\ available
@@ -16,8 +19,13 @@ _NO_VALUE = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _CURRENCY = "€$£¥"
-# Eurostat's flags, such as p for provisional, and pointers to footnotes.
-_FLAG = re.compile(r"(?:\s+[bcdefprsu]{1,3}|\s*[(\[][a-z]{1,3}[)\]]|\s+\(?\d\)|\s*[*†‡]+)$")
+# Eurostat's flags, such as p for provisional, and pointers to footnotes. "3 m" and "3 bn" are
+# left out: they are flags only in a file that is known to be Eurostat's.
+_FLAG = re.compile(
+    r"(?:\s+(?!bn$)(?:[bcdefinprsuz]{1,5}|[bde]{1,3}m)(?:[@|][A-Z]{1,2})?|\s*[@|][A-Z]{1,2}"
+    r"|\s*[(\[][a-z]{1,3}[)\]]|\s+\(?\d\)|\s*[*†‡]+)$"
+)
+_YEAR = re.compile(r"(1[89]|2[01])\d\d\b")
 _SPACES = "'’ \xa0\u202f\u2009"
 _TO_ASCII = str.maketrans("−–－０１２３４５６７８９．，", "---0123456789.,")
 
@@ -36,6 +44,19 @@ _TO_PLAIN = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
 }
+
+
+def as_cell(value: object) -> Cell:
+    """A value of a format that knows numbers from text."""
+    text = as_text(value)
+    is_amount = isinstance(value, Number) and not isinstance(value, bool) and text
+    # A float would round the last digits of a long code.
+    return float(text) if is_amount and not (text.isdecimal() and len(text) > 15) else text
+
+
+def is_year(cell: Cell) -> bool:
+    text = as_text(cell)
+    return bool(_YEAR.match(text)) and len(text) < 10
 
 
 def is_blank(cell: Cell) -> bool:

@@ -3,14 +3,13 @@
 import io
 import re
 import zipfile
-from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from sardgeo.errors import SardError
 from sardgeo.inputs import limits
-from sardgeo.inputs.names import as_text, find_name, option
-from sardgeo.inputs.tables.numbers import Cell, is_number
+from sardgeo.inputs.names import find_name, option
+from sardgeo.inputs.tables.numbers import Cell, as_cell, is_number
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -67,19 +66,13 @@ def _find_sheet(sheet: str | int, sheets: list[str], name: str) -> str:
 
 def _rows(book: CalamineWorkbook, name: str) -> list[list[Cell]]:
     sheet = book.get_sheet_by_name(name)
-    rows = [list(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
+    rows = [list(map(as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         # A label merged down a column belongs to each of its rows.
         if left == right and top < len(rows) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1] if isinstance(rows[top][left], str) else ():
                 row[left] = rows[top][left]
     return rows
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return as_text(value)
 
 
 def _holds_table(rows: list[list[Cell]]) -> bool:

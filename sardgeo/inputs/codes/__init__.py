@@ -1,0 +1,1 @@
+"""Which code means which unit."""

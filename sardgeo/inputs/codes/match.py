@@ -1,0 +1,121 @@
+"""Which code of a table means which unit."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+import pandas as pd
+
+from sardgeo.errors import SardError, name_units, warn
+from sardgeo.inputs.names import codes_of, fold, key_column, option
+
+_CODE_WITH_NAME = re.compile(r"(\w*\d\w*)[ :\-–].*[^\W\d].*|.+ [(\[](\w*\d\w*)[)\]]")
+# But not 1.000, which may be a thousand.
+_DECIMALS = re.compile(r"(?![1-9]\d{0,2}[.,]000$)(\d+)[.,]0+")
+
+
+def unit_codes(units: pd.DataFrame, id: str, what: str = "the boundaries") -> pd.Series:
+    """The code of each unit, as text, from a column or the index. Each must be its own."""
+    if not isinstance(units, pd.DataFrame):
+        raise SardError(f"A DataFrame is needed for {what}, not a {type(units).__name__}.")
+    codes = codes_of(key_column(units, id, what))
+    if (blank := codes == "").any():
+        raise SardError(f"In {what}, {id!r} is empty for {name_units(units.index[blank])}.")
+    if (repeated := codes.duplicated()).any():
+        raise SardError(
+            f"There are several rows in {what} for {name_units(codes[repeated].unique())}. "
+            f"Merge them with {option('dissolve')} as they are read, or choose another column."
+        )
+    return codes
+
+
+class Codes:
+    """The codes of the units, and of any former units, to be found however a key spells them."""
+
+    def __init__(self, spellings: Mapping[str, str], units: int | None = None) -> None:
+        """`spellings` has each code, and the text by which to find it."""
+        self.units = len(spellings) if units is None else units
+        self.longest = max(map(len, spellings.values()), default=0)
+        self._by_text = _grouped(spellings, str)
+        self._by_folded = _grouped(spellings, lambda text: _without_decimals(fold(text)))
+        self._by_unpadded = _grouped(spellings, _unpadded)
+        self._spellings = spellings
+
+    @classmethod
+    def of(cls, codes: Iterable[str], former: Iterable[str] = ()) -> "Codes":
+        spellings = {code: code for code in codes}
+        units = len(spellings)
+        present = cls(spellings)
+        return cls(spellings | {code: code for code in former if not present.meant_by(code)}, units)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._spellings)
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> "Codes":
+        return Codes({code: rewrite(code) for code in self}, self.units)
+
+    def meant_by(self, key: str) -> list[str]:
+        """Tried in turn: the key as it is; without regard to case and spaces; the code in a cell
+        such as '28079 Madrid'; and with the leading zeros that one side has lost."""
+        if not key or key in self._by_text:
+            return self._by_text[key] if key else []
+        code = code_in(fold(key))
+        if found := self._by_folded.get(fold(key)) or self._by_folded.get(code):
+            return found
+        # Had both sides kept zeros, as in 02 and 002, they would be different codes.
+        return [
+            each
+            for each in self._by_unpadded.get(_unpadded(code), [])
+            if code.isalnum()
+            and not min(_without_decimals(self._spellings[each]), code, key=len).startswith("0")
+        ]
+
+
+def match_codes(keys: Iterable[str], codes: Iterable[str]) -> dict[str, str]:
+    """Map each key that means exactly one of `codes` to that code."""
+    known, matches = Codes.of(codes), {}
+    for key in dict.fromkeys(keys):
+        found = known.meant_by(key)
+        if len(found) > 1:
+            raise SardError(
+                f"The code {key!r} could mean {' or '.join(map(repr, found))}. "
+                "Write the codes in full, and store them as text."
+            )
+        if found:
+            matches[key] = found[0]
+    changed = {key: code for key, code in matches.items() if fold(key) != fold(code)}
+    padded = [key for key, code in changed.items() if code_in(fold(key)) != code_in(fold(code))]
+    pointed = [
+        key
+        for key, code in changed.items()
+        if any(_DECIMALS.fullmatch(text) for text in (key, code))
+    ]
+    for cause, mended in (("Leading zeros were lost", padded), ("Decimals were added", pointed)):
+        if mended:
+            warn(
+                f"{cause} on one side for {name_units(mended)}. They are matched all the same: "
+                f"{mended[0]} is taken to be {matches[mended[0]]}."
+            )
+    return matches
+
+
+def code_in(key: str) -> str:
+    """The code in '28079 Madrid', 'Madrid (28079)' or '28079.00'."""
+    if parts := _CODE_WITH_NAME.fullmatch(key):
+        return parts[1] or parts[2]
+    return _without_decimals(key)
+
+
+def _grouped(spellings: Mapping[str, str], form: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for code, text in spellings.items():
+        if text:
+            groups.setdefault(form(text), []).append(code)
+    return groups
+
+
+def _unpadded(code: str) -> str:
+    return _without_decimals(fold(code)).lstrip("0")
+
+
+def _without_decimals(code: str) -> str:
+    return whole[1] if (whole := _DECIMALS.fullmatch(code)) else code

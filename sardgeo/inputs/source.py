@@ -1,0 +1,181 @@
+"""From the files that a command names to units that a model can take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from sardgeo.errors import SardError
+from sardgeo.inputs.boundaries.files import files_of
+from sardgeo.inputs.boundaries.read import make_units, read_shapes
+from sardgeo.inputs.codes.links import read_links
+from sardgeo.inputs.joins.join import join_rows, rows_by_code
+from sardgeo.inputs.names import codes_of, fold
+from sardgeo.inputs.rasters.files import Raster, parts_of
+from sardgeo.inputs.rasters.read import mean_elevation
+from sardgeo.inputs.tables.numbers import decimal_evidence, is_blank, to_number
+from sardgeo.inputs.tables.read import read_table
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that the command's own options name."""
+
+    dates: Sequence[str]
+    area: Sequence[str]
+    other_numbers: Sequence[str]
+    labels: Sequence[str]
+    are_densities: bool
+
+    @property
+    def numbers(self) -> list[str]:
+        return [*self.dates, *self.area, *self.other_numbers]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The fields are the command line's options, of the same names."""
+
+    boundaries: Path
+    id: str | None
+    layer: str | None
+    region: Sequence[str]
+    crs: str | None
+    dissolve: bool
+    correspondence: Path | None
+    merge: bool
+    totals: Sequence[str]
+    encoding: str | None
+    boundary_encoding: str | None
+    elevation: Path | None
+    elevation_band: Sequence[str]
+    nodata: Sequence[float]
+    table: Sequence[Path]
+    table_id: Sequence[str]
+    code_part: str | None
+    long: tuple[str, str] | None
+    sheet: str | None
+    where: Sequence[str]
+    columns: Sequence[str]
+    decimal: str | None
+    missing: Sequence[str]
+    replace: Sequence[str]
+    separator: str | None
+    header: int | None
+
+    def load(self, roles: Roles) -> gpd.GeoDataFrame:
+        links = read_links(self.correspondence) if self.correspondence else None
+        if links is not None and roles.are_densities:
+            raise SardError("--correspondence adds values up, so it needs totals, not densities.")
+        merges = links is not None and (self.merge or not self.table)
+        encoding = self.boundary_encoding or (None if self.table else self.encoding)
+        rows = read_shapes(self.boundaries, layer=self.layer, crs=self.crs, encoding=encoding)
+        rows = _with_numbers(rows, roles.numbers)
+        totals = list(self.totals) if not self.table else _among(self.totals, rows) * merges
+        units, elsewhere = make_units(
+            rows,
+            id=self.id,
+            where=[*self.region, *(() if self.table else self.where)],
+            dissolve=self.dissolve,
+            links=links if merges else None,
+            totals=totals + _among([*roles.dates, *roles.area], rows) * merges,
+        )
+        if self.table and self.id:
+            units = self._join(units, self.id, links, elsewhere, roles)
+        if self.elevation:
+            units = self._with_heights(units, self.elevation)
+        return _spelt_as(units, [*roles.numbers, *roles.labels])
+
+    def files(self) -> list[Path]:
+        others = [self.correspondence, self.elevation and Path(parts_of(str(self.elevation))[0])]
+        return [*files_of(self.boundaries), *self.table, *filter(None, others)]
+
+    def _join(
+        self,
+        units: gpd.GeoDataFrame,
+        id: str,
+        links: pd.DataFrame | None,
+        elsewhere: list[str],
+        roles: Roles,
+    ) -> gpd.GeoDataFrame:
+        key = list(self.table_id or [id])
+        long = [name for name in self.long or () if len(self.table) == 1 or name != "file"]
+        table = read_table(
+            self.table,
+            id=key,
+            sheet=self.sheet,
+            columns=[*long, *self.columns] if self.columns else None,
+            where=self.where,
+            decimal=self.decimal,
+            missing=self.missing,
+            replace=dict(map(_replacement, self.replace)),
+            encoding=self.encoding,
+            separator=self.separator,
+            header=self.header,
+        )
+        table = _with_numbers(table, [*roles.numbers, *self.totals, *(self.long or ())[1:]])
+        totals = list(self.totals)
+        if links is not None and not self.long:
+            totals = [*roles.dates, *totals]
+        if self.merge:
+            totals = [name for name in totals if _among([name], table) or not _among([name], units)]
+            totals += _among(roles.area, table)
+        rows = rows_by_code(table, key, self.code_part, [*units[id], *elsewhere], links)
+        return join_rows(
+            units, rows, id=id, long=self.long, links=links, totals=totals, elsewhere=elsewhere
+        )
+
+    def _with_heights(self, units: gpd.GeoDataFrame, file: Path) -> gpd.GeoDataFrame:
+        if _among(["elevation"], units):
+            raise SardError(
+                "The units have a column 'elevation' already. Give that to --topography and leave "
+                "--elevation out, or rename it."
+            )
+        raster = _raster(file, self.elevation_band)
+        return units.assign(elevation=mean_elevation(units, raster, id=self.id, nodata=self.nodata))
+
+
+def _raster(file: Path, choices: Sequence[str]) -> Raster:
+    bands = [int(choice) for choice in choices if choice.isdecimal()]
+    names = [choice for choice in choices if not choice.isdecimal()]
+    if len(bands) > 1 or len(names) > 1:
+        raise SardError("--elevation-band takes one band's number, one variable, or one of each.")
+    if names and bands:
+        return file, names[0], bands[0]
+    return (file, names[0]) if names else (file, bands[0]) if bands else str(file)
+
+
+def _replacement(text: str) -> tuple[str, float]:
+    mark, _, number = text.rpartition("=")
+    try:
+        return mark, float(number)
+    except ValueError:
+        raise SardError(f"--replace takes TEXT=NUMBER, such as '-=0', and got {text!r}.") from None
+
+
+def _among(names: Sequence[str], frame: pd.DataFrame) -> list[str]:
+    return [column for name in names for column in frame.columns if fold(column) == fold(name)]
+
+
+def _with_numbers(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Many files store numbers as text. Only those that read one way alone are converted."""
+    for name in frame[list(dict.fromkeys(_among(names, frame)))].select_dtypes(exclude="number"):
+        cells = codes_of(frame[name])
+        needs, doubtful = decimal_evidence(cells.unique())
+        if len(needs) > 1 or (doubtful and not needs):
+            continue
+        numbers = [to_number(cell, min(needs, default=".")) for cell in cells]
+        if all(is_blank(cell) for cell, value in zip(cells, numbers, strict=True) if value is None):
+            frame = frame.assign(**{name: np.array(numbers, dtype=float)})
+    return frame
+
+
+def _spelt_as(units: gpd.GeoDataFrame, names: Sequence[str]) -> gpd.GeoDataFrame:
+    """Let `--area km2` find a column that the file calls KM2."""
+    for name in names:
+        if len(alike := _among([name], units)) == 1:
+            units = units.rename(columns={alike[0]: name})
+    return units
