@@ -25,6 +25,7 @@ _NAME_WIDTH = 40
     help="Whether the quantity is each unit's total, or already per km².",
 )
 @click.option("--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable.")
+@click.option("--name", metavar="COLUMN", help="Names of the units, to show beside their codes.")
 @click.option("--area", metavar="COLUMN", help="In km². It is compared with the polygons.")
 @click.option("--h-a", type=float, metavar="KM", help="Reach of aggregation.")
 @click.option("--h-r", type=float, metavar="KM", help="Reach of repulsion.")

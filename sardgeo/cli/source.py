@@ -15,7 +15,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _FILE = click.Path(path_type=Path)
 _BOUNDARY_OPTIONS: dict[str, dict[str, Any]] = {
     "layer": {"metavar": "NAME", "help": "Layer of BOUNDARIES, if it has several."},
-    "region": {
+    "select": {
         "metavar": "COLUMN=VALUE",
         "multiple": True,
         "help": "Keep only these units of BOUNDARIES. Takes !=, a|b, ? and *. Repeatable.",
@@ -75,7 +75,7 @@ _TABLE_OPTIONS: dict[str, dict[str, Any]] = {
     "where": {
         "metavar": "COLUMN=VALUE",
         "multiple": True,
-        "help": "Keep only these rows of the table, or else of BOUNDARIES, as --region does.",
+        "help": "Keep only these rows of the table, or else of BOUNDARIES, as --select does.",
     },
     "columns": {
         "metavar": "COLUMN",
@@ -137,7 +137,7 @@ def load_source(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame", list[Path]
         dates=columns("start", "end", "periods", "later"),
         area=columns("area"),
         other_numbers=columns("topography", "covariates"),
-        labels=columns("name", "fixed_effects", "cluster"),
+        labels=columns("name", "region", "fixed_effects", "cluster"),
         are_densities=options.get("values") == "density",
     )
     source = Source(id=options["id"], **given)

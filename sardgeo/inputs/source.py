@@ -42,7 +42,7 @@ class Source:
     boundaries: Path
     id: str | None
     layer: str | None
-    region: Sequence[str]
+    select: Sequence[str]
     crs: str | None
     dissolve: bool
     correspondence: Path | None
@@ -78,7 +78,7 @@ class Source:
         units, elsewhere = make_units(
             rows,
             id=self.id,
-            where=[*self.region, *(() if self.table else self.where)],
+            where=[*self.select, *(() if self.table else self.where)],
             dissolve=self.dissolve,
             links=links if merges else None,
             totals=totals + _among([*roles.dates, *roles.area], rows) * merges,

@@ -49,3 +49,8 @@ def test_the_input_is_never_replaced(towns):
     assert "--overwrite" in check(towns, "--out", towns).stderr
     assert "would replace the input" in check(towns, "--out", towns, "--overwrite").stderr
     assert towns.read_bytes() == before
+
+
+def test_units_are_shown_with_their_names(towns):
+    gpd.read_file(towns).assign(town=["Ash", "Elm", "Oak"]).to_file(towns)
+    assert "03 Oak: touches no other" in check(towns, "--id", "code", "--name", "town").stdout

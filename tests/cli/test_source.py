@@ -79,7 +79,7 @@ def test_tables_are_stacked_and_their_codes_put_together(tmp_path):
 @pytest.mark.filterwarnings("error::sardgeo.errors.SardWarning")
 def test_a_region_leaves_the_rest_of_the_table_out_in_silence(tmp_path):
     (tmp_path / "t.csv").write_text("code,n\n01,5\n02,6\n03,7\n")
-    assert list(load("towns.shp --id code --table t.csv --region region=n")[0]["n"]) == [5, 6]
+    assert list(load("towns.shp --id code --table t.csv --select region=n")[0]["n"]) == [5, 6]
     assert list(load("towns.shp --where region=s")[0]["code"]) == ["03"]
 
 

@@ -10,7 +10,7 @@ from sardgeo.diagnostics.outliers import density_outliers, relative_to_median
 from sardgeo.errors import SardError, require_choice
 from sardgeo.inputs.checks.shapes import Finding, Shapes
 from sardgeo.inputs.joins.mergers import growth_jumps
-from sardgeo.inputs.names import as_list, labels, numeric_columns, option
+from sardgeo.inputs.names import as_list, codes_of, key_column, labels, numeric_columns, option
 from sardgeo.inputs.shapes import require_shapes, valid_shapes
 
 ADVICE = {
@@ -32,6 +32,7 @@ def check_units(
     units: gpd.GeoDataFrame,
     *,
     id: str | None = None,
+    name: str | None = None,
     dates: Sequence[str] = (),
     values: str | None = None,
     topography: str | Sequence[str] | None = None,
@@ -48,11 +49,16 @@ def check_units(
     require_shapes(units, "The units")
     if values is not None:
         require_choice("values", values, ("total", "density"))
-    bandwidths = {name: km for name, km in (("h_a", h_a), ("h_r", h_r)) if km is not None}
-    for name, km in bandwidths.items():
+    bandwidths = {key: km for key, km in (("h_a", h_a), ("h_r", h_r)) if km is not None}
+    for bandwidth, km in bandwidths.items():
         if not 0 < km < np.inf:
-            raise SardError(f"{option(name)} must be a distance above 0 km, not {km}.")
+            raise SardError(f"{option(bandwidth)} must be a distance above 0 km, not {km}.")
     names = labels(units, id).astype(str)
+    if name is not None:
+        called = codes_of(key_column(units, name, "the units"))
+        names = pd.Index(
+            [f"{code} {text}".strip() for code, text in zip(names, called, strict=True)]
+        )
     dates = numeric_columns(units, dates, "column")
     areas = numeric_columns(units, area, "column")
     columns = numeric_columns(units, [*dates, *areas, *as_list(topography)], "column")
@@ -67,8 +73,8 @@ def check_units(
         found += _odd_densities(table[dates].div(km2 if values == "total" else 1, axis=0))
     if areas and shapes.are_polygons:
         found += _odd_areas(km2, drawn)
-    for name, km in bandwidths.items():
-        found += shapes.out_of_reach(name, km)
+    for bandwidth, km in bandwidths.items():
+        found += shapes.out_of_reach(bandwidth, km)
 
     findings = _as_layer(found, names, units.geometry)
     possible = dict.fromkeys(("island", "gap", "hole", "overlap"), shapes.are_polygons) | {
