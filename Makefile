@@ -2,9 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Each test worker has a core of its own; threaded BLAS would make them fight.
-PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+PYTEST := pytest -n auto --dist loadfile
+OLDEST := $(VENV)/oldest
+PLUGIN ?= dist/sardgeo_qgis.zip
 
-.PHONY: demo test quick lint
+.PHONY: demo test quick oldest lint plugin
 
 demo: $(VENV)/installed
 	$(BIN)/sardgeo fit sample_shapefiles/municipalities.shp --id code --name name --region region \
@@ -12,10 +15,23 @@ demo: $(VENV)/installed
 		--out demo --overwrite
 
 test: lint
-	$(PYTEST)
+	$(ONE_THREAD) $(BIN)/$(PYTEST)
 
 quick: lint
-	$(PYTEST) -m "not slow"
+	$(ONE_THREAD) $(BIN)/$(PYTEST) -m "not slow"
+
+# The quick tests again, with each dependency at the lower bound that pyproject.toml gives it.
+oldest: $(VENV)/installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip compile --quiet --python $(OLDEST) --resolution lowest-direct --no-deps \
+		--extra all pyproject.toml > $(OLDEST)/bounds.txt
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --constraint $(OLDEST)/bounds.txt \
+		--editable ".[dev]"
+	$(ONE_THREAD) NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba \
+		$(OLDEST)/bin/$(PYTEST) -m "not slow" --disable-warnings
+
+plugin:
+	$(PYTHON) scripts/make_plugin.py $(PLUGIN)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

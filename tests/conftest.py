@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,15 @@ def data_folder():
 def program():
     """Find another program that a test needs."""
     return lambda name: shutil.which(name) or unavailable(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def qgis_python(program):
+    """The command of the Python that has QGIS."""
+    command = [program("/usr/bin/python3"), "-I"]
+    if subprocess.run([*command, "-c", "import qgis"], capture_output=True).returncode:
+        unavailable("python3-qgis is not installed")
+    return command
 
 
 @pytest.fixture(scope="session")

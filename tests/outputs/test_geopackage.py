@@ -19,9 +19,6 @@ from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.maps.atlas import atlas
 from sardgeo.outputs.maps.classes import NO_DATA
-from tests.conftest import unavailable
-
-SYSTEM_PYTHON = "/usr/bin/python3"
 
 
 @pytest.fixture(scope="module")
@@ -30,15 +27,11 @@ def package(fits, options, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def open_in_qgis(program):
-    command = [program(SYSTEM_PYTHON), "-I"]
-    if subprocess.run([*command, "-c", "import qgis"], capture_output=True).returncode:
-        unavailable("python3-qgis is not installed")
-
+def open_in_qgis(qgis_python):
     def inspect(path):
         home = {"HOME": str(path.parent), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
         arguments = [Path(__file__).with_name("open_in_qgis.py"), path, path.with_suffix(".png")]
-        done = subprocess.run([*command, *arguments], env=home, capture_output=True, text=True)
+        done = subprocess.run([*qgis_python, *arguments], env=home, capture_output=True, text=True)
         assert done.stdout, done.stderr
         return json.loads(done.stdout)
 

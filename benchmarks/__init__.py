@@ -1,0 +1,1 @@
+"""Measurements of speed, memory and accuracy, and the synthetic maps that tests share."""

@@ -1,0 +1,150 @@
+"""The three algorithms, each a dialog for one command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import (
+    QgsProcessingFeedback,
+    QgsProcessingOutputHtml,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFile,
+    QgsVectorLayer,
+)
+
+from . import layers
+from .base import Algorithm
+from .options import INPUT, Answers, Assignments, Choice, Field, Number, Switch
+
+REPORT = "REPORT"
+_ID = Field("--id", "Code of each unit", numeric=False)
+_START, _END = "Quantity at the first date", "Quantity at the last date"
+_VALUES = Choice(
+    "--values",
+    "The quantity is",
+    choices=(
+        ("total", "A total for each unit, such as its population"),
+        ("density", "Already per km²"),
+    ),
+)
+_TOPOGRAPHY = Field("--topography", "Topography, such as height", several=True)
+_AREA = Field("--area", "Area in km², if not that of the polygons", advanced=True)
+_REACHES = (
+    Number("--h-a", "Reach of aggregation in km", advanced=True),
+    Number("--h-r", "Reach of repulsion in km", advanced=True),
+)
+_OVERWRITE = Switch("--overwrite", "Overwrite earlier results in the folder")
+
+
+class CheckData(Algorithm):
+    command = "check"
+    title = "Check data"
+    help = (
+        "Finds what would spoil a study: islands, gaps, overlaps, bad shapes, missing values and "
+        "outliers. The more fields you choose, the more it checks.\n"
+        "The log counts the findings and says what to do about each kind. If there are any, they "
+        "are also added as a layer."
+    )
+    options = (
+        _ID,
+        Field("--start", _START),
+        Field("--end", _END),
+        _VALUES,
+        _TOPOGRAPHY,
+        _AREA,
+        *_REACHES,
+        _OVERWRITE,
+    )
+    package_name = "findings.gpkg"
+    layer_name = "findings"
+    shows_one_map = False
+
+    def out(self, folder: Path) -> Path:
+        return folder / self.package_name
+
+    def maps(self, package: Path) -> list[QgsVectorLayer]:
+        return layers.findings_in(package)
+
+
+class FitStudy(Algorithm):
+    command = "fit"
+    title = "Fit a study"
+    help = (
+        "Shows why the units grew between two dates. It estimates the parts played by topography, "
+        "aggregation (the pull of nearby centres), repulsion (the push of crowding) and "
+        "diffusion.\n"
+        "The layer's filter counts, and so does its selection if you tick “Selected features "
+        "only”. A reach that you leave unset is searched, which takes longer.\n"
+        "The maps are added as a group, and the report is linked in the Results Viewer. Choose a "
+        "folder to keep the study, and to forecast from it later."
+    )
+    options = (
+        _ID,
+        Field("--name", "Name of each unit", numeric=False),
+        Field("--start", _START, required=True),
+        Field("--end", _END, required=True),
+        Number("--tau", "Years between the two dates", required=True),
+        _VALUES,
+        _TOPOGRAPHY,
+        Field("--covariate", "Other variables that explain growth (covariates)", several=True),
+        Field(
+            "--fixed-effects", "Groups with their own growth rate (fixed effects)", numeric=False
+        ),
+        Choice(
+            "--method",
+            "Method",
+            choices=(
+                ("relocation", "Relocation"),
+                ("trajectory", "Trajectory"),
+                ("ml", "Maximum likelihood with spatial errors"),
+                ("ml-white", "Maximum likelihood with independent errors"),
+                ("iv", "Instrumental variables"),
+                ("ols", "Least squares"),
+                ("naive", "Least squares without lags"),
+            ),
+        ),
+        *_REACHES,
+        Number("--h-m", "Reach of relocation in km", advanced=True),
+        _AREA,
+        Field("--region", "Regions to sum the contributions by", numeric=False, advanced=True),
+        Number("--horizon", "Years to forecast (0 for none)", advanced=True),
+        Number("--placebo", "Draws of the placebo test", whole=True, advanced=True),
+        Number("--jobs", "Processor cores to use", whole=True, advanced=True),
+        Switch("--no-benchmarks", "Skip the benchmark models", advanced=True),
+        _OVERWRITE,
+    )
+    package_name = "results.gpkg"
+
+    def initAlgorithm(self, configuration: dict | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputHtml(REPORT, "Report of the study"))
+
+    def further_results(self, folder: Path) -> dict[str, str]:
+        return {REPORT: str(folder / "report.html")}
+
+
+class Forecast(Algorithm):
+    command = "forecast"
+    title = "Forecast or scenario"
+    help = (
+        "Runs a saved study forward from its last date. Choose the folder that “Fit a study” "
+        "wrote.\n"
+        "For a scenario, add a row to “What if” for each change, such as gamma_D and 0.5. The maps "
+        "then also show the difference that the changes make."
+    )
+    options = (
+        Number("--horizon", "Years to forecast", required=True, default=10),
+        Switch("--local-growth", "Carry on each place's unexplained growth"),
+        Number("--level", "Level of the intervals, such as 0.9"),
+        Number("--total", "Total of all units at the end, if known"),
+        Assignments("--what-if", "What if"),
+        _OVERWRITE,
+    )
+    package_name = "forecast.gpkg"
+
+    def input_parameter(self) -> QgsProcessingParameterDefinition:
+        folder = QgsProcessingParameterFile.Folder
+        return QgsProcessingParameterFile(INPUT, "Folder of the study", behavior=folder)
+
+    def input_path(self, answers: Answers, scratch: Path, feedback: QgsProcessingFeedback) -> Path:
+        return Path(self.parameterAsFile(answers.parameters, INPUT, answers.context)).absolute()

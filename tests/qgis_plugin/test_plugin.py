@@ -1,0 +1,196 @@
+"""The plugin in real QGIS, without a screen."""
+
+import ast
+import configparser
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import psutil
+import pytest
+import shapely
+
+import sardgeo as sg
+from tests.conftest import ROOT
+
+PLUGIN = ROOT / "sardgeo_qgis"
+SAMPLE = str(ROOT / "sample_shapefiles" / "municipalities.shp")
+DATES = {"ID": "code", "START": "inc_2010", "END": "inc_2020"}
+STUDY = DATES | {"NAME": "name", "TAU": 10, "TOPOGRAPHY": ["alt_km"], "H_A": 15, "H_R": 45}
+NAIVE = STUDY | {"METHOD": 6, "NO_BENCHMARKS": True, "HORIZON": 0}
+REAL = f"import sys; sys.path.insert(0, {str(ROOT)!r}); from sardgeo.cli import main; main()"
+
+
+@pytest.fixture(scope="module")
+def archive(program, tmp_path_factory):
+    path = tmp_path_factory.mktemp("dist") / "plugin.zip"
+    make = [program("make"), "plugin", f"PLUGIN={path}", f"PYTHON={sys.executable}"]
+    subprocess.run(make, cwd=ROOT, check=True, capture_output=True)
+    return path
+
+
+@pytest.fixture
+def desktop(qgis_python, archive, tmp_path, monkeypatch):
+    """Do some runs in one QGIS, where the `sardgeo` program is this Python source."""
+    monkeypatch.chdir(tmp_path)
+
+    def work(*runs, source=REAL, environment=()):
+        launcher = tmp_path / "my env" / "bin" / "sardgeo"
+        launcher.parent.mkdir(parents=True)
+        launcher.write_text(f"#!{sys.executable}\n{source}")
+        launcher.chmod(0o755)
+        plan = {"zip": str(archive), "program": str(launcher.parents[1]) if source else ""}
+        plan |= {"runs": runs, "environment": dict(environment)}
+        Path("plan.json").write_text(json.dumps(plan))
+        home = {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
+        home |= {
+            key: value
+            for key, value in os.environ.items()
+            if key.endswith(("THREADS", "CACHE_DIR"))
+        }
+        command = [*qgis_python, Path(__file__).with_name("desktop.py"), "plan.json"]
+        done = subprocess.run(command, env=home, capture_output=True, text=True, timeout=600)
+        assert done.returncode == 0, done.stderr
+        return json.loads(Path("seen.json").read_text())
+
+    return work
+
+
+def run(command, folder, parameters, **more):
+    parameters = parameters | {"OUTPUT": str(Path(folder).absolute())}
+    layer = {} if "INPUT" in parameters else {"layer": SAMPLE}
+    return {"algorithm": f"sardgeo:{command}", "parameters": parameters} | layer | more
+
+
+def assert_styled(maps, count):
+    assert [each["ticked"] for each in maps] == [True] + [False] * (len(maps) - 1)
+    for each in maps:
+        assert each["renderer"] == "graduatedSymbol", each["name"]
+        assert len(each["colours"]) == count
+        assert None not in each["colours"]
+    assert len(set(maps[0]["colours"])) > 3
+
+
+@pytest.mark.slow
+def test_check_data_shows_what_it_finds(desktop):
+    towns = sg.load_example()
+    towns.loc[5, "inc_2020"] = np.nan
+    x, y = towns.total_bounds[:2] - 5000
+    towns.loc[9, "geometry"] = shapely.Polygon(
+        [(x, y), (x + 900, y + 900), (x + 900, y), (x, y + 900)]
+    )
+    towns.to_file("faulty.gpkg")
+    clean, faulty = desktop(
+        run("check", "clean", DATES), run("check", "faulty", DATES, layer="faulty.gpkg")
+    )
+    assert (clean["ok"], clean["groups"]) == (True, {}), clean["log"]
+    assert "overlap: none" in clean["log"]
+    found = gpd.read_file("faulty/findings.gpkg")
+    assert {"bad geometry", "missing value"} <= set(found["check"])
+    layers = faulty["groups"]["Findings: faulty"]
+    assert {each["renderer"] for each in layers} == {"categorizedSymbol"}
+    assert sum(len(each["colours"]) for each in layers) == len(found)
+    assert max(len(set(each["colours"]) - {None}) for each in layers) > 1
+
+
+@pytest.mark.slow
+def test_the_filter_and_the_selection_count_and_qgis_s_variables_do_not(desktop, tmp_path):
+    towns = sg.load_example().rename(columns={"alt_km": "-wysokość"}).assign(fid=7)
+    towns.to_file("towns.geojson")
+    region, middle = towns["region"].mode()[0], towns["inc_2010"].median() / 2
+    Path("of qgis").mkdir()
+    Path("of qgis/numpy.py").write_text("raise ImportError")
+    of_qgis = dict.fromkeys(("PYTHONPATH", "PYTHONHOME", "PROJ_LIB"), str(tmp_path / "of qgis"))
+    of_qgis |= {"GDAL_SKIP": "GPKG"}
+    parameters = NAIVE | {"TOPOGRAPHY": ["-wysokość"], "EXTRA": "--forces SD --unit 'k €'"}
+    chosen = {"filter": f"region = '{region}'", "selection": f"inc_2010 > {middle}"}
+    fit = run("fit", "stüdy 1", parameters, layer="towns.geojson", **chosen)
+    first, again = desktop(fit, fit, environment=of_qgis)
+    assert first["ok"], first["log"]
+    expected = towns[(towns["region"] == region) & (towns["inc_2010"] > middle)]
+    fitted = gpd.read_file("stüdy 1/results.gpkg", layer="units")
+    assert sorted(fitted["code"]) == sorted(expected["code"])
+    assert set(fitted["fid"]) == {7}
+    assert_styled(first["groups"]["Results: stüdy 1"], len(expected))
+    assert "Density at the end (k € per km²)" in [
+        m["name"] for m in first["groups"]["Results: stüdy 1"]
+    ]
+    assert first["reports"] == [str(tmp_path / "stüdy 1" / "report.html")]
+    assert not again["ok"]
+    assert "first remove the layers" in again["log"]
+
+
+@pytest.mark.slow
+def test_a_cancelled_run_leaves_no_process(desktop):
+    """The search runs on two workers, and is cancelled once a bandwidth is done."""
+    source = f"""
+import os, pathlib, psutil, threading, time
+def note_workers():
+    checkpoint = pathlib.Path("study.checkpoint")
+    while not checkpoint.exists() or checkpoint.read_text().count("\\n") < 2:
+        time.sleep(0.05)
+    family = [os.getpid(), *(child.pid for child in psutil.Process().children(recursive=True))]
+    pathlib.Path("family").write_text(str(family))
+    pathlib.Path("busy").touch()
+threading.Thread(target=note_workers, daemon=True).start()
+{REAL}
+"""
+    parameters = DATES | {"TAU": 10, "METHOD": 2, "JOBS": 2}
+    (seen,) = desktop(run("fit", "study", parameters, cancel_when="busy"), source=source)
+    family = json.loads(Path("family").read_text())
+    assert len(family) >= 3
+    assert not list(filter(is_running, family))
+    assert (seen["ok"], seen["groups"]) == (False, {})
+    assert not Path("study/run.json").exists()
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.slow
+def test_progress_warnings_and_errors_reach_the_dialog(desktop):
+    source = f"""
+import sys, time; sys.path.insert(0, {str(ROOT)!r})
+from sardgeo.runtime import progress
+progress.QUIET_SECONDS = 0.1
+with progress.progress("Searching", total=5) as bar:
+    time.sleep(0.2)
+    bar.update(2)
+    time.sleep(0.5)
+print("Warning: <b>Łódź</b> is odd.", file=sys.stderr)
+{REAL}
+"""
+    (seen,) = desktop(run("fit", "study", NAIVE | {"EXTRA": "--region regoin"}), source=source)
+    assert 40 in seen["progress"]
+    assert "<b>Łódź</b> is odd." in seen["log"]
+    assert (seen["ok"], "Did you mean 'region'" in seen["log"]) == (False, True)
+
+
+@pytest.mark.slow
+def test_a_missing_program_gets_the_way_to_install_it(desktop):
+    (seen,) = desktop(run("check", "found", {}), source="")
+    assert not seen["ok"]
+    assert "not found on the PATH" in seen["log"]
+    assert "pip install ." in seen["log"]
+
+
+def test_the_plugin_has_the_package_s_version_and_imports_only_qgis():
+    metadata = configparser.ConfigParser()
+    metadata.read(PLUGIN / "metadata.txt", encoding="utf-8")
+    assert metadata["general"]["version"] == sg.__version__
+    imported = set()
+    for path in PLUGIN.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes(), feature_version=(3, 9))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.split(".")[0])
+    assert imported - sys.stdlib_module_names == {"qgis", "processing"}
