@@ -3,11 +3,13 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pyogrio
 import pytest
 from click.testing import CliRunner
 
 from sardgeo import SARD, load_example, simulate
 from sardgeo.cli import main
+from sardgeo.outputs.variables import describe
 
 SAMPLE = str(Path(__file__).parents[2] / "sample_shapefiles" / "municipalities.shp")
 ON_SAMPLE = [
@@ -80,6 +82,8 @@ def test_a_scenario_on_a_saved_fit_is_that_of_the_fit_itself(tmp_path):
     written = gpd.read_file(tmp_path / "simulation.gpkg", layer="units")
     for name in ("y_scenario", "y_difference", "g_difference"):
         np.testing.assert_allclose(written[name], expected[name], rtol=1e-6, atol=1e-10)
+        about = pyogrio.read_info(tmp_path / "simulation.gpkg", f"map_{name}")["layer_metadata"]
+        assert about["DESCRIPTION"].startswith(f"{describe(name).title} (")
     assert (tmp_path / "scenario.png").exists()
 
 
