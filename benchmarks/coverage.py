@@ -10,6 +10,7 @@ from scipy import stats
 
 from benchmarks import countries
 from benchmarks.countries import BANDWIDTHS, TRUTH
+from sardgeo.results.base import record_of
 
 # Conley's distance and taper were settled on other countries.
 SEEDS = range(301, 306)
@@ -35,7 +36,7 @@ def coverage(truth, seeds=SEEDS, draws=40, units=1500, cell_size=0.5):
             limits = fit.conf_int()
             held["conley"].append(truth.between(limits["lower"], limits["upper"]))
             for kind in ("robust", "classical"):
-                margin = stats.norm.isf(0.025) * fit._errors_as(kind)
+                margin = stats.norm.isf(0.025) * record_of(fit).errors_as(kind)
                 held[kind].append((fit.params - truth).abs() <= margin)
     return pd.DataFrame({kind: pd.DataFrame(rows).mean() for kind, rows in held.items()}).T
 

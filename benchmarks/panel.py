@@ -7,7 +7,7 @@ import shapely
 
 import sardgeo as sg
 from benchmarks.countries import FRESH_SEEDS, PLANE
-from sardgeo.model.specification import specify
+from sardgeo.results.base import record_of
 
 PHI = -0.05
 STEP = 2.0
@@ -31,9 +31,9 @@ def biases(dates, seeds=FRESH_SEEDS):
     """Of the regression's φ, whose true value is (exp(φτ) − 1) / τ."""
     rows = []
     for seed in seeds:
-        model = shocked_panel(seed, dates)
-        plain = model._fitter.estimate(specify(model._data, "naive"))[0].coefficients[0]
-        rows.append({"uncorrected": plain, "reported": model.fit("naive").params["phi"]})
+        fit = record_of(shocked_panel(seed, dates).fit("naive"))
+        reported = fit.params["phi"]
+        rows.append({"uncorrected": fit.uncorrected_phi or reported, "reported": reported})
     return pd.DataFrame(rows).mean() - np.expm1(PHI * STEP) / STEP
 
 

@@ -10,7 +10,7 @@ from .inputs.rasters.read import mean_elevation as mean_elevation
 from .inputs.tables.read import read_table as read_table
 from .model.panel import PanelSARD as PanelSARD
 from .model.sard import SARD as SARD
-from .model.search import search_bandwidths as search_bandwidths
+from .model.search.public import search_bandwidths as search_bandwidths
 from .outputs.gis.geopackage import write_geopackage as write_geopackage
 from .outputs.gis.geopackage import write_units as write_units
 from .outputs.maps.charts import plot_convergence as plot_convergence

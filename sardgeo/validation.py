@@ -1,5 +1,6 @@
 """Checks of the numbers that users pass as arguments."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -56,3 +57,23 @@ def share(name: str, value: float) -> float:
     if not 0 < (number := finite_number(name, value)) < 1:
         raise SardError(f"{name} must lie between 0 and 1, not {number:g}: 90% is 0.9.")
     return number
+
+
+def named_values(name: str, values: Any) -> dict[str, Any]:
+    """A mapping or a Series, as a dict with text for keys."""
+    try:
+        return {str(key): value for key, value in values.items()}
+    except AttributeError:
+        raise SardError(
+            f"{name} must map names to values, such as {{'phi': 0.01, 'gamma_D': 0.5}}."
+        ) from None
+
+
+def is_listed(value: object) -> bool:
+    """Whether it is several values, or a list of one, and not a single value."""
+    is_scalar_array = isinstance(value, np.ndarray) and not value.ndim
+    return isinstance(value, Iterable) and not isinstance(value, str) and not is_scalar_array
+
+
+def listed(value: Any) -> list[Any]:
+    return list(value) if is_listed(value) else [value]

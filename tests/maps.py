@@ -1,14 +1,19 @@
 """Small maps for tests. Their plane is in km, so true areas and distances are the drawn ones."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import shapely
 
 import sardgeo as sg
 from benchmarks.countries import PLANE
+from sardgeo.model.methods import METHODS
+from sardgeo.model.specifying import specify, with_bandwidths
 from sardgeo.simulation import synthetic
 from sardgeo.space.building import build_space
 
+BORDER_METHODS = [name for name, method in METHODS.items() if not method.form.relocates]
 H = {"h_a": 15, "h_r": 35}
 TRUTH = {
     "alpha": 0.002,
@@ -67,3 +72,24 @@ def model_of(frame, **options):
         "id": "code",
     }
     return sg.SARD(frame, **(defaults | options))
+
+
+def spec_of(model, method, bandwidths=H, **options):
+    return with_bandwidths(model._data, specify(model._data, method, **options), bandwidths)
+
+
+def equation_of(model, method="trajectory", bandwidths=H, **options):
+    """That of the model's first period."""
+    data = model._data
+    return data.equation(data.periods[0], spec_of(model, method, bandwidths, **options))
+
+
+def sensitivities_match_differences(equation, theta, run, tolerance):
+    """Each column to that share of its largest value."""
+    ends = [
+        [equation.solve(theta + side * step, run)[0][:, 0] / (2 * step.sum()) for side in (1, -1)]
+        for step in np.diag(1e-4 * np.abs(theta))
+    ]
+    expected = np.column_stack([above - below for above, below in ends])
+    found = equation.solve(theta, replace(run, sensitivities=True))[0][:, 1:]
+    return np.all(np.abs(found - expected).max(axis=0) < tolerance * np.abs(expected).max(axis=0))

@@ -67,7 +67,7 @@ _OPTIONS = (
         metavar="NAME=VALUE",
         multiple=True,
         callback=_params,
-        help="alpha, phi, gamma_S, gamma_A, gamma_R or gamma_D. Overrides --run. Repeatable.",
+        help="Such as phi, gamma_A or beta[COLUMN]. Overrides --run. Repeatable.",
     ),
     click.option(
         "--h-a", metavar="KM", multiple=True, callback=numbers, help="Reach of aggregation."
@@ -126,6 +126,12 @@ def read_equation(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame | None", d
         "h_a": options["h_a"][0] if options["h_a"] else fitted.get("h_a"),
         "h_r": fitted.get("h_r") if options["h_r"] is None else options["h_r"],
     }
+    if (reach := options.get("h_m") or fitted.get("h_m")) is not None:
+        if "h_m" not in options:
+            raise SardError(
+                f"{options['run']} is a fit of relocation, which this command does not run."
+            )
+        equation["h_m"] = reach
     return (None if options["boundaries"] is None else load_source(options)[0]), equation
 
 
@@ -139,6 +145,8 @@ def _read_run(path: Path) -> dict[str, Any]:
             raise not_a_run
         newer, asked = record["format_version"] > FORMAT_VERSION, dict(record["options"])
         fitted = {"params": dict(record["structural"]), "h_a": record["h_a"], "h_r": record["h_r"]}
+        if record.get("method") == "relocation":
+            fitted["h_m"] = record["h_m"] or "anywhere"
     except (ValueError, KeyError, TypeError) as error:
         raise not_a_run from error
     if newer:
@@ -147,6 +155,10 @@ def _read_run(path: Path) -> dict[str, Any]:
         raise SardError(
             f"{path} was fitted with --conventions paper, whose coefficients are not in km. "
             "Fit again with the default conventions."
+        )
+    if asked.get("fixed_effects"):
+        warn(
+            f"The fixed effects of {path} take no part. `sardgeo forecast` runs a study with them."
         )
     if asked.get("periods"):
         warn(

@@ -7,14 +7,15 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from sardgeo.cli.model import build_model, check_dates, model_options
+from sardgeo.cli.model import Reach, build_model, check_dates, model_options
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.errors import collect_warnings
 
-_METHODS = ["ml", "ml-white", "iv", "ols", "naive", "trajectory"]
-_FIT_OPTIONS = ("method", "scheme", "variance", "cov_type", "benchmarks")
+_METHODS = ["ml", "ml-white", "iv", "ols", "naive", "trajectory", "relocation"]
+_FIT_OPTIONS = ("method", "scheme", "variance", "cov_type", "conley_km", "cluster", "benchmarks")
+_COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
 _CONTENT_OPTIONS = ("name", "region", "unit", "horizon", "places", "local_growth", "level")
 
 
@@ -31,17 +32,27 @@ _CONTENT_OPTIONS = ("name", "region", "unit", "horizon", "places", "local_growth
 @click.option(
     "--h-r", type=float, metavar="KM", multiple=True, help="Reach of repulsion, likewise."
 )
+@click.option(
+    "--h-m",
+    type=Reach(),
+    multiple=True,
+    help="Reach of moves in relocation, likewise: km, or anywhere.",
+)
 @click.option("--scheme", type=click.Choice(["gfd", "volumes"]), help="How space is differenced.")
 @click.option("--variance", type=click.Choice(["constant", "power"]), help="Of the errors.")
+@click.option("--cov-type", type=click.Choice(_COV_TYPES), help="Standard errors.")
 @click.option(
-    "--cov-type", type=click.Choice(["classical", "robust", "conley"]), help="Standard errors."
+    "--conley-km",
+    type=float,
+    metavar="KM",
+    help="How far conley and bartlett errors are correlated.",
 )
+@click.option("--cluster", metavar="COLUMN", help="Cluster the errors by this column.")
 @click.option(
     "--benchmarks/--no-benchmarks",
     default=True,
     help="Fit the other estimators and the benchmark models too.  [default: yes]",
 )
-@click.option("--name", metavar="COLUMN", help="Names of the units, for maps and tables.")
 @click.option("--region", metavar="COLUMN", help="Sum the contributions by this column.")
 @click.option(
     "--place",
@@ -110,8 +121,7 @@ def command(
         request.check(units, options["id"])
         fits = run_study(
             model,
-            h_a=options["h_a"],
-            h_r=options["h_r"],
+            bandwidths={name: options[name] for name in ("h_a", "h_r", "h_m")},
             checkpoint=checkpoint,
             n_jobs=jobs,
             **{name: options[name] for name in _FIT_OPTIONS},

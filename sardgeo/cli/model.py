@@ -1,10 +1,26 @@
 """The options that describe a model, shared by the commands that fit one."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sardgeo.cli.source import Command
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+    from sardgeo.model.base import Model
+
+
+class Reach(click.ParamType):
+    """A distance in km, or "anywhere"."""
+
+    name = "KM"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if str(value).lower() in ("anywhere", "inf"):
+            return "anywhere"
+        return click.FLOAT.convert(value, param, ctx)
 
 
 def parse_dates(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> dict:
@@ -47,9 +63,25 @@ _OPTIONS = (
     click.option(
         "--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable."
     ),
+    click.option(
+        "--covariate",
+        "--covariates",
+        "covariates",
+        metavar="COLUMN",
+        multiple=True,
+        help="Adds to the growth rate, such as winter temperature. Repeatable.",
+    ),
+    click.option(
+        "--fixed-effects", metavar="COLUMN", help="Groups, each with a growth rate of its own."
+    ),
+    click.option(
+        "--name", metavar="COLUMN", help="Names of the units, for messages, maps and tables."
+    ),
     click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]"),
     click.option(
-        "--forces", metavar="LETTERS", help="Those to include, such as AD.  [default: SARD]"
+        "--forces",
+        metavar="LETTERS",
+        help="Those to include, such as AD, or '' for none.  [default: all that the method has]",
     ),
     click.option(
         "--conventions", type=click.Choice(["metric", "paper"]), default="metric", show_default=True
@@ -73,13 +105,14 @@ def check_dates(options: dict[str, Any]) -> None:
         raise click.UsageError("--effects is for a panel. Give its dates with --period.")
 
 
-def build_model(units: Any, options: dict[str, Any]) -> Any:
+def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
     import sardgeo
 
     columns = options["topography"]
     arguments = {name: options[name] for name in ("values", "id", "area", "conventions")}
     arguments["topography"] = list(columns) if len(columns) > 1 else next(iter(columns), None)
-    chosen = ("forces", "start", "end", "tau", "effects")
+    arguments["covariates"] = list(options["covariates"]) or None
+    chosen = ("fixed_effects", "name", "forces", "start", "end", "tau", "effects")
     arguments |= {name: options[name] for name in chosen if options[name] is not None}
     if options["periods"]:
         return sardgeo.PanelSARD(units, periods=options["periods"], **arguments)

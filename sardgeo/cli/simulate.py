@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from sardgeo.cli.equation import allow_only, assignments, equation_options, numbers, read_equation
+from sardgeo.cli.model import Reach
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
 
@@ -20,6 +21,11 @@ from sardgeo.cli.paths import input_paths
     callback=assignments,
     help="Compare with a run in which a parameter has this value, or in which the --start or a "
     "--topography column has that column's values. Repeatable.",
+)
+@click.option(
+    "--h-m",
+    type=Reach(),
+    help="Run the relocation equation, with moves of this reach: km, or anywhere.",
 )
 @click.option("--cities", is_flag=True, help="Run the paper's city formation instead.")
 @click.option(

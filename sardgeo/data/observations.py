@@ -1,22 +1,29 @@
 """The checked data of a model, shared by all of its fits."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.equation.forces import Force, Setting, build_forces
+from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
+from sardgeo.core.equation.equation import Equation, Interval
+from sardgeo.core.equation.forces import Setting, build_terms
+from sardgeo.core.equation.relocation import relocation_equation, typical_density
 from sardgeo.core.estimation.covariance import default_cutoff
+from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.core.operators.calculus import Calculus
-from sardgeo.core.operators.lags import Convolution
-from sardgeo.errors import warn
+from sardgeo.data.conventions import Conventions
+from sardgeo.data.covariates import Groups
+from sardgeo.data.options import Options
+from sardgeo.data.specification import Specification
+from sardgeo.errors import SardError, name_units, warn
 from sardgeo.space.base import Space
+from sardgeo.space.columns import column, display_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +41,7 @@ class Period:
     compounding: float = 1.0
     """How much more its change compounds than that of a period of the mean length."""
     lag_scale: float = 1.0
-    """How much larger its lags are: each is a force's echo within the period."""
+    """How much larger its lags are: each corrects for a force's feedback within the period."""
 
     @property
     def label(self) -> str:
@@ -57,35 +64,35 @@ class Observations:
     space: Space
     periods: Sequence[Period]
     heights: Mapping[str, Floats]
-    options: Mapping[str, Any]
-    """The model's arguments."""
+    options: Options
     notes: Sequence[str] = ()
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    """Each less its mean in `covariate_means`, which weights units by their first totals."""
+    covariate_means: Mapping[str, float] = field(default_factory=dict)
+    groups: Groups | None = None
+    """Those of `fixed_effects`."""
 
     @property
-    def as_paper(self) -> bool:
-        return self.options["conventions"] == "paper"
+    def conventions(self) -> Conventions:
+        return self.options.rules
 
     @property
     def is_panel(self) -> bool:
-        return "effects" in self.options
-
-    @property
-    def time_effects(self) -> bool:
-        return self.options.get("effects") in ("time", "both")
+        return self.options.effects is not None
 
     @property
     def is_jackknifed(self) -> bool:
         """Each half of the panel needs two periods to tell its slopes from its unit effects."""
-        return self.groups is not None and len(self.periods) >= 4
+        return self.options.has_unit_effects and len(self.periods) >= 4
 
     @property
     def default_conley_km(self) -> float:
         return default_cutoff(self.space.areas)
 
     @cached_property
-    def groups(self) -> Integers | None:
+    def unit_effects(self) -> Integers | None:
         """Stacked numbers of the unit effects, if there are any."""
-        if self.options.get("effects") not in ("unit", "both"):
+        if not self.options.has_unit_effects:
             return None
         return np.unique(self.units, return_inverse=True)[1]
 
@@ -118,7 +125,9 @@ class Observations:
 
     @property
     def time_names(self) -> list[str]:
-        return [f"time[{period.label}]" for period in self.periods[1:] if self.time_effects]
+        return [
+            f"time[{period.label}]" for period in self.periods[1:] if self.options.has_time_effects
+        ]
 
     def time_columns(self) -> Floats:
         """One for each period after the first."""
@@ -133,28 +142,67 @@ class Observations:
     def space_of(self, period: Period) -> Space:
         return self.space.subset(period.units)
 
-    def calculus(self, period: Period, scheme: str) -> Calculus:
+    def calculus(self, period: Period, scheme: str | None) -> Calculus:
         space = self.space_of(period)
         if scheme == "volumes":
             return space.volumes.calculus
-        return space.stars(self.options["star_size"], in_degrees=self.as_paper).calculus
+        return self.conventions.stars(space, self.options.star_size).calculus
 
-    def forces(
-        self,
-        period: Period,
-        bandwidths: Mapping[str, float | None],
-        heights: Mapping[str, Floats] | None = None,
-    ) -> list[Force]:
-        space = self.space_of(period)
+    def equation(self, period: Period, spec: Specification) -> Equation:
+        """On the period's units. Its operators are built only once they are used."""
+        space, start, rules = self.space_of(period), period.start, self.conventions
+        heights, covariates = (
+            {name: values[period.units] for name, values in each.items()}
+            for each in (self.heights, self.covariates)
+        )
+        if spec.form.relocates:
+            kernel = partial(space.symmetric_kernel, density=start)
+            setting = Setting(heights, spec.bandwidths, kernel, covariates)
+            return relocation_equation(spec.forces, setting, space.areas, self._typical_density)
+        setting = Setting(heights, spec.bandwidths, partial(rules.kernel, space, start), covariates)
+        return Equation(
+            build_terms(spec.forces, setting, relocates=False),
+            rules.movement(space, start, partial(self.calculus, period, spec.scheme)),
+            lagged=spec.form.lagged and not rules.is_physical,
+        )
 
-        def kernel(h: float) -> Convolution:
-            if not self.as_paper:
-                return space.kernel(h)
-            matrix: Any = space.kernel(h, averaged=False)
-            return matrix / (space.areas @ (matrix @ period.start))
+    def intervals(self, spec: Specification) -> list[Interval]:
+        return [
+            Interval(self.equation(p, spec), p.start, p.end, p.tau, self.space.areas[p.units])
+            for p in self.periods
+        ]
 
-        surfaces = {name: each[period.units] for name, each in (heights or self.heights).items()}
-        return build_forces(self.options["forces"], Setting(surfaces, bandwidths, kernel))
+    def group_effects(self) -> GroupEffects | None:
+        """Stacked. Each group's rate multiplies the level, and they average zero by mass."""
+        if self.groups is None:
+            return None
+        codes, start = self.groups.codes[self.units], self.stack("start")
+        masses = group_sums(start * self.space.areas[self.units], codes, len(self.groups.names))
+        return GroupEffects(codes, start, masses / masses.sum())
+
+    def clusters(self, name: Hashable) -> Integers:
+        """By unit, the numbers of that column's values."""
+        codes = pd.factorize(column(self.frame, name, "cluster").iloc[self.rows])[0]
+        if (codes < 0).any():
+            raise SardError(
+                f"Column {name!r} (`cluster`) has no value for "
+                f"{name_units(self.names(codes < 0))}. "
+                "Give each unit a cluster."
+            )
+        return codes
+
+    @cached_property
+    def observed_growth(self) -> Floats:
+        return self.growth_to(self.stack("end"))
+
+    def growth_to(self, ends: Floats) -> Floats:
+        """By unit, the yearly log growth from each period's start to these stacked densities."""
+        return self.by_unit(log_growth(self.stack("start"), ends, self.stack("tau")))
+
+    @cached_property
+    def _typical_density(self) -> float:
+        first = self.periods[0]
+        return typical_density(first.start, self.space.areas[first.units])
 
     def stack(self, member: str) -> Any:
         return np.concatenate(
@@ -173,7 +221,7 @@ class Observations:
 
     def reported(self, stacked: Floats) -> Floats:
         """A change or residual by unit: its mean, or with unit effects the last period's."""
-        if self.groups is None:
+        if self.unit_effects is None:
             return self.by_unit(stacked)
         return self.widen(self.split(stacked)[-1], self.periods[-1])
 
@@ -192,9 +240,10 @@ class Observations:
     def series(self, name: str, stacked: Floats) -> pd.Series:
         return self.table({name: self.reported(stacked)})[name]
 
-    def names(self, units: Any) -> pd.Index:
-        """The ids of the units, in the input's order."""
-        return self.ids[np.sort(self.rows[units])]
+    def names(self, units: Integers | Mask | Sequence[int]) -> list[str]:
+        """For messages: the units' names or else their ids, in the input's order."""
+        rows = np.sort(self.rows[units])
+        return display_names(self.frame, self.ids, self.options.name, rows)
 
     def beside_input(self, results: pd.DataFrame) -> GeoDataFrame:
         """The input with more columns. One of its own with the same name gets a suffix."""
@@ -209,3 +258,9 @@ class Observations:
                 frame.rename_geometry(kept) if is_geometry else frame.rename(columns={name: kept})
             )
         return pd.concat([frame, results], axis=1)
+
+
+def log_growth(start: Floats, end: Floats, years: Floats | float) -> Floats:
+    """Per year. NaN where it is undefined."""
+    defined = (start > 0) & (end > 0)
+    return np.log(np.divide(end, start, out=np.full(len(start), np.nan), where=defined)) / years

@@ -4,7 +4,6 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,56 +11,78 @@ from geopandas import GeoDataFrame
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.equation.forces import KINDS
+from sardgeo.data.covariates import Groups, require_distinct
 from sardgeo.data.observations import Observations, Period
-from sardgeo.errors import SardError, collect_warnings, name_units, require_choice, warn
+from sardgeo.data.options import Options
+from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.space import columns
 from sardgeo.space.base import Space
 from sardgeo.space.building import build_space
 from sardgeo.space.graphs import from_graph
-from sardgeo.validation import whole_number
 
 FEWEST_UNITS = 30
-PAPER_REMOTE_KM = 21.0
-_SMALLEST_STAR = 8
 
 
-def observe(
-    gdf: GeoDataFrame, dates: Mapping[float, Hashable], contiguity: object, **options: Any
-) -> Observations:
-    """`dates` maps each time, in rising order, to its column. `options` are the model's."""
+def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> Observations:
     columns.require_frame(gdf)
-    options = _checked(options) | {"own_contiguity": contiguity is not None}
+    dates = options.dates
     with collect_warnings() as notes:
-        ids = columns.unit_ids(gdf, options["id"])
-        arguments = ["periods"] * len(dates) if "periods" in options else ["start", "end"]
+        unit_ids = columns.unit_ids(gdf, options.id)
+        # In messages, units go by their names.
+        ids = (
+            unit_ids
+            if options.name is None
+            else pd.Index(columns.display_names(gdf, unit_ids, options.name))
+        )
+        arguments = ["start", "end"] if options.effects is None else ["periods"] * len(dates)
         levels = {
             time: columns.numbers(gdf, name, ids, argument)
             for (time, name), argument in zip(dates.items(), arguments, strict=True)
         }
-        heights = {
-            str(name): columns.numbers(gdf, name, ids, "topography", signed=True)
-            for name in columns.topography_columns(options["topography"])
-        }
-        needed, areas = dict(heights), None
-        if options["area"] is not None:
-            needed[str(options["area"])] = areas = columns.numbers(
-                gdf, options["area"], ids, "area"
-            )
+        heights = _signed_columns(gdf, options.topography, ids, "topography")
+        covariates = _signed_columns(gdf, options.covariates, ids, "covariates")
+        needed, areas, labels = heights | covariates, None, None
+        if options.fixed_effects is not None:
+            labels = columns.column(gdf, options.fixed_effects, "fixed_effects")
+            needed[str(options.fixed_effects)] = np.where(labels.isna(), np.nan, 0.0)
+        if options.area is not None:
+            needed[str(options.area)] = areas = columns.numbers(gdf, options.area, ids, "area")
         reasons = _reasons_to_exclude(dates, levels, needed, ids)
         space, rows = _space_of_the_rest(gdf, ids, areas, reasons, options)
         if contiguity is not None:
-            space = replace(space, given_neighbours=from_graph(contiguity, ids[rows]))
+            space = replace(space, given_neighbours=from_graph(contiguity, unit_ids[rows]))
         densities = {
-            time: columns.as_density(level[rows], space.areas, options["values"])
+            time: columns.as_density(level[rows], space.areas, options.values)
             for time, level in levels.items()
         }
         warn_of_other_years(dates)
         periods = _periods(densities, dates, space, options)
         heights = {name: _varying(name, values[rows]) for name, values in heights.items()}
+        groups = None if labels is None else Groups.of(labels.iloc[rows], options.fixed_effects)
+        covariates = {name: values[rows] for name, values in covariates.items()}
+        require_distinct(covariates, groups)
+    first = periods[0]
+    mass = first.start * space.areas[first.units]
+    means = {
+        name: float(np.average(x[first.units], weights=mass)) for name, x in covariates.items()
+    }
+    centred = {name: values - means[name] for name, values in covariates.items()}
     left_out = reasons != ""
     excluded = pd.Series(reasons[left_out], gdf.index[left_out], dtype=str, name="reason")
-    return Observations(gdf.copy(), ids, rows, excluded, space, periods, heights, options, notes)
+    return Observations(
+        gdf.copy(),
+        unit_ids,
+        rows,
+        excluded,
+        space,
+        periods,
+        heights,
+        options,
+        notes,
+        centred,
+        means,
+        groups,
+    )
 
 
 def warn_of_other_years(dates: Mapping[float, Hashable]) -> None:
@@ -78,20 +99,11 @@ def warn_of_other_years(dates: Mapping[float, Hashable]) -> None:
             )
 
 
-def _checked(options: dict[str, Any]) -> dict[str, Any]:
-    require_choice("values", options["values"], ("total", "density"))
-    require_choice("conventions", options["conventions"], ("metric", "paper"))
-    given = options["forces"]
-    if not isinstance(given, str) or not given or set(given.upper()) - set(KINDS):
-        known = ", ".join(f"{letter} ({kind.name})" for letter, kind in KINDS.items())
-        raise SardError(f"forces={given!r} is not known. Use any of the letters {known}.")
-    if set(given.upper()) == {"S"} and not columns.topography_columns(options["topography"]):
-        raise SardError("forces='S' needs a surface to flow down. Name one with `topography`.")
-    return options | {
-        "forces": "".join(letter for letter in KINDS if letter in given.upper()),
-        "max_order": whole_number("max_order", options["max_order"], least=1),
-        "star_size": whole_number("star_size", options["star_size"], least=_SMALLEST_STAR),
-    }
+def _signed_columns(
+    gdf: GeoDataFrame, given: object, ids: pd.Index, argument: str
+) -> dict[str, Floats]:
+    names = columns.listed_columns(given, argument)
+    return {str(name): columns.numbers(gdf, name, ids, argument, signed=True) for name in names}
 
 
 def _reasons_to_exclude(
@@ -129,7 +141,7 @@ def _space_of_the_rest(
     ids: pd.Index,
     areas: Floats | None,
     reasons: np.ndarray,
-    options: Mapping[str, Any],
+    options: Options,
 ) -> tuple[Space, Integers]:
     """The space and its rows. Adds the units that the paper's rule drops to `reasons`."""
     kept = np.flatnonzero(reasons == "")
@@ -138,26 +150,25 @@ def _space_of_the_rest(
         gdf.geometry.iloc[kept], ids[kept], None if areas is None else areas[kept]
     )
     rows = kept[order]
-    if options["conventions"] == "paper":
-        remote = space.points.nearest_distance > PAPER_REMOTE_KM
-        rule = f"no other centre within {PAPER_REMOTE_KM:g} km"
-        if remote.mean() > 0.5:
-            raise SardError(
-                f"The paper's conventions leave out units with {rule}, which here is "
-                f"{name_units(ids[np.sort(rows[remote])])}. Use conventions='metric'."
-            )
-        if remote.any():
-            reasons[rows[remote]] = rule
-            warn(
-                f"The paper's conventions leave out {name_units(ids[np.sort(rows[remote])])} with "
-                f"{rule}. They are listed in `excluded`."
-            )
-            space, rows = space.subset(np.flatnonzero(~remote)), rows[~remote]
+    remote = options.rules.remote(space)
+    rule = f"no other centre within {options.rules.remote_km:g} km"
+    if remote.mean() > 0.5:
+        raise SardError(
+            f"The paper's conventions leave out units with {rule}, which here is "
+            f"{name_units(ids[np.sort(rows[remote])])}. Use conventions='metric'."
+        )
+    if remote.any():
+        reasons[rows[remote]] = rule
+        warn(
+            f"The paper's conventions leave out {name_units(ids[np.sort(rows[remote])])} with "
+            f"{rule}. They are listed in `excluded`."
+        )
+        space, rows = space.subset(np.flatnonzero(~remote)), rows[~remote]
     return space, rows
 
 
-def _require_enough(usable: int, total: int, options: Mapping[str, Any], when: str) -> None:
-    if usable < (fewest := max(FEWEST_UNITS, options["star_size"] + 2)):
+def _require_enough(usable: int, total: int, options: Options, when: str) -> None:
+    if usable < (fewest := max(FEWEST_UNITS, options.star_size + 2)):
         raise SardError(
             f"There are too few units: {usable} of {total} have all their values{when}, and the "
             f"model needs at least {fewest}. Use a finer geography, or fill in the missing values."
@@ -168,7 +179,7 @@ def _periods(
     densities: Mapping[float, Floats],
     names: Mapping[float, Hashable],
     space: Space,
-    options: Mapping[str, Any],
+    options: Options,
 ) -> list[Period]:
     periods, origin, growth = [], next(iter(densities)), 0.0
     for (begins, start), (ends, end) in pairwise(densities.items()):

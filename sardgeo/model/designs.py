@@ -1,50 +1,52 @@
-"""The regression and the trajectory problem that a model's observations make."""
+"""The regression that a model's observations make."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import State
+from sardgeo.core.equation.forces import ALPHA
+from sardgeo.core.equation.terms import Density
 from sardgeo.core.estimation.design import Design
-from sardgeo.core.estimation.trajectory import Leg, Trajectory
+from sardgeo.core.operators.lags import Lag
 from sardgeo.data.observations import Observations
+from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.model.specification import Specification
 from sardgeo.runtime.memory import require_memory
 
 _BYTES_PER_ROW = 4000
 
 
-def regression(data: Observations, spec: Specification, *, lagged: bool = True) -> Design:
-    """The columns are the constant, unless units have effects, the level, the forces, the times."""
+def regression(data: Observations, spec: Specification) -> Design:
+    """The columns are the equation's terms and the times, then any lags."""
     rows = len(data.units)
     require_memory(
         rows * _BYTES_PER_ROW,
         f"A fit of {rows:,} observations",
         "Merge units or cells, use fewer dates, or fit a part of the map.",
     )
-    terms, lags = [], []
+    columns, lags = [], []
     for period in data.periods:
-        state = State(data.calculus(period, spec.scheme), period.start)
-        forces = data.forces(period, spec.bandwidths)
-        terms.append(np.column_stack([period.start, *(f.regressor(state) for f in forces)]))
-        if lagged:
-            own = [force.lag(state) for force in forces]
-            lags.append(
-                own
-                if np.isclose(period.lag_scale, 1)
-                else [lag.scaled(period.lag_scale) for lag in own]
-            )
-    labels = [force.label for force in forces]
+        equation = data.equation(period, spec)
+        density = Density(data.calculus(period, spec.scheme), period.start)
+        terms = [term for term in equation.terms if term.name != ALPHA]
+        columns.append(np.column_stack([term.rate(density) for term in terms]))
+        if spec.form.lagged and equation.forces:
+            own, scale = [force.jacobian(density) for force in equation.forces], period.lag_scale
+            lags.append(own if np.isclose(scale, 1) else [lag.scaled(scale) for lag in own])
     return with_effects(
         data,
-        np.vstack(terms),
-        ["phi", *(f"gamma_{label}" for label in labels)],
+        np.vstack(columns),
+        [term.name for term in terms],
         lags=lags,
-        lag_names=[f"rho_{label}" for label in labels if lagged],
+        lag_names=[force.lag_name for force in equation.forces if lags],
         variance=spec.variance,
     )
+
+
+def force_columns(data: Observations, spec: Specification, design: Design) -> Floats:
+    forces = data.equation(data.periods[-1], spec).forces
+    return design.regressors[:, [design.names.index(force.name) for force in forces]]
 
 
 def with_effects(
@@ -52,41 +54,33 @@ def with_effects(
     terms: Floats,
     names: list[str],
     *,
-    lags: list,
+    lags: Sequence[Sequence[Lag]],
     lag_names: list[str],
     variance: str = "constant",
 ) -> Design:
-    """The design with these terms, and with the constant or a panel's effects."""
-    constant = ["alpha"] if data.groups is None else []
+    """The design with these terms, the last of them the covariates, and a constant or effects."""
+    constant = [ALPHA] if data.unit_effects is None else []
     return Design(
         response=data.response,
         regressors=np.hstack([np.ones((len(terms), len(constant))), terms, data.time_columns()]),
         names=[*constant, *names, *data.time_names, *lag_names],
         lags=lags,
         variance_terms=data.variance_terms(variance),
-        groups=data.groups,
-        controls=len(data.time_names),
+        unit_effects=data.unit_effects,
+        groups=data.group_effects(),
+        controls=len(data.covariates) + len(data.time_names),
     )
 
 
-def trajectory(
-    data: Observations, spec: Specification, design: Design, tick: Callable[[], object]
-) -> Trajectory:
-    legs = [
-        Leg(data.space_of(p).volumes, data.forces(p, spec.bandwidths), p.start, p.end, p.tau)
-        for p in data.periods
-    ]
-    return Trajectory(
-        legs, design.names, design.variance_terms, data.groups, data.time_effects, tick
-    )
-
-
-def report_units_without_flows(data: Observations, scheme: str) -> None:
+def report_units_without_flows(data: Observations, spec: Specification) -> None:
+    if not spec.forces:
+        return
+    scheme = spec.scheme
     singular, cut_off = np.zeros((2, len(data.space)), dtype=bool)
     for period in data.periods:
         space = data.space_of(period)
         if scheme == "gfd":
-            stars = space.stars(data.options["star_size"], in_degrees=data.as_paper)
+            stars = data.conventions.stars(space, data.options.star_size)
             singular[period.units] |= stars.singular
             cut_off[period.units] |= stars.isolated
         else:

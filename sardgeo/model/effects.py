@@ -1,11 +1,12 @@
 """What unit effects ask of an estimate: a mean to report, and a correction of its bias."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.forces import ALPHA
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.projection import Projection
 from sardgeo.data.observations import Observations
@@ -23,6 +24,7 @@ def with_mean_effect(estimate: Estimate, design: Design) -> Estimate:
     )
     return replace(
         estimate,
+        names=[ALPHA, *estimate.names],
         coefficients=np.r_[np.mean(estimate.effects), estimate.coefficients],
         classical=classical,
         influence=estimate.influence @ lift.T,
@@ -37,14 +39,13 @@ def jackknifed(
     estimate: Estimate,
     design: Design,
     data: Observations,
-    fit: Callable[[Observations], tuple[Estimate, Sequence[str]]],
-    *,
-    bounded: bool,
+    fit: Callable[[Observations], Estimate],
+    bounds: Mapping[str, tuple[float, float]],
 ) -> Estimate:
     """Twice the estimate less the mean of the two halves' (Dhaene and Jochmans).
 
     Time effects, unit effects and residuals follow the corrected slopes. The likelihood stays
-    that of the uncorrected fit. If `bounded`, diffusion stays at or above zero.
+    that of the uncorrected fit. Coefficients stay within any `bounds` that they have.
     """
     slopes = [name for name in design.names if name not in data.time_names]
     own = [design.names.index(name) for name in slopes]
@@ -53,15 +54,18 @@ def jackknifed(
     variance, converged = np.zeros((len(own), len(own))), estimate.converged
     middle, row = len(data.periods) // 2, 0
     for periods in (data.periods[:middle], data.periods[middle:]):
-        half, names = fit(replace(data, periods=periods))
-        theirs, weight = [names.index(name) for name in slopes], len(periods) / len(data.periods)
+        half = fit(replace(data, periods=periods))
+        theirs, weight = (
+            [half.names.index(name) for name in slopes],
+            len(periods) / len(data.periods),
+        )
         change -= weight * half.coefficients[theirs]
         scores[row : (row := row + len(half.resid))] -= weight * half.influence[:, theirs]
         variance += weight**2 * half.classical[np.ix_(theirs, theirs)]
         converged &= half.converged
-    if bounded and "gamma_D" in slopes:
-        k = slopes.index("gamma_D")
-        change[k] = max(change[k], -estimate.coefficients[own[k]])
+    for k, name in enumerate(slopes):
+        room = np.subtract(bounds.get(name, (-np.inf, np.inf)), estimate.by_name[name])
+        change[k] = np.clip(change[k], *room)
 
     columns = design.within(design.columns) / estimate.sd[:, None]
     follow = np.eye(len(estimate.coefficients))[:, own]
@@ -89,4 +93,4 @@ def _filtered(resid: Floats, estimate: Estimate, design: Design, data: Observati
     scaled, weights = resid / estimate.sd, estimate.rings.weights
     parts = zip(data.periods, data.split(scaled), strict=True)
     lagged = np.concatenate([weights[p.units][:, p.units] @ part for p, part in parts])
-    return design.within(scaled - estimate.coefficients[-1] * lagged) * estimate.sd
+    return design.within(scaled - estimate.by_name["lambda"] * lagged) * estimate.sd

@@ -1,12 +1,13 @@
 """The model of growth over three or more dates."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 
 from geopandas import GeoDataFrame
 from libpysal.graph import Graph
 from libpysal.weights import W
 
 from sardgeo.data.observing import observe
+from sardgeo.data.options import Columns, Options
 from sardgeo.errors import SardError, require_choice
 from sardgeo.model.base import Model
 from sardgeo.validation import finite_number
@@ -31,33 +32,36 @@ class PanelSARD(Model):
         periods: Mapping[float, Hashable],
         values: str,
         effects: str = "time",
-        topography: Hashable | Sequence[Hashable] | None = None,
+        topography: Columns = None,
+        covariates: Columns = None,
+        fixed_effects: Hashable | None = None,
         id: Hashable | None = None,
+        name: Hashable | None = None,
         area: Hashable | None = None,
         conventions: str = "metric",
-        forces: str = "SARD",
+        forces: str | None = None,
         contiguity: Graph | W | None = None,
         max_order: int = 10,
         star_size: int = 20,
     ) -> None:
         require_choice("effects", effects, ("time", "unit", "both"))
-        dates = _dates(periods)
-        data = observe(
-            gdf,
-            dates,
-            contiguity,
-            periods=dates,
+        options = Options(
+            dates=_dates(periods),
             effects=effects,
+            own_contiguity=contiguity is not None,
             values=values,
             topography=topography,
+            covariates=covariates,
+            fixed_effects=fixed_effects,
             id=id,
+            name=name,
             area=area,
             conventions=conventions,
             forces=forces,
             max_order=max_order,
             star_size=star_size,
         )
-        super().__init__(data)
+        super().__init__(observe(gdf, options, contiguity))
 
 
 def _dates(periods: Mapping[float, Hashable]) -> dict[float, Hashable]:

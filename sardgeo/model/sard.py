@@ -1,12 +1,13 @@
 """The model of growth between two dates."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 from geopandas import GeoDataFrame
 from libpysal.graph import Graph
 from libpysal.weights import W
 
 from sardgeo.data.observing import observe
+from sardgeo.data.options import Columns, Options
 from sardgeo.model.base import Model
 from sardgeo.validation import positive_number
 
@@ -26,14 +27,20 @@ class SARD(Model):
         "total" if the columns are totals, to be divided by area; else "density", per km².
     topography
         A column, or a list of them, of surfaces that the quantity may flow down.
+    covariates
+        A column, or a list of them, that add to the growth rate. Each gets a `beta[column]`.
+    fixed_effects
+        A column of groups, such as states, each of which gets a growth rate of its own.
     id
-        The column that names units in messages and output; else the index.
+        The column of unique codes for the units; else the index.
+    name
+        The column that names units in warnings, checks and maps.
     area
         A column in km²; else the polygons' true area.
     conventions
         "metric", or "paper" to do as the authors' code does.
     forces
-        Which to include, such as "AD".
+        Which to include, such as "AD", or "" for none; else all that the method has.
     contiguity
         Your own neighbours, matched by id; else queen contiguity.
     max_order
@@ -50,30 +57,32 @@ class SARD(Model):
         end: Hashable,
         tau: float,
         values: str,
-        topography: Hashable | Sequence[Hashable] | None = None,
+        topography: Columns = None,
+        covariates: Columns = None,
+        fixed_effects: Hashable | None = None,
         id: Hashable | None = None,
+        name: Hashable | None = None,
         area: Hashable | None = None,
         conventions: str = "metric",
-        forces: str = "SARD",
+        forces: str | None = None,
         contiguity: Graph | W | None = None,
         max_order: int = 10,
         star_size: int = 20,
     ) -> None:
         tau = positive_number("tau, the years between the dates,", tau)
-        data = observe(
-            gdf,
-            {0.0: start, tau: end},
-            contiguity,
-            start=start,
-            end=end,
-            tau=tau,
+        options = Options(
+            dates={0.0: start, tau: end},
+            own_contiguity=contiguity is not None,
             values=values,
             topography=topography,
+            covariates=covariates,
+            fixed_effects=fixed_effects,
             id=id,
+            name=name,
             area=area,
             conventions=conventions,
             forces=forces,
             max_order=max_order,
             star_size=star_size,
         )
-        super().__init__(data)
+        super().__init__(observe(gdf, options, contiguity))

@@ -6,6 +6,7 @@ from geopandas import GeoDataFrame, points_from_xy
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, Period
+from sardgeo.data.options import Options
 from sardgeo.model.base import Model
 from sardgeo.space.lattice import LatticeSpace
 
@@ -14,13 +15,7 @@ def torus_model(start: Floats, end: Floats, tau: float, *, forces: str = "ARD") 
     """From two square arrays of densities."""
     space, units = LatticeSpace.torus(len(start)), np.arange(start.size)
     frame = GeoDataFrame(geometry=points_from_xy(*space.xy.T))
-    options = {
-        "tau": tau,
-        "conventions": "metric",
-        "forces": forces,
-        "max_order": 10,
-        "star_size": 20,
-    }
+    options = Options(dates={0.0: "start", tau: "end"}, forces=forces)
     period = Period(units, start.ravel().astype(float), end.ravel().astype(float), tau)
     excluded = pd.Series(dtype=str, name="reason")
     return Model(Observations(frame, frame.index, units, excluded, space, [period], {}, options))

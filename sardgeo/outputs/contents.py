@@ -1,5 +1,6 @@
 """What the outputs of a study show, each part worked out once and only if it is needed."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +15,9 @@ from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.request import Request
 from sardgeo.outputs.tables.comparison import Comparison, named_fits, with_columns
 from sardgeo.outputs.tables.estimates import coefficients, titles
-from sardgeo.results.checks import CORRELATION, VARIANCE
+from sardgeo.results.base import record_of
+from sardgeo.results.checks.check import Check
+from sardgeo.results.checks.listing import all_checks, classical_errors_are_doubted
 from sardgeo.results.decomposition import growth_misses
 from sardgeo.runtime.progress import progress
 
@@ -28,8 +31,11 @@ class Contents:
     def __init__(self, fits: Any, request: Request) -> None:
         self.fits = named_fits(fits)
         self.main = next(iter(self.fits.values()))
-        self._data = self.main._data
-        self.id = self._data.options["id"]
+        self.record = record_of(self.main)
+        self._data = self.record.data
+        self.id = self._data.options.id
+        if request.name is None:
+            request = replace(request, name=self._data.options.name)
         request.check(self._data.frame, self.id)
         self.request, self.unit = request, request.unit
         self.forces: tuple[str, ...] = getattr(self.main, "forces", ())
@@ -88,12 +94,16 @@ class Contents:
     def checks(self) -> pd.DataFrame:
         return self.main.diagnostics()
 
+    @property
+    def failed_checks(self) -> list[Check]:
+        return [check for check in all_checks(self.record) if not check.ok]
+
     @cached_property
     def robust_errors(self) -> pd.Series | None:
         """Only where the fit's own are classical, and a check finds them not credible."""
-        failed = set(self.checks["check"][~self.checks["ok"]])
-        doubted = self.main.cov_type == "classical" and failed & {VARIANCE, CORRELATION}
-        return self.main._errors_as("robust") if doubted and self.main.bse.notna().any() else None
+        return (
+            self.record.errors_as("robust") if classical_errors_are_doubted(self.record) else None
+        )
 
     @cached_property
     def correlograms(self) -> dict[str, pd.DataFrame]:

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.outputs.contents import Contents
+from sardgeo.results.base import record_of
+from sardgeo.results.benchmark_record import BenchmarkRecord
+from sardgeo.results.record import Record
+from sardgeo.results.sard_record import SardRecord
 
 FORMAT = "sardgeo-run"
 FORMAT_VERSION = 1
 _LIBRARIES = (
     "sardgeo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",
     "libpysal", "spreg", "matplotlib",
-)  # fmt: skip
-_OF_EVERY_FIT = (
-    "method", "cov_type", "converged", "nobs", "llf", "aicc", "mse", "prsquared", "h_a", "h_r",
-    "cutoff", "engine", "params", "bse", "pvalues", "structural", "structural_bse",
 )  # fmt: skip
 
 
@@ -51,7 +51,7 @@ def libraries() -> dict[str, str]:
 
 
 def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
-    first, *_ = models = [_estimates(fit) for fit in contents.fits.values()]
+    first, *_ = models = [_estimates(record_of(fit)) for fit in contents.fits.values()]
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -76,8 +76,18 @@ def recorded_files(path: Path) -> set[str]:
         return set()
 
 
-def _estimates(fit: Any) -> dict[str, Any]:
-    return {name: getattr(fit, name) for name in _OF_EVERY_FIT if hasattr(fit, name)}
+def _estimates(fit: Record) -> dict[str, Any]:
+    found: dict[str, Any] = {"method": fit.method, "cov_type": fit.errors.cov_type}
+    found |= {"converged": fit.converged, "nobs": fit.estimate.nobs, "llf": fit.estimate.llf}
+    found |= {"aicc": fit.aicc, "mse": fit.mse, "prsquared": fit.prsquared}
+    found["rsquared_growth"] = fit.rsquared_growth
+    found |= {name: "anywhere" if km == np.inf else km for name, km in fit.distances.items()}
+    if isinstance(fit, BenchmarkRecord):
+        found["engine"] = fit.engine
+    found |= {"params": fit.params, "bse": fit.bse, "pvalues": fit.pvalues}
+    if isinstance(fit, SardRecord):
+        found |= {"structural": fit.structural, "structural_bse": fit.structural_bse}
+    return found
 
 
 def plain(value: Any) -> Any:

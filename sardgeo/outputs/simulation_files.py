@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
+from sardgeo.data.observations import log_growth
 from sardgeo.errors import SardError
 from sardgeo.outputs.atomic import whole_folder
 from sardgeo.outputs.claims import claim_place, require_expendable
@@ -32,7 +33,6 @@ from sardgeo.outputs.simulation_plots import (
 )
 from sardgeo.outputs.tables.comparison import with_columns
 from sardgeo.outputs.variables import Variable, describe
-from sardgeo.results.forward import log_growth
 from sardgeo.studies.city_formation import PAPER_TIMES, CityFormation
 
 if TYPE_CHECKING:

@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-FORCE_NAMES = {"S": "topography", "A": "aggregation", "R": "repulsion", "D": "diffusion"}
-_FORCE = rf"[{''.join(FORCE_NAMES)}](?:\[.*\])?"
+from sardgeo.core.equation.forces import FORCES, GROUPS, title_of
 
 
 @dataclass(frozen=True)
@@ -19,10 +18,9 @@ class Variable:
     signed: bool | None = None
 
 
-def force_name(label: str) -> str:
-    """'S[river]' is 'topography (river)'."""
-    name = FORCE_NAMES.get(label[0], label[0])
-    return f"{name} ({label[2:-1]})" if len(label) > 1 else name
+def contribution_labels() -> str:
+    """A pattern for the label of any force, covariate or the group effects."""
+    return rf"[{''.join(FORCES)}](?:\[.*\])?|X\[.*\]|{GROUPS}"
 
 
 def describe(
@@ -65,8 +63,8 @@ def describe(
     }
     if name in plain:
         return plain[name]
-    if match := re.fullmatch(f"([gx])_({_FORCE})", name, re.DOTALL):
-        force = force_name(match[2])
+    if match := re.fullmatch(f"([gx])_({contribution_labels()})", name, re.DOTALL):
+        force = title_of(match[2])
         if match[1] == "x":
             return Variable(f"Regressor of {force}", "", f"Regressor of {force}", signed=True)
         meaning = f"Fitted growth with {force} minus fitted growth without it"
@@ -77,7 +75,9 @@ def describe(
     if match := re.fullmatch(r"(resid|moran_\d+)_(.+)", name, re.DOTALL):
         own, model = describe(match[1], unit), (labels or {}).get(match[2], match[2])
         return replace(own, title=f"{own.title}: {model}", meaning=f"{own.meaning}: {model}")
-    if match := re.fullmatch(f"(g_fit|g_{_FORCE})_(lower|upper)", name, re.DOTALL):
+    if match := re.fullmatch(
+        f"(g_fit|g_(?:{contribution_labels()}))_(lower|upper)", name, re.DOTALL
+    ):
         own, limit = describe(match[1], unit), f"{match[2]} limit"
         meaning = f"{limit.capitalize()} of the interval of {match[1]}"
         return replace(own, title=f"{limit.capitalize()}: {own.title}", meaning=meaning)

@@ -1,171 +1,203 @@
 """What every fit can say, whether of SARD or of a benchmark."""
 
-from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
-from scipy import stats
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.estimation import covariance
-from sardgeo.core.estimation.covariance import Covariance
-from sardgeo.core.estimation.design import Design, Estimate, aicc
-from sardgeo.core.estimation.least_squares import least_squares
-from sardgeo.data.observations import Observations
 from sardgeo.diagnostics import moran
-from sardgeo.errors import SardError, warn
-from sardgeo.results import checks
 from sardgeo.results.bootstrap import resample
+from sardgeo.results.checks.general import influential_units
+from sardgeo.results.checks.listing import all_checks
+from sardgeo.results.record import Record
 from sardgeo.results.summary import Summary, summarise
+from sardgeo.results.wald import WaldTest, wald_test
 from sardgeo.validation import share, whole_number
 
-COV_TYPES = ("classical", "robust", "conley")
+Kind = TypeVar("Kind", bound=Record, covariant=True)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Results:
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(ABC, Generic[Kind]):
     """Per-unit values have the input's index, and NaN for units left out.
 
     In a panel they are each unit's mean over its periods. Unit effects make the mean residual
     zero, so with them changes and residuals are the last period's. `by_period` has them all.
     """
 
-    _data: Observations
-    _estimate: Estimate
-    _names: Sequence[str]
-    method: str
-    label: str
-    cov_type: str
-    variance: str
-    conley_km: float | None = None
-    """The distance within which `cov_type="conley"` lets errors be correlated."""
-    notes: tuple[str, ...] = ()
-    """The warnings raised while the model was built and fitted."""
-    _search: pd.DataFrame | None = None
-    _uncorrected_phi: float | None = None
-    """What φ was before a jackknife, if there was one."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+    _record: Kind
 
     def __repr__(self) -> str:
         return f"<{self.label}: N = {self.nobs:,}, AICc = {self.aicc:.1f}>"
 
     @property
+    def method(self) -> str:
+        """The name of the method or benchmark."""
+        return self._record.method
+
+    @property
+    def label(self) -> str:
+        """Its title in tables."""
+        return self._record.label
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors."""
+        return self._record.errors.cov_type
+
+    @property
+    def conley_km(self) -> float | None:
+        """The distance within which "conley" and "bartlett" let errors be correlated."""
+        return self._record.errors.conley_km
+
+    @property
+    def variance(self) -> str:
+        """The model of the errors' variance: "constant" or "power"."""
+        return self._record.variance
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings raised while the model was built and fitted."""
+        return self._record.notes
+
+    @property
     def params(self) -> pd.Series:
-        return self._by_name(self._estimate.coefficients, "estimate")
+        """The coefficients, by name."""
+        return self._record.params
 
     @property
     def bse(self) -> pd.Series:
-        return self._by_name(errors_of(self._covariance.matrix), "std_error")
+        """The standard errors of the coefficients."""
+        return self._record.bse
 
     @property
     def tvalues(self) -> pd.Series:
-        return (self.params / self.bse).rename("t")
+        """Each coefficient over its standard error."""
+        return self._record.tvalues
 
     @property
     def pvalues(self) -> pd.Series:
-        tails = stats.t.sf(np.abs(self.tvalues.to_numpy()), self._covariance.freedom)
-        return self._by_name(2 * tails, "p_value")
+        """Two-sided, of the hypothesis that each coefficient is zero."""
+        return self._record.pvalues
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The `lower` and `upper` limits of 1 − alpha intervals."""
-        margin = stats.t.isf(share("alpha", alpha) / 2, self._covariance.freedom) * self.bse
-        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+        return self._record.conf_int(share("alpha", alpha))
 
     def cov_params(self) -> pd.DataFrame:
-        return pd.DataFrame(self._covariance.matrix.copy(), list(self._names), list(self._names))
+        """The covariance matrix of the coefficients."""
+        fit = self._record
+        return pd.DataFrame(fit.covariance.matrix.copy(), fit.names, fit.names)
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each coefficient: `estimate`, `std_error`, `t`, `p_value`, `lower`, `upper`."""
+        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
+        return pd.concat(columns, axis=1).rename_axis("parameter")
+
+    def wald_test(self, names: str | Iterable[str]) -> WaldTest:
+        """Test that the named coefficients are all zero. Gives a `statistic` and a `pvalue`."""
+        return wald_test(self._record, names)
 
     @property
     def nobs(self) -> int:
-        return len(self._estimate.resid)
+        """How many observations are in the likelihood."""
+        return self._record.estimate.nobs
 
     @property
     def llf(self) -> float:
-        return float(self._estimate.llf)
+        """The log-likelihood of the yearly changes of density."""
+        return float(self._record.estimate.llf)
 
     @property
     def aicc(self) -> float:
-        return aicc(self.llf, self._estimate.n_parameters, self.nobs)
+        """Akaike's criterion for small samples. It counts no bandwidth or cut-off."""
+        return self._record.aicc
 
     @property
     def mse(self) -> float:
-        return float(np.mean(self._resid**2))
+        """The mean of the squared residuals."""
+        return self._record.mse
 
     @property
     def prsquared(self) -> float:
-        """Cox and Snell's, against a constant alone under the same model of the variance."""
-        response, terms = self._data.response, self._data.variance_terms(self.variance)
-        constant = Design(response, np.ones((self.nobs, 1)), ["alpha"], variance_terms=terms)
-        gain = self.llf - least_squares(constant).llf
-        return float(-np.expm1(-2 * gain / self.nobs))
+        """Cox and Snell's, against a constant alone under the same model of the errors."""
+        return self._record.prsquared
+
+    @property
+    def rsquared_growth(self) -> float:
+        """The share of the variation in growth rates that the model gives from the start alone.
+
+        It is 1 − Σ(g_obs − g_fit)² / Σ(g_obs − mean)² over the units that have both rates, and is
+        negative where one rate for all units would do better.
+        """
+        return self._record.rsquared_growth
 
     @property
     def converged(self) -> bool:
-        return bool(self._estimate.converged and np.isfinite(self.llf))
+        """Whether the estimator reached its optimum."""
+        return self._record.converged
 
     @property
     def logdet_method(self) -> str | None:
         """Whether the log-determinant is "exact" or "stochastic"; None if there is none."""
-        if not any(name.startswith("rho") for name in self._names):
-            return None
-        return "exact" if self._estimate.approximation is None else "stochastic"
+        return self._record.logdet_method
 
     @property
     def llf_error(self) -> float:
         """The standard error that a stochastic log-determinant gives `llf`."""
-        found = self._estimate.approximation
+        found = self._record.estimate.approximation
         return 0.0 if found is None else found.llf_error
 
     @property
     def variance_powers(self) -> pd.Series:
-        """The error variance is proportional to the `level`, and the `area`, to these powers."""
-        powers = self._estimate.powers
-        return pd.Series(powers, ["level", "area"][: len(powers)], name="power", copy=True)
+        """The error variance is proportional to these powers of the `level`, `area` or `size`."""
+        return self._record.variance_powers
 
     @property
     def resid(self) -> pd.Series:
-        return self._data.series("resid", self._resid)
+        """The observed less the fitted change of density a year."""
+        return self._record.data.series("resid", self._record.resid)
 
     @property
     def innovations(self) -> pd.Series:
         """The residuals with the spatial error, if there is one, filtered out."""
-        return self._data.series("innovations", self._innovations)
+        return self._record.data.series("innovations", self._record.innovations)
 
     @property
     def fittedvalues(self) -> pd.Series:
-        return self._data.series("fitted", self._data.stack("change") - self._resid)
+        """The change of density a year that the model explains."""
+        data = self._record.data
+        return data.series("fitted", data.stack("change") - self._record.resid)
 
     @property
     def excluded(self) -> pd.Series:
         """Why each unit that was left out was left out."""
-        return self._data.excluded.copy()
+        return self._record.data.excluded.copy()
 
     @property
     def search(self) -> pd.DataFrame | None:
         """Every bandwidth or cut-off tried, if they were searched."""
-        return None if self._search is None else self._search.copy()
+        table = self._record.search
+        return None if table is None else table.copy()
 
     @property
     def options(self) -> dict[str, Any]:
         """The arguments of the model and of the fit."""
-        own = {name: getattr(self, name) for name in ("method", "variance", "cov_type")}
-        distance = {"conley_km": self.conley_km} if self.cov_type == "conley" else {}
-        return deepcopy(dict(self._data.options)) | own | distance
+        return self._record.options
 
     def by_period(self) -> pd.DataFrame:
         """A row for each unit and period, indexed by the unit's id and the period's last date."""
-        data = self._data
+        fit, data = self._record, self._record.data
         rows, labels = data.rows[data.units], data.stack("date")
         index = pd.MultiIndex.from_arrays([data.ids[rows], labels], names=["unit", "period"])
         table = {"y_start": data.stack("start"), "y_end": data.stack("end")}
-        table |= {"dy": data.stack("change"), "fitted": data.stack("change") - self._resid}
-        table |= {"resid": self._resid, "innovations": self._innovations}
+        table |= {"dy": data.stack("change"), "fitted": data.stack("change") - fit.resid}
+        table |= {"resid": fit.resid, "innovations": fit.innovations}
         return pd.DataFrame(table, index).iloc[np.argsort(rows, kind="stable")]
 
     def correlogram(
@@ -173,17 +205,19 @@ class Results:
     ) -> pd.DataFrame:
         """Moran's I of the innovations among neighbours of each order, with a 95% band.
 
-        Innovations are first divided by their modelled spread. A panel's are its last period's.
+        Innovations are first divided by their modelled scale. A panel's are its last period's.
         """
-        rings = self._data.space.rings(whole_number("orders", orders, least=1))
-        return moran.correlogram(self._standardised, rings, permutations=permutations, seed=seed)
+        fit = self._record
+        rings = fit.data.space.rings(whole_number("orders", orders, least=1))
+        return moran.correlogram(fit.standardised, rings, permutations=permutations, seed=seed)
 
     def local_moran(self, orders: int | None = None) -> pd.DataFrame:
         """Each unit's share of the correlogram, as columns `moran_1`, `moran_2`, …"""
-        orders = self._data.options["max_order"] if orders is None else orders
-        rings = self._data.space.rings(whole_number("orders", orders, least=1))
-        local = moran.local_moran(self._standardised, rings).T
-        return self._data.table({f"moran_{q}": values for q, values in enumerate(local, start=1)})
+        data = self._record.data
+        orders = data.options.max_order if orders is None else orders
+        rings = data.space.rings(whole_number("orders", orders, least=1))
+        local = moran.local_moran(self._record.standardised, rings).T
+        return data.table({f"moran_{q}": values for q, values in enumerate(local, start=1)})
 
     def bootstrap(
         self, draws: int, *, seed: int | None = 0, block_km: float | None = None, n_jobs: int = 1
@@ -193,17 +227,18 @@ class Results:
         With `block_km`, squares of that many km are resampled whole, which allows for spatial
         correlation. Least squares is refitted; a likelihood takes one Newton step.
         """
-        self._require_estimated("bootstrap")
-        found = resample(self._estimate, self._names, self._data, draws, seed, block_km, n_jobs)
-        return pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), list(self._names))
+        fit = self._record
+        fit.require_estimated("bootstrap")
+        found = resample(fit.estimate, fit.data, draws, seed, block_km, n_jobs)
+        return pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), fit.names)
 
     def summary(self) -> Summary:
         """Text, which a notebook shows as HTML."""
-        return summarise(self)
+        return summarise(self._record)
 
     def diagnostics(self) -> pd.DataFrame:
         """A row for each `check` of the fit: whether it is `ok`, and the `finding` in words."""
-        rows = [(each.check, bool(each.ok), each.finding) for each in self._all_checks]
+        rows = [(each.name, bool(each.ok), each.finding) for each in all_checks(self._record)]
         return pd.DataFrame(rows, columns=["check", "ok", "finding"]).astype({"ok": bool})
 
     def influential_units(self) -> pd.DataFrame:
@@ -212,89 +247,26 @@ class Results:
         They still count as their neighbours' neighbours. The refit is exact for `naive` and
         `ols` with constant variance, and otherwise one Newton step.
         """
-        self._require_estimated("influential_units")
-        return checks.influential_units(self)
+        self._record.require_estimated("influential_units")
+        return influential_units(self._record)
 
     def to_frame(self) -> GeoDataFrame:
         """Every row and column of the input, and each unit's results."""
-        columns = self._data.table(self._unit_columns())
-        return self._data.beside_input(pd.concat([columns, self.local_moran()], axis=1))
-
-    def _unit_columns(self) -> dict[str, Floats]:
-        data = self._data
+        data = self._record.data
         start, end = data.first_and_last
-        change, resid = data.reported(data.stack("change")), data.reported(self._resid)
-        levels = {"y_start": start, "y_end": end}
-        return levels | {"dy": change, "fitted": change - resid, "resid": resid}
+        change, resid = data.reported(data.stack("change")), data.reported(self._record.resid)
+        columns = {"y_start": start, "y_end": end, "dy": change, "fitted": change - resid}
+        table = data.table(columns | {"resid": resid} | self._own_columns())
+        return data.beside_input(pd.concat([table, self.local_moran()], axis=1))
 
-    def _checks(self) -> list[checks.Check]:
-        """Those that cost nothing."""
-        return list(checks.of_the_estimate(self))
+    @abstractmethod
+    def forecast(self, years: float) -> GeoDataFrame:
+        """The input with `y_forecast` and `g_forecast`, that many years after the last date."""
 
-    @cached_property
-    def _all_checks(self) -> list[checks.Check]:
-        return sorted([*self._checks(), *checks.of_the_errors(self)], key=lambda each: each.ok)
-
-    def _warn_of_faults(self) -> None:
-        for each in self._checks():
-            if each.urgent and not each.ok:
-                warn(each.finding)
-
-    def _errors_as(self, cov_type: str) -> pd.Series:
-        return self._by_name(errors_of(self._covariance_as(cov_type).matrix), "std_error")
-
-    def _by_name(self, values: Floats, name: str) -> pd.Series:
-        return pd.Series(values, list(self._names), name=name, copy=True)
-
-    def _require_intervals(self) -> None:
-        self._require_estimated("An interval")
-        if self._data.groups is not None:
-            raise SardError(
-                "There are no intervals for forecasts or contributions with unit effects, whose "
-                "own errors they would leave out. Leave `level` out, or use effects='time'."
-            )
-
-    def _require_estimated(self, what: str) -> None:
-        if self._estimate.projection is None:
-            raise SardError(f"{what} needs estimated coefficients, and these were given. Use fit.")
-
-    @property
-    def _resid(self) -> Floats:
-        return self._estimate.resid * self._compounding
-
-    @property
-    def _innovations(self) -> Floats:
-        return self._estimate.innovations * self._compounding
-
-    @property
-    def _compounding(self) -> Floats | float:
-        """A regression's response is rescaled to a period of the mean length."""
-        return 1.0 if self.method == "trajectory" else self._data.stack("compounding")
-
-    @property
-    def _standardised(self) -> Floats:
-        scaled = self._estimate.innovations / self._estimate.sd
-        return self._data.widen(self._data.split(scaled)[-1], self._data.periods[-1])
-
-    @cached_property
-    def _covariance(self) -> Covariance:
-        return self._covariance_as(self.cov_type)
-
-    def _covariance_as(self, cov_type: str) -> Covariance:
-        estimate, data = self._estimate, self._data
-        # A likelihood's tests are asymptotic; those of least squares use Student's t.
-        freedom = np.inf if estimate.regression is None else self.nobs - estimate.n_parameters + 1
-        if cov_type == "classical" or estimate.projection is None:
-            return Covariance(estimate.classical, freedom)
-        if cov_type == "robust":
-            clusters = data.units if data.is_panel else None
-            return Covariance(covariance.robust(estimate, clusters), freedom)
-        cutoff = self.conley_km or data.default_conley_km
-        space = data.space
-        return covariance.conley(estimate, space.xy[data.units], cutoff, space.points.period)
+    def _own_columns(self) -> dict[str, Floats]:
+        return {}
 
 
-def errors_of(matrix: Floats) -> Floats:
-    """Standard errors; NaN where a fit that is not at a maximum has a negative variance."""
-    variances = np.diag(matrix)
-    return np.sqrt(np.where(variances >= 0, variances, np.nan))
+def record_of(fit: Results[Kind]) -> Kind:
+    """How the rest of the package reads a fit, without adding to the names that users see."""
+    return fit._record

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.estimation.covariance import Omissions
+from sardgeo.core.estimation.covariance import own_influence
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.core.estimation.least_squares import reweighted
 from sardgeo.data.observations import Observations
@@ -21,13 +21,11 @@ _FEWEST_BLOCKS = 8
 @dataclass(frozen=True)
 class _Sample:
     estimate: Estimate
-    names: Sequence[str]
     clusters: Integers
 
 
 def resample(
     estimate: Estimate,
-    names: Sequence[str],
     data: Observations,
     draws: int,
     seed: int | None,
@@ -38,7 +36,7 @@ def resample(
     entropy = None if seed is None else whole_number("seed", seed, least=0)
     seeds = np.random.SeedSequence(entropy).spawn(draws)
     tasks = [seeds[k : k + _DRAWS_PER_TASK] for k in range(0, draws, _DRAWS_PER_TASK)]
-    sample = _Sample(estimate, names, _clusters(data, block_km)[data.units])
+    sample = _Sample(estimate, _clusters(data, block_km)[data.units])
     parts = map_tasks(_draw, tasks, shared=sample, n_jobs=n_jobs, description="Bootstrap")
     found = np.vstack(list(parts))
     if failed := int(np.isnan(found).any(axis=1).sum()):
@@ -62,10 +60,10 @@ def _clusters(data: Observations, block_km: float | None) -> Integers:
 
 def _draw(sample: _Sample, seeds: Sequence[np.random.SeedSequence]) -> Floats:
     estimate, count = sample.estimate, int(sample.clusters.max()) + 1
-    scores = Omissions(estimate).scores
+    scores = own_influence(estimate)
     if estimate.regression is not None:
         design, instruments = estimate.regression
-        columns = [sample.names.index(name) for name in design.names]
+        columns = [estimate.names.index(name) for name in design.names]
         whole = reweighted(design, instruments, 1 / estimate.sd**2)
     found = np.empty((len(seeds), len(estimate.coefficients)))
     for row, seed in zip(found, seeds, strict=True):

@@ -1,16 +1,18 @@
-"""Growth, observed and fitted, and each force's part in it."""
+"""Growth, observed and fitted, and each term's part in it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.flow import BlowUp
-from sardgeo.data.observations import Observations
+from sardgeo.core.equation.equation import BlowUp, Run
+from sardgeo.core.equation.forces import GROUPS
+from sardgeo.core.estimation.group_effects import GroupEstimate
+from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import name_units, warn
-from sardgeo.results.forward import Equation, Stepper, log_growth, log_slopes
+from sardgeo.results.forward import FittedEquation, log_slopes
 from sardgeo.runtime.progress import progress
 
 
@@ -22,30 +24,33 @@ class Ends:
     without: dict[str, Floats]
 
 
-def run_ends(equation: Equation, labels: Sequence[str], *, linearised: bool = False) -> Ends:
-    """With every force, and without each of the `labels` in turn."""
-    masks = [np.ones(len(equation.theta)), *map(equation.without, labels)]
-    found: list[list[Floats]] = [[] for _ in masks]
-    periods = list(zip(equation.data.periods, equation.sources, strict=True))
-    with progress("Running the model", total=len(masks) * len(periods)) as bar:
-        for period, source in periods:
-            run = equation.on(period)
-            stepper: Stepper = run.linearised if linearised else run.densities
-            for mask, ends in zip(masks, found, strict=True):
+def run_ends(
+    fitted: FittedEquation, left_out: Sequence[str | None], *, sensitivities: bool = False
+) -> list[Floats]:
+    """The stacked end states without each of the labelled terms in turn; for None, with all."""
+    found: list[list[Floats]] = [[] for _ in left_out]
+    periods = list(zip(fitted.data.periods, fitted.additions, strict=True))
+    with progress("Running the model", total=len(left_out) * len(periods)) as bar:
+        for period, addition in periods:
+            equation = fitted.on(period)
+            theta, run = (
+                equation.vector(fitted.values),
+                Run(period.start, [period.tau], addition, sensitivities),
+            )
+            for label, ends in zip(left_out, found, strict=True):
+                mask = np.ones(len(theta)) if label is None else equation.without(label)
                 try:
-                    (end,) = stepper(equation.theta * mask, period.start, [period.tau], source)
+                    (end,) = equation.solve(theta * mask, run)
                 except BlowUp as error:
                     warn(f"Some fitted growth and contributions are empty. {error}")
-                    end = np.full((len(period.start), 1 + len(mask) * linearised), np.nan)
-                end = end.reshape(len(end), -1)
+                    end = np.full((len(period.start), 1 + len(mask) * sensitivities), np.nan)
                 ends.append(end * np.r_[1, mask][: end.shape[1]])
                 bar.update()
-    fitted, *others = map(np.vstack, found)
-    return Ends(fitted, dict(zip(labels, others, strict=True)))
+    return [np.vstack(ends) for ends in found]
 
 
 def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
-    """By unit: `g_obs`, `g_fit`, and for each force the growth that is lost without it."""
+    """By unit: `g_obs`, `g_fit`, and for each term the growth that is lost without it."""
     start, years, fitted = data.stack("start"), data.stack("tau"), ends.fitted[:, 0]
     stacked = {"g_obs": log_growth(start, data.stack("end"), years)}
     stacked["g_fit"] = log_growth(start, fitted, years)
@@ -53,13 +58,13 @@ def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
         stacked[f"g_{label}"] = stacked["g_fit"] - log_growth(start, end[:, 0], years)
     columns = {name: data.by_unit(values) for name, values in stacked.items()}
     ran = [values for values in columns.values() if not np.isnan(values).all()]
-    if (undefined := np.isnan(ran).any(axis=0)).any():
+    if len(undefined := np.flatnonzero(np.isnan(ran).any(axis=0))):
         warn(
             f"Growth is undefined for {name_units(data.names(undefined))}, whose observed or "
             "fitted level is zero. Those values are empty."
         )
     miss, uniform = growth_misses(data, columns["g_obs"], columns["g_fit"])
-    if miss > uniform and not data.as_paper:
+    if miss > uniform and data.conventions.is_physical:
         warn(
             f"Run from the first date, the fitted equation misses a unit's growth by "
             f"{100 * miss:.3g} points a year on average, and uniform growth by only "
@@ -68,20 +73,47 @@ def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
     return columns
 
 
-def growth_errors(data: Observations, ends: Ends, covariance: Floats) -> dict[str, Floats]:
-    """Standard errors of `g_fit` and of each contribution, from the covariance of θ."""
-    fitted, years = log_slopes(ends.fitted), data.stack("tau")[:, None]
-    slopes = {"g_fit": fitted}
-    slopes |= {f"g_{label}": fitted - log_slopes(end) for label, end in ends.without.items()}
+def growth_errors(
+    fitted: FittedEquation, ends: Ends, covariance: Floats, groups: GroupEstimate | None
+) -> dict[str, Floats]:
+    """Standard errors of `g_fit` and of each contribution, from the coefficients' covariance."""
+    data, jacobian = fitted.data, fitted.jacobian
+    whole, years = log_slopes(ends.fitted), data.stack("tau")[:, None]
+    slopes = {"g_fit": whole}
+    slopes |= {f"g_{label}": whole - log_slopes(end) for label, end in ends.without.items()}
     errors = {}
     for name, stacked in slopes.items():
-        slope = np.column_stack([data.by_unit(column) for column in (stacked / years).T])
-        errors[name] = np.sqrt(np.maximum(np.einsum("ij,ij->i", slope @ covariance, slope), 0))
+        slope = np.column_stack([data.by_unit(column) for column in (stacked / years).T]) @ jacobian
+        own: Floats | float = 0.0
+        if groups is not None and data.groups is not None and name in ("g_fit", f"g_{GROUPS}"):
+            slope, own = (
+                slope + groups.slopes[data.groups.codes],
+                groups.variances[data.groups.codes],
+            )
+        errors[name] = np.sqrt(
+            np.maximum(np.einsum("ij,ij->i", slope @ covariance, slope), 0) + own
+        )
     return errors
 
 
-def group_growth(data: Observations, ends: Ends, groups: pd.Series) -> pd.DataFrame:
-    """The same growth rates for the total of each group. `groups` is on the input's rows."""
+def amounts_moved(data: Observations, ends: Ends) -> dict[str, Floats]:
+    """By unit, over all periods: the change of its total, and each term's part in it."""
+    start, fitted = data.stack("start"), ends.fitted[:, 0]
+    changes = {"obs": data.stack("end") - start, "fit": fitted - start}
+    changes |= {label: fitted - end[:, 0] for label, end in ends.without.items()}
+    return {
+        f"change_{name}": np.bincount(data.units, change, len(data.space)) * data.space.areas
+        for name, change in changes.items()
+    }
+
+
+def group_growth(
+    data: Observations, ends: Ends, groups: pd.Series, amounts: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """The same growth rates for each group's total, and its sums of the `amounts` by unit.
+
+    `groups` is on the input's rows.
+    """
     levels = {"start": data.stack("start"), "obs": data.stack("end"), "fit": ends.fitted[:, 0]}
     levels |= {label: end[:, 0] for label, end in ends.without.items()}
     totals = pd.DataFrame(levels).mul(data.space.areas[data.units], axis=0)
@@ -100,6 +132,7 @@ def group_growth(data: Observations, ends: Ends, groups: pd.Series) -> pd.DataFr
     both[np.isnan(both).any(axis=1)] = 0
     table.insert(1, "total_start", np.bincount(codes, both[:, 0]))
     table.insert(2, "total_end", np.bincount(codes, both[:, 1]))
+    table = table.assign(**{name: np.bincount(codes, each) for name, each in amounts.items()})
     return table.set_axis(pd.Index(names, name=groups.name))
 
 

@@ -1,117 +1,112 @@
-"""A fitted equation run forward, as the model's conventions have it."""
+"""A fitted equation, ready to be run over the periods observed or beyond them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.flow import Flow, integrate
-from sardgeo.core.equation.yearly import YearlySteps
+from sardgeo.core.equation.equation import Equation, Run
+from sardgeo.core.equation.forces import ALPHA, PHI, group_term
+from sardgeo.core.equation.terms import Growth, Term
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations, Period
+from sardgeo.data.specification import Specification
 from sardgeo.errors import warn
-from sardgeo.results.structural import TREND, Structure
-
-Stepper: TypeAlias = Callable[[Floats, Floats, Sequence[float], Floats | float], list[Floats]]
+from sardgeo.results.structural import Structure
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
-    """θ is (α, φ, each γ), and under the paper's conventions each ρ after them."""
-
+class FittedEquation:
     data: Observations
-    bandwidths: Mapping[str, float | None]
-    scheme: str
-    names: Sequence[str]
-    theta: Floats
-    jacobian: Floats
-    """Of θ, in the fit's coefficients."""
-    sources: Sequence[Floats | float]
-    """What a panel's effects add to α, in each period."""
-    future_source: Floats | float
+    spec: Specification
+    values: Mapping[str, float]
+    """Of the equation's names. Under the paper's conventions each ρ is among them."""
+    slopes: Mapping[str, Floats]
+    """Of each value, in the fit's coefficients."""
+    additions: Sequence[Floats | float]
+    """What a panel's effects add to the common term, in each period."""
+    future_addition: Floats | float
     """The same beyond the last date."""
-    heights: Mapping[str, Floats] | None = None
+    group_rates: Floats | None = None
+    """By unit."""
 
-    def without(self, label: str) -> Floats:
-        """A mask of θ that is zero at the force's γ and ρ."""
-        return np.array([name not in (f"gamma_{label}", f"rho_{label}") for name in self.names])
+    def on(self, period: Period) -> Equation:
+        equation = self.data.equation(period, self.spec)
+        if self.group_rates is None:
+            return equation
+        return equation.plus(group_term(self.group_rates[period.units]))
 
-    def well_posed(self) -> "Equation":
-        """Negative diffusion has no solution in continuous time, so it is switched off."""
-        if self.data.as_paper or "gamma_D" not in self.names:
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return self.on(self.data.periods[-1]).terms
+
+    @property
+    def jacobian(self) -> Floats:
+        """Of θ, in the fit's coefficients."""
+        return np.array([self.slopes[name] for name in self.on(self.data.periods[-1]).names])
+
+    def ahead(
+        self,
+        times: Sequence[float] | Floats,
+        *,
+        factors: Floats | float = 1.0,
+        sensitivities: bool = False,
+    ) -> list[Floats]:
+        """The states so many years after the last date, from its densities times `factors`."""
+        last = self.data.periods[-1]
+        equation = self.on(last)
+        run = Run(last.end * factors, times, self.future_addition, sensitivities)
+        return equation.solve(equation.vector(self.values), run)
+
+    def well_posed(self) -> "FittedEquation":
+        """Beyond a coefficient's bounds there is no solution, so it is held at them."""
+        if not self.data.conventions.is_physical:
             return self
-        if (gamma := self.theta[self.names.index("gamma_D")]) >= 0:
-            return self
-        warn(
-            f"The fitted gamma_D is negative ({gamma:.3g} km² a year), and the equation cannot be "
-            "run with that. Contributions and forecasts take it as zero."
-        )
-        kept = self.without("D")
-        return replace(self, theta=self.theta * kept, jacobian=self.jacobian * kept[:, None])
-
-    def on(self, period: Period) -> "Run":
-        forces = self.data.forces(period, self.bandwidths, self.heights)
-        if self.data.as_paper:
-            steps = YearlySteps(self.data.calculus(period, self.scheme), forces, period.start)
-            return Run(steps.run, steps.linearised)
-        volumes = self.data.space_of(period).volumes
-
-        def solver(sensitivities: bool) -> Stepper:
-            def run(
-                theta: Floats, start: Floats, times: Sequence[float], source: Floats | float
-            ) -> list[Floats]:
-                flow = Flow(volumes, forces, theta, lambda _: source)
-                states = integrate(flow, start, times, sensitivities=sensitivities)
-                return states if sensitivities else [state[:, 0] for state in states]
-
-            return run
-
-        return Run(solver(False), solver(True))
+        values, slopes = dict(self.values), dict(self.slopes)
+        for term in self.terms:
+            held = float(np.clip(value := values[term.name], *term.bounds))
+            if abs(held - value) > 0:
+                side = "negative" if value < held == 0 else "out of bounds"
+                warn(
+                    f"The fitted {term.name} is {side} ({value:.3g}), and the equation cannot be "
+                    f"run with that. Contributions and forecasts take it as {held or 'zero'}."
+                )
+                values[term.name], slopes[term.name] = held, 0 * slopes[term.name]
+        return replace(self, values=values, slopes=slopes)
 
 
 def fitted_equation(
-    data: Observations,
-    estimate: Estimate,
-    names: Sequence[str],
-    found: Structure,
-    bandwidths: Mapping[str, float | None],
-    scheme: str,
-) -> Equation:
-    """Its α is the mean over the time observed. No trend in α is carried beyond that."""
-    coefficients, unit = estimate.coefficients, np.eye(len(names))
+    data: Observations, spec: Specification, estimate: Estimate, found: Structure
+) -> FittedEquation:
+    """Its common term is the mean over the time observed. No trend is carried beyond that."""
+    coefficients, equation = estimate.coefficients, data.equation(data.periods[-1], spec)
+    unit = dict(zip(estimate.names, np.eye(len(coefficients)), strict=True))
     shares = np.array([period.tau for period in data.periods]) / data.span
-    times = np.zeros((len(shares), len(names)))
-    times[len(shares) - len(data.time_names) :] = unit[[names.index(n) for n in data.time_names]]
-    kept = [name for name in found.names if name != TREND]
-    rows = [unit[names.index(name)] for name in kept]
-    rows[0] = rows[0] + shares @ times
-    if data.as_paper:
-        lags = [name for name in names if name.startswith("rho_")]
-        kept, rows = kept + lags, rows + [2 / data.tau * unit[names.index(name)] for name in lags]
-    values = np.array(rows) @ coefficients
-    jacobian = found.scale * np.array(rows) + np.outer(values, found.scale_gradient)
-    own = np.zeros(len(data.units)) if data.groups is None else estimate.effects - coefficients[0]
-    shifts = (times - shares @ times) @ coefficients
-    sources = [found.scale * (a + b) for a, b in zip(data.split(own), shifts, strict=True)]
-    future = found.scale * data.split(own)[-1]
-    return Equation(data, bandwidths, scheme, kept, found.scale * values, jacobian, sources, future)
-
-
-@dataclass(frozen=True)
-class Run:
-    """Each takes θ, the starting densities, the times, and an addition to α."""
-
-    densities: Stepper
-    linearised: Stepper
-    """With the derivatives in θ as further columns."""
-
-
-def log_growth(start: Floats, end: Floats, years: Floats | float) -> Floats:
-    """Per year. NaN where it is undefined."""
-    defined = (start > 0) & (end > 0)
-    return np.log(np.divide(end, start, out=np.full(len(start), np.nan), where=defined)) / years
+    times = np.zeros((len(shares), len(coefficients)))
+    for row, name in zip(times[1:], data.time_names, strict=False):
+        row += unit[name]
+    rows = {term.name: unit[term.name] for term in equation.terms}
+    common = PHI if spec.form.relocates else ALPHA
+    rows[common] = rows[common] + shares @ times
+    if equation.lagged:
+        rows |= {force.lag_name: 2 / data.tau * unit[force.lag_name] for force in equation.forces}
+    rates = {t.name for t in equation.terms if isinstance(t, Growth) and t.profile is not None}
+    values, slopes = {}, {}
+    for name, row in rows.items():
+        factor = found.rate_factor if name in rates else found.factor
+        values[name], slopes[name] = factor.applied(row, coefficients)
+    group_rates = None
+    if estimate.groups is not None and data.groups is not None:
+        group_rates = found.rate_factor.value * estimate.groups.values[data.groups.codes]
+        name = group_term(group_rates).name
+        values[name], slopes[name] = 1.0, np.zeros(len(coefficients))
+    scale, shifts = found.factor.value, (times - shares @ times) @ coefficients
+    own: Sequence[Floats | float] = [0.0] * len(shares)
+    if data.unit_effects is not None:
+        own = data.split(np.asarray(estimate.effects) - estimate.by_name[ALPHA])
+    additions = [scale * (a + b) for a, b in zip(own, shifts, strict=True)]
+    return FittedEquation(data, spec, values, slopes, additions, scale * own[-1], group_rates)
 
 
 def log_slopes(state: Floats) -> Floats:

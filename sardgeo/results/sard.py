@@ -1,81 +1,78 @@
 """What a fit of SARD can say."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 from libpysal.graph import Graph
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from sardgeo.core.arrays import Floats
 from sardgeo.diagnostics.convergence import convergence
-from sardgeo.errors import SardError, collect_warnings, name_units, warn
-from sardgeo.results import decomposition, force_checks
-from sardgeo.results.base import Results, errors_of
-from sardgeo.results.checks import Check
-from sardgeo.results.forecast import forecast_columns
-from sardgeo.results.forward import Equation, fitted_equation
-from sardgeo.results.scenario import compare_runs
-from sardgeo.results.structural import TREND, Structure, structure, trend_scatter
+from sardgeo.errors import SardError, name_units
+from sardgeo.results import decomposition
+from sardgeo.results.base import Results
+from sardgeo.results.forecasts.forecast import forecast_columns
+from sardgeo.results.forecasts.scenario import Changes, NewValues, compare_runs
+from sardgeo.results.sard_record import SardRecord
 from sardgeo.space.columns import column
 from sardgeo.space.graphs import to_graph
 from sardgeo.validation import check_times, positive_number, share, whole_number
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SARDResults(Results):
-    _regressors: Floats
-    _expected_signs: Mapping[str, int]
-    _largest_eigenvalue: float
-    scheme: str
-    h_a: float | None
-    h_r: float | None
+class SARDResults(Results[SardRecord]):
+    """A fit of SARD, as `model.fit` gives it. It is immutable and can be pickled."""
 
     @property
     def forces(self) -> tuple[str, ...]:
         """The label of each force, as in `gamma_<label>` and `g_<label>`."""
-        return tuple(self._expected_signs)
+        return tuple(force.label for force in self._record.forces)
 
     @property
-    def options(self) -> dict[str, Any]:
-        return super().options | {"h_a": self.h_a, "h_r": self.h_r, "scheme": self.scheme}
+    def scheme(self) -> str | None:
+        """How space is differenced. None for `relocation`, which needs no differences."""
+        return self._record.spec.scheme
+
+    @property
+    def h_a(self) -> float | None:
+        """The reach of aggregation, in km."""
+        return self._record.spec.bandwidths.get("h_a")
+
+    @property
+    def h_r(self) -> float | None:
+        """The reach of repulsion, in km."""
+        return self._record.spec.bandwidths.get("h_r")
+
+    @property
+    def h_m(self) -> float | None:
+        """The reach of moves in `relocation`, in km. Infinity means anywhere."""
+        return self._record.spec.bandwidths.get("h_m")
 
     @property
     def structural(self) -> pd.Series:
-        """The equation's own parameters: the regression's times the scale factor."""
-        return pd.Series(self._structure.values, self._structure.names, name="estimate", copy=True)
+        """The equation's own parameters. A regression's are corrected for compounding."""
+        return self._record.structural
 
     @property
     def structural_bse(self) -> pd.Series:
-        found = self._structure
-        errors = errors_of(found.jacobian @ self._covariance.matrix @ found.jacobian.T)
-        if TREND in found.names:
-            scatter = trend_scatter(self._estimate.coefficients, self._names, self._data)
-            errors[[0, -1]] = np.hypot(errors[[0, -1]], found.scale * scatter)
-        return pd.Series(errors, found.names, name="std_error")
+        """The standard errors of `structural`."""
+        return self._record.structural_bse
 
     @property
     def scale_factor(self) -> float:
-        return float(self._structure.scale)
+        """What turns a regression's α, φ and γ into the equation's. One if they are so already."""
+        return float(self._record.structure.factor.value)
 
     @property
     def signs(self) -> pd.DataFrame:
         """For each force, the sign that theory `expected`, the one `found`, and if it `agrees`."""
-        table = pd.DataFrame(
-            {"expected": {f"gamma_{k}": v for k, v in self._expected_signs.items()}}
-        )
-        table["found"] = np.sign(self.params[table.index]).astype(int)
-        return table.assign(agrees=table["expected"] == table["found"])
+        return self._record.signs
 
     @property
     def ring_table(self) -> pd.DataFrame | None:
         """The residuals' regression on each ring of neighbours, and which rings are in W_ε."""
-        if (rings := self._estimate.rings) is None:
+        if (rings := self._record.estimate.rings) is None:
             return None
         order = pd.RangeIndex(1, len(rings.coefficients) + 1, name="order")
         table = {"coefficient": rings.coefficients, "std_error": rings.errors}
@@ -84,8 +81,8 @@ class SARDResults(Results):
     @property
     def error_weights(self) -> Graph | None:
         """W_ε, for `method="ml"`."""
-        rings = self._estimate.rings
-        return None if rings is None else to_graph(rings.weights, self._data.rows, self._data.ids)
+        rings, data = self._record.estimate.rings, self._record.data
+        return None if rings is None else to_graph(rings.weights, data.rows, data.ids)
 
     def decompose(
         self,
@@ -94,25 +91,36 @@ class SARDResults(Results):
         units: Iterable[Hashable] | None = None,
         largest: int | None = None,
         by: Hashable | None = None,
+        amounts: bool = False,
     ) -> pd.DataFrame:
-        """Yearly log growth, observed and fitted, and what is lost of it without each force.
+        """Yearly log growth, observed and fitted, and what is lost of it without each term.
 
-        A `level` such as 0.95 adds `g_A_lower`, `g_A_upper` and so on, from the uncertainty of
-        the coefficients. `units` keeps those with the listed ids, or `largest` so many of the
-        largest; both index by id. `by` names a column, whose groups' totals are decomposed.
+        Parameters
+        ----------
+        level
+            Such as 0.95, to add `g_A_lower`, `g_A_upper` and so on, from the uncertainty of the
+            coefficients.
+        units, largest
+            Keep the units with the listed ids, or so many of the largest. Both index by id.
+        by
+            A column, whose groups' totals are decomposed.
+        amounts
+            Add `change_obs`, `change_fit`, `change_A` and so on: the same in the quantity's own
+            units, such as people, over the whole time observed.
         """
-        data, columns = self._data, self._growth
+        fit, data, columns = self._record, self._record.data, self._record.growth
         if sum(each is not None for each in (units, largest, by)) > 1 or (by and level):
             raise SardError("Give one of `units`, `largest` and `by`, and no `level` with `by`.")
+        moved = decomposition.amounts_moved(data, fit.ends) if amounts else {}
         if by is not None:
-            return decomposition.group_growth(data, self._run[0], column(data.frame, by, "by"))
+            return decomposition.group_growth(data, fit.ends, column(data.frame, by, "by"), moved)
         if level is not None:
-            self._require_intervals()
-            factor = self._critical_value(share("level", level))
-            for name, errors in self._growth_errors.items():
+            fit.require_intervals()
+            factor = fit.critical_value(share("level", level))
+            for name, errors in fit.growth_errors.items():
                 columns[f"{name}_lower"] = columns[name] - factor * errors
                 columns[f"{name}_upper"] = columns[name] + factor * errors
-        table = data.table(columns)
+        table = data.table(columns | moved)
         if units is None and largest is None:
             return table
         return table.set_axis(data.ids).iloc[self._rows_of(units, largest)]
@@ -122,9 +130,10 @@ class SARDResults(Results):
 
         Where a force's curve falls, it favours thin places over dense ones.
         """
-        first = self._data.periods[0]
-        start = self._data.widen(np.where(first.start > 0, first.start, np.nan), first)
-        return convergence(pd.Series(np.log(start)), pd.DataFrame(self._growth))
+        data = self._record.data
+        first = data.periods[0]
+        start = data.widen(np.where(first.start > 0, first.start, np.nan), first)
+        return convergence(pd.Series(np.log(start)), pd.DataFrame(self._record.growth))
 
     def forecast(
         self,
@@ -140,21 +149,19 @@ class SARDResults(Results):
         with a `half_life` in years, which a panel estimates; `attrs["half_life"]` has the one
         used. A `level` such as 0.9 adds `y_lower` and `y_upper`.
         """
-        years = positive_number("years", years)
+        years, data = positive_number("years", years), self._record.data
         level = None if level is None else share("level", level)
         half_life = None if half_life is None else positive_number("half_life", half_life)
-        columns, used = forecast_columns(self, years, local_growth, level, half_life)
-        frame = self._data.beside_input(self._data.table(columns))
+        columns, used = forecast_columns(self._record, years, local_growth, level, half_life)
+        frame = data.beside_input(data.table(columns))
         frame.attrs = frame.attrs | ({} if used is None else {"half_life": used})
         return frame
 
     def simulate(self, times: ArrayLike) -> pd.DataFrame:
         """Densities, with a column for each of the times, in years after the last date."""
-        times, equation, last = check_times(times), self._equation(), self._data.periods[-1]
-        states = equation.on(last).densities(
-            equation.theta, last.end, list(times), equation.future_source
-        )
-        table = self._data.table({str(k): self._data.widen(y, last) for k, y in enumerate(states)})
+        times, data = check_times(times), self._record.data
+        states = enumerate(self._record.equation.ahead(times))
+        table = data.table({str(k): data.widen(y[:, 0], data.periods[-1]) for k, y in states})
         return table.set_axis(pd.Index(times, name="time"), axis=1)
 
     def scenario(
@@ -162,36 +169,34 @@ class SARDResults(Results):
         years: float,
         *,
         params: Mapping[str, float] | None = None,
-        topography: Any = None,
-        start_factor: Any = None,
+        topography: NewValues | Mapping[str, NewValues] | None = None,
+        start_factor: NewValues | None = None,
+        covariates: Mapping[str, NewValues] | None = None,
     ) -> GeoDataFrame:
         """The input with `y_baseline`, `y_scenario`, `y_difference` and `g_difference`.
 
         Both runs start at the last date. `params` replaces some of `structural`. `topography`
-        replaces the surface (with several, map each name to its own), and `start_factor`
-        multiplies the level: each is a number, a column's name, or a Series on some of the index.
+        replaces the surface (with several, map each name to its own), `covariates` maps names to
+        their new values, and `start_factor` multiplies the level. New values are a number, a
+        column's name, or a Series on some of the index.
         """
-        years = positive_number("years", years)
+        years, data = positive_number("years", years), self._record.data
         columns = compare_runs(
-            self._equation(), self.structural, years, params, topography, start_factor
+            self._record, years, Changes(params, topography, start_factor, covariates)
         )
-        return self._data.beside_input(self._data.table(columns))
+        return data.beside_input(data.table(columns))
 
-    def _unit_columns(self) -> dict[str, Floats]:
-        data, columns = self._data, super()._unit_columns()
-        for label, regressor in zip(self.forces, self._regressors.T, strict=True):
-            columns[f"x_{label}"] = data.by_unit(regressor)
-        if data.groups is not None:
-            columns["unit_effect"] = self.scale_factor * data.by_unit(
-                np.asarray(self._estimate.effects)
-            )
-        return columns | self._growth
+    def _own_columns(self) -> dict[str, Floats]:
+        fit, data = self._record, self._record.data
+        pairs = zip(self.forces, fit.regressors.T, strict=True)
+        columns = {f"x_{label}": data.by_unit(regressor) for label, regressor in pairs}
+        if data.unit_effects is not None:
+            effects = data.by_unit(np.asarray(fit.estimate.effects))
+            columns["unit_effect"] = self.scale_factor * effects
+        return columns | fit.growth
 
-    def _checks(self) -> list[Check]:
-        return [*super()._checks(), *force_checks.of(self)]
-
-    def _rows_of(self, units: Any, count: int | None) -> np.ndarray:
-        data = self._data
+    def _rows_of(self, units: Iterable[Hashable] | None, count: int | None) -> np.ndarray:
+        data = self._record.data
         if units is not None:
             wanted = pd.Index(list(units) if pd.api.types.is_list_like(units) else [units])
             if (unknown := ~wanted.isin(data.ids)).any():
@@ -202,41 +207,3 @@ class SARDResults(Results):
         first = data.periods[0]
         largest = np.argsort(-first.start * data.space.areas[first.units], kind="stable")
         return data.rows[first.units[largest[: whole_number("largest", count, least=1)]]]
-
-    def _critical_value(self, level: float) -> float:
-        """For a mix of the coefficients, with the fewest degrees of freedom that any has."""
-        return float(stats.t.isf((1 - level) / 2, np.min(self._covariance.freedom)))
-
-    def _equation(self) -> Equation:
-        return self._equation_as_fitted().well_posed()
-
-    def _equation_as_fitted(self) -> Equation:
-        bandwidths = {"h_a": self.h_a, "h_r": self.h_r}
-        return fitted_equation(
-            self._data, self._estimate, self._names, self._structure, bandwidths, self.scheme
-        )
-
-    @cached_property
-    def _structure(self) -> Structure:
-        scaled = self.method != "trajectory"
-        return structure(self._estimate.coefficients, self._names, self._data, scaled=scaled)
-
-    @cached_property
-    def _run(self) -> tuple[decomposition.Ends, dict[str, Floats], list[str]]:
-        with collect_warnings(silent=True) as notes:
-            ends = decomposition.run_ends(self._equation(), self.forces)
-            return ends, decomposition.growth_columns(self._data, ends), notes
-
-    @property
-    def _growth(self) -> dict[str, Floats]:
-        _, columns, notes = self._run
-        for note in notes:
-            warn(note)
-        return dict(columns)
-
-    @cached_property
-    def _growth_errors(self) -> dict[str, Floats]:
-        equation = self._equation()
-        ends = decomposition.run_ends(equation, self.forces, linearised=True)
-        covariance = equation.jacobian @ self._covariance.matrix @ equation.jacobian.T
-        return decomposition.growth_errors(self._data, ends, covariance)

@@ -1,7 +1,8 @@
 """From a regression's coefficients to the equation's own parameters.
 
 They differ by one scale factor, c. It is the number that makes the equation's total grow as the
-observed total did.
+observed total did. A covariate's coefficient is the slope of a growth rate, and has no lag to
+correct it, so its factor is the slope of the logarithm: 1 / (1 + φτ).
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,9 @@ from scipy.optimize import brentq
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.forces import ALPHA, PHI
+from sardgeo.core.equation.terms import Growth, Term
+from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations
 
 TREND = "alpha_trend"
@@ -21,28 +25,50 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 @dataclass(frozen=True)
+class Factor:
+    value: float
+    gradient: Floats
+    """In the fit's coefficients."""
+
+    def applied(self, row: Floats, coefficients: Floats) -> tuple[float, Floats]:
+        """This factor times row · coefficients, and the gradient of that."""
+        plain = float(row @ coefficients)
+        return self.value * plain, self.value * row + plain * self.gradient
+
+
+@dataclass(frozen=True)
 class Structure:
     names: list[str]
     values: Floats
     jacobian: Floats
     """Of the values, in the coefficients."""
-    scale: float
-    scale_gradient: Floats
+    factor: Factor
+    rate_factor: Factor
+    """That of covariates and group effects."""
     from_total: bool
     """False if the total could not give c, so that it comes from φ alone."""
 
 
 def structure(
-    coefficients: Floats, names: Sequence[str], data: Observations, *, scaled: bool
+    estimate: Estimate, terms: Sequence[Term], data: Observations, *, scaled: bool
 ) -> Structure:
     """Unless `scaled`, the coefficients are the equation's already."""
-    kept, selection = _selection(names, data)
-    values = selection @ coefficients
-    scale, gradient, from_total = 1.0, np.zeros(len(kept)), True
+    coefficients, rows = estimate.coefficients, _selection(estimate.names, terms, data)
+    factor = rate_factor = Factor(1.0, np.zeros(len(coefficients)))
+    from_total = True
     if scaled:
-        scale, gradient, from_total = _scale_factor(values, kept, data)
-    jacobian = (scale * np.eye(len(kept)) + np.outer(values, gradient)) @ selection
-    return Structure(kept, scale * values, jacobian, scale, gradient @ selection, from_total)
+        values = {name: float(row @ coefficients) for name, row in rows.items()}
+        scale, slope, from_total = _scale_factor(values, data)
+        factor = Factor(scale, slope * rows[PHI])
+        shrunk = 1 / max(1 + values[PHI] * data.tau, 1e-3)
+        rate_factor = Factor(shrunk, -data.tau * shrunk**2 * rows[PHI])
+    rates = {term.name for term in terms if isinstance(term, Growth) and term.profile is not None}
+    found = [
+        (rate_factor if name in rates else factor).applied(row, coefficients)
+        for name, row in rows.items()
+    ]
+    estimates, gradients = map(np.array, zip(*found, strict=True))
+    return Structure(list(rows), estimates, gradients, factor, rate_factor, from_total)
 
 
 def compounding(phi: float, tau: float) -> float:
@@ -50,12 +76,12 @@ def compounding(phi: float, tau: float) -> float:
     return 1 / float(exprel(np.log1p(max(phi * tau, -0.999))))
 
 
-def trend_scatter(coefficients: Floats, names: Sequence[str], data: Observations) -> Floats:
+def trend_scatter(estimate: Estimate, data: Observations) -> Floats:
     """The errors that the time effects' scatter about their line gives its level and slope.
 
     A shock common to all units is one observation, however many units there are.
     """
-    effects = np.r_[0, coefficients[[names.index(name) for name in data.time_names]]]
+    effects = np.r_[0, [estimate.by_name[name] for name in data.time_names]]
     if len(effects) == 2:
         return np.array([0, np.nan])
     taus, (terms, line) = np.array([period.tau for period in data.periods]), _line(data)
@@ -70,24 +96,30 @@ def _line(data: Observations) -> tuple[Floats, Floats]:
     return terms, np.linalg.pinv(terms * weights[:, None]) * weights
 
 
-def _selection(names: Sequence[str], data: Observations) -> tuple[list[str], Floats]:
-    """The terms of the equation. Time effects give way to the straight line through them."""
-    kept = [name for name in names if name in ("alpha", "phi") or name.startswith("gamma_")]
-    selection = np.eye(len(names))[[names.index(name) for name in kept]]
+def _selection(
+    names: Sequence[str], terms: Sequence[Term], data: Observations
+) -> dict[str, Floats]:
+    """Each term of the equation, as a mix of the coefficients.
+
+    Time effects on α give way to the straight line through them, and those on φ to their mean.
+    """
+    unit = dict(zip(names, np.eye(len(names)), strict=True))
+    rows = {term.name: unit[term.name] for term in terms}
     if not data.time_names:
-        return kept, selection
-    through = _line(data)[1][:, 1:] @ np.eye(len(names))[[names.index(n) for n in data.time_names]]
-    selection[0] += through[0]
-    return [*kept, TREND], np.vstack([selection, through[1]])
+        return rows
+    times = np.array([unit[name] for name in data.time_names])
+    if ALPHA not in rows:
+        shares = np.array([period.tau for period in data.periods[1:]]) / data.span
+        return rows | {PHI: rows[PHI] + shares @ times}
+    level, trend = _line(data)[1][:, 1:] @ times
+    return rows | {ALPHA: rows[ALPHA] + level, TREND: trend}
 
 
-def _scale_factor(
-    values: Floats, names: list[str], data: Observations
-) -> tuple[float, Floats, bool]:
-    used = [names.index(name) for name in ("alpha", "phi", TREND) if name in names]
-    totals = _Totals.of(data)
-    rates = np.pad(values[used], (0, 3 - len(used)))
-    plain, gradient = compounding(rates[1], data.tau), np.zeros(len(names))
+def _scale_factor(values: dict[str, float], data: Observations) -> tuple[float, float, bool]:
+    """c, its slope in φ, and whether the total gave it."""
+    totals, phi = _Totals.of(data), values[PHI]
+    rates = np.array([values[ALPHA], phi, values.get(TREND, 0.0)])
+    plain = compounding(phi, data.tau)
     low, high = plain / _CREDIBLE_RATIO, plain * _CREDIBLE_RATIO
     from_total = bool(totals.overshoot(low * rates) * totals.overshoot(high * rates) < 0)
     scale = plain
@@ -96,9 +128,8 @@ def _scale_factor(
     # The errors that move α and φ move the observed total with them, so c changes only as
     # compounding does. Holding the total fixed would overstate its error many times.
     step = 1e-6 / data.tau
-    above, below = (compounding(rates[1] + side * step, data.tau) for side in (1, -1))
-    gradient[used[1]] = scale / plain * (above - below) / (2 * step)
-    return scale, gradient, from_total
+    above, below = (compounding(phi + side * step, data.tau) for side in (1, -1))
+    return scale, scale / plain * (above - below) / (2 * step), from_total
 
 
 @dataclass(frozen=True)
@@ -116,8 +147,8 @@ class _Totals:
         rows = []
         for period in data.periods:
             areas = data.space.areas[period.units]
-            # The paper adds α to the total as if the map's area were one.
-            area = 1.0 if data.as_paper and data.groups is None else areas.sum()
+            is_common = data.unit_effects is None
+            area = data.conventions.area_of_alpha(areas) if is_common else areas.sum()
             rows.append((areas @ period.start, areas @ period.end, area, period.tau, period.begins))
         return cls(*np.array(rows, dtype=float).T)
 

@@ -3,12 +3,16 @@
 import html
 import textwrap
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sardgeo.results.checks import CORRELATION, VARIANCE
+from sardgeo.core.equation.bandwidths import in_words
+from sardgeo.results.benchmark_record import BenchmarkRecord
+from sardgeo.results.checks.listing import all_checks, classical_errors_are_doubted
+from sardgeo.results.record import Record
+from sardgeo.results.sard_record import SardRecord
 
 _WIDTH = 88
 
@@ -21,7 +25,14 @@ class _Section(NamedTuple):
 
 
 class Summary(str):
+    """Text, which a notebook shows as HTML."""
+
     _html: str
+
+    def __new__(cls, text: str, html: str = "") -> "Summary":
+        summary = super().__new__(cls, text)
+        summary._html = html
+        return summary
 
     def __repr__(self) -> str:
         return str.__str__(self)
@@ -30,81 +41,85 @@ class Summary(str):
         return self._html
 
 
-def summarise(fit: Any) -> Summary:
+def summarise(fit: Record) -> Summary:
     sections = list(_sections(fit))
-    summary = Summary("\n\n".join(map(_as_text, sections)))
-    summary._html = "<div>\n" + "\n".join(map(_as_html, sections)) + "\n</div>"
-    return summary
+    page = "<div>\n" + "\n".join(map(_as_html, sections)) + "\n</div>"
+    return Summary("\n\n".join(map(_as_text, sections)), page)
 
 
-def _sections(fit: Any) -> Iterator[_Section]:
-    checks = fit.diagnostics()
-    failed = set(checks["check"][~checks["ok"]])
+def _sections(fit: Record) -> Iterator[_Section]:
+    checks = all_checks(fit)
     yield _Section(fit.label, [], _facts(fit))
-    yield _coefficients(fit, failed)
-    if hasattr(fit, "structural"):
-        theory = fit.signs["agrees"].map({True: "as expected", False: "opposite"})
-        theory = theory.mask(fit.signs["found"] == 0, "")
-        table = {"estimate": fit.structural, "std. error": fit.structural_bse}
-        table["sign in theory"] = theory.reindex(fit.structural.index, fill_value="")
-        if fit.method != "trajectory":
-            title = f"Structural parameters (scale factor {fit.scale_factor:.4f})"
-            yield _Section(title, _rows(pd.DataFrame(table)), [])
-        else:
-            yield _Section("Signs", _rows(theory.to_frame("in theory")), [])
-    elif (impacts := fit.impacts) is not None:
+    yield _coefficients(fit)
+    if isinstance(fit, SardRecord):
+        yield from _equation(fit)
+    elif isinstance(fit, BenchmarkRecord) and (impacts := fit.impacts) is not None:
         yield _Section("Impacts", _rows(impacts), [])
-    findings = [f"{'ok' if c.ok else '!!'} {c.check}. {c.finding}" for c in checks.itertuples()]
-    yield _Section("Checks", [], findings)
-    if notes := [f"-- {note}" for note in fit.notes if note not in set(checks["finding"])]:
+    yield _Section(
+        "Checks", [], [f"{'ok' if c.ok else '!!'} {c.name}. {c.finding}" for c in checks]
+    )
+    findings = {check.finding for check in checks}
+    if notes := [f"-- {note}" for note in fit.notes if note not in findings]:
         yield _Section("Warnings", [], notes)
 
 
-def _facts(fit: Any) -> list[str]:
-    data = fit._data
-    size = f"N = {fit.nobs:,}"
+def _equation(fit: SardRecord) -> Iterator[_Section]:
+    theory = fit.signs["agrees"].map({True: "as expected", False: "opposite"})
+    theory = theory.mask(fit.signs["found"] == 0, "")
+    titles = pd.Series({force.name: force.title for force in fit.forces}, dtype=object)
+    if not fit.spec.form.integrated:
+        table = {"estimate": fit.structural, "std. error": fit.structural_bse}
+        table |= {"force": titles, "sign in theory": theory}
+        title = f"Structural parameters (scale factor {fit.structure.factor.value:.4f})"
+        yield _Section(title, _rows(pd.DataFrame(table, fit.structural.index)), [])
+    elif fit.forces:
+        yield _Section("Signs", _rows(pd.DataFrame({"force": titles, "in theory": theory})), [])
+
+
+def _facts(fit: Record) -> list[str]:
+    data = fit.data
+    size = f"N = {fit.estimate.nobs:,}"
     if data.is_panel:
         size += f" ({len(data.space):,} units, {len(data.periods)} periods, "
-        size += f"effects: {data.options['effects']})"
+        size += f"effects: {data.options.effects})"
     if len(data.excluded):
         size += f", {len(data.excluded):,} left out"
-    setting = [size, f"{data.span:g} years", f"{data.options['conventions']} conventions"]
-    distances = {name: getattr(fit, name, None) for name in ("h_a", "h_r", "cutoff")}
+    setting = [size, f"{data.span:g} years", f"{data.conventions.name} conventions"]
+    if data.groups is not None:
+        setting.append(f"fixed effects for {len(data.groups.names):,} of {data.groups.names.name}")
     searched = [] if fit.search is None else [k for k, n in fit.search.nunique().items() if n > 1]
     choices = [
-        f"{name} = {km:g} km{' (by AICc)' * (name in searched)}"
-        for name, km in distances.items()
+        f"{name} = {in_words(km)}{' (by AICc)' * (name in searched)}"
+        for name, km in fit.distances.items()
         if km
     ]
-    names = {"scheme": "scheme", "engine": "engine", "logdet_method": "logdet"}
+    options = fit.options | {"logdet": fit.logdet_method}
     choices += [
-        f"{shown}: {value}" for name, shown in names.items() if (value := getattr(fit, name, None))
+        f"{name}: {options[name]}" for name in ("scheme", "engine", "logdet") if options.get(name)
     ]
     powers = " * ".join(f"{name}^{power:.2f}" for name, power in fit.variance_powers.items())
     choices.append(f"variance: {powers or 'constant'}")
-    measures = f"log-likelihood {fit.llf:,.2f}, AICc {fit.aicc:,.2f}, MSE {fit.mse:.4g}"
-    return [", ".join(setting), ", ".join(choices), f"{measures}, pseudo-R2 {fit.prsquared:.4f}"]
+    measures = f"log-likelihood {fit.estimate.llf:,.2f}, AICc {fit.aicc:,.2f}, MSE {fit.mse:.4g}"
+    shares = f"pseudo-R2 {fit.prsquared:.4f}, R2 of growth {fit.rsquared_growth:.4f}"
+    return [", ".join(setting), ", ".join(choices), measures, shares]
 
 
-def _coefficients(fit: Any, failed: set[str]) -> _Section:
-    if fit._estimate.projection is None:
+def _coefficients(fit: Record) -> _Section:
+    if not fit.is_estimated:
         return _Section("Coefficients, as given", _rows(fit.params.to_frame("value")), [])
-    limits = fit.conf_int()
+    limits, errors = fit.conf_int(), fit.errors
     table = {"estimate": fit.params, "std. error": fit.bse}
     table["t"], table["p"] = fit.tvalues.map("{:.2f}".format), fit.pvalues.map("{:.3f}".format)
     table |= {"2.5%": limits["lower"], "97.5%": limits["upper"]}
     lines = []
-    if fit.cov_type == "classical" and failed & {VARIANCE, CORRELATION}:
-        table["robust s.e."] = fit._errors_as("robust")
+    if classical_errors_are_doubted(fit):
+        table["robust s.e."] = fit.errors_as("robust")
         lines = ["The classical errors are not credible here; robust ones stand beside them."]
-    reach = f" within {fit.conley_km:.3g} km" if fit.conley_km else ""
-    return _Section(
-        f"Coefficients ({fit.cov_type} errors{reach})", _rows(pd.DataFrame(table)), lines
-    )
+    return _Section(f"Coefficients ({errors.in_words})", _rows(pd.DataFrame(table)), lines)
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:
-    def cell(value: Any) -> str:
+    def cell(value: str | float) -> str:
         return value if isinstance(value, str) else "" if np.isnan(value) else f"{value:.4g}"
 
     return [["", *table.columns], *([str(name), *map(cell, row)] for name, row in table.iterrows())]

@@ -124,7 +124,7 @@ class _Crowd:
         if setup.kernels is not None:
             potential = setup.potential(deposit(self.positions, self.land) * self.density_of_one)
         velocity = _downhill(setup.with_margin(potential, 1), self.land) / setup.cell_size**2
-        variance = 2 * setup.parameters.gamma_D / setup.cell_size**2
+        variance = 2 * setup.parameters.diffusivity / setup.cell_size**2
         pace = max(np.abs(velocity).max() / _DRIFT_CELLS, variance, 1 / longest)
         require_progress(self.time, stop, pace)
         steps_left = np.ceil((stop - self.time) * pace)

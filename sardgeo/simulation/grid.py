@@ -101,7 +101,7 @@ def _rate_of_change(setup: GridSetup) -> Rate:
         _fill(framed_density, density, setup.periodic)
         _fill(framed_potential, setup.potential(density), setup.periodic)
         change, emptying = reallocation(
-            framed_density, framed_potential, land, parameters.gamma_D, setup.cell_size
+            framed_density, framed_potential, land, parameters.diffusivity, setup.cell_size
         )
         if parameters.phi:
             change += parameters.phi * density

@@ -61,9 +61,10 @@ def set_up_grid(
     surfaces: Mapping[str, Any] = {}
     if topography is not None:
         surfaces = topography if isinstance(topography, Mapping) else {"topography": topography}
-    parameters = check_parameters(params, h_a=h_a, h_r=h_r, topographies=surfaces)
+    parameters = check_parameters(params, {"h_a": h_a, "h_r": h_r}, topographies=surfaces)
+    parameters.require_linear()
     relief = np.zeros(density.shape)
-    for gamma, (name, surface) in zip(parameters.gamma_S, surfaces.items(), strict=True):
+    for gamma, (name, surface) in zip(parameters.slopes, surfaces.items(), strict=True):
         relief += gamma * _on_land(name, as_numbers(name, surface), land)
 
     periodic = boundary == "torus"

@@ -1,41 +1,86 @@
-"""The checked parameters and times of a forward run, common to every solver."""
+"""The checked parameters of a forward run, common to every solver."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sardgeo.core.equation.bandwidths import Bandwidths
+from sardgeo.core.equation.forces import (
+    ALPHA,
+    FORCES,
+    MOVES,
+    PHI,
+    Setting,
+    build_terms,
+    every_bandwidth,
+    forces_of,
+)
+from sardgeo.core.equation.terms import LINEAR, Diffusion, Drift, Term
 from sardgeo.errors import SardError, suggest
-from sardgeo.validation import as_numbers, finite_number, positive_number
+from sardgeo.validation import as_numbers, finite_number, named_values
 
-_PLAIN_NAMES = ("alpha", "phi", "gamma_A", "gamma_R", "gamma_D")
+_TREND = "alpha_trend"
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The equation's coefficients. A bandwidth is None where its force is absent."""
+    """The coefficients of the `terms`, which here have no operators. Absent ones are zero."""
 
     alpha: float | NDArray[np.float64] | Callable[[float], ArrayLike]
-    phi: float
-    gamma_S: tuple[float, ...]  # one for each topography, in their order
-    gamma_A: float
-    gamma_R: float
-    gamma_D: float
-    h_a: float | None
-    h_r: float | None
+    terms: Sequence[Term]
+    values: Mapping[str, float]
+    """Of every term but α."""
+    bandwidths: Bandwidths
+    """Of the forces that act."""
+
+    @property
+    def phi(self) -> float:
+        return self.values[PHI]
+
+    @property
+    def acting(self) -> str:
+        """The letters of the forces whose coefficients are not zero."""
+        acting = (term.label[0] for term in self.terms if term.is_force and self.values[term.name])
+        return "".join(dict.fromkeys(acting))
+
+    @property
+    def slopes(self) -> list[float]:
+        """The coefficient of each topography, in their order."""
+        drifts = (term for term in self.terms if isinstance(term, Drift))
+        return [self.values[term.name] for term in drifts if term.height is not None]
+
+    @property
+    def diffusivity(self) -> float:
+        return sum(self.values[term.name] for term in self.terms if isinstance(term, Diffusion))
 
     @property
     def interactions(self) -> list[tuple[float, float]]:
-        """The coefficient and bandwidth of each kernel force that acts."""
-        pairs = ((self.gamma_A, self.h_a), (self.gamma_R, self.h_r))
-        return [(gamma, bandwidth) for gamma, bandwidth in pairs if bandwidth is not None]
+        """The coefficient and bandwidth of each force that acts through a kernel."""
+        reaches = ((term, FORCES[term.label[0]].bandwidth) for term in self.terms if term.is_force)
+        return [
+            (self.values[term.name], self.bandwidths[reach.name])
+            for term, reach in reaches
+            if reach is not None and self.values[term.name]
+        ]
+
+    def require_linear(self) -> None:
+        """Refuse a force that the grid's own stencils do not have."""
+        for term in self.terms:
+            if isinstance(term, Drift) and self.values[term.name]:
+                is_local = term.height is None and term.make_kernel is None
+                if is_local or term.response is not LINEAR:
+                    raise SardError(
+                        f"The grid solver has no stencil for {term.title} ({term.name}). Use "
+                        "sardgeo.simulate on polygons."
+                    )
 
     def alpha_at(self, time: float, shape: tuple[int, ...]) -> NDArray[np.float64]:
         """α at this time, as a read-only array with one value for each place."""
-        values = as_numbers("alpha", self.alpha(time) if callable(self.alpha) else self.alpha)
+        values = as_numbers(ALPHA, self.alpha(time) if callable(self.alpha) else self.alpha)
         if values.shape not in ((), shape):
             raise SardError(
                 f"alpha has shape {values.shape}. Give one number, or one for each place: {shape}."
@@ -47,76 +92,93 @@ class Parameters:
 
 def check_parameters(
     params: Mapping[str, Any],
+    bandwidths: Mapping[str, float | None],
     *,
-    h_a: float | None = None,
-    h_r: float | None = None,
     topographies: Iterable[object] = (),
+    covariates: Iterable[str] = (),
 ) -> Parameters:
-    """Read a mapping named like a fit's `structural`, in which absent names are zero.
+    """Read a mapping named like a fit's `structural`. A reach of moves asks for relocation.
 
     `alpha` may be a number, an array over space, or a function of time that returns either.
     `alpha_trend` adds that much to it each year. A topography's coefficient is `gamma_S[name]`,
     or `gamma_S` when there is only one.
     """
-    if not hasattr(params, "keys"):
-        raise SardError("params must map names to values, such as {'phi': 0.01, 'gamma_D': 0.5}.")
-    given = dict(params)
-    slopes = [f"gamma_S[{name}]" for name in topographies]
-    if len(slopes) == 1 and slopes[0] not in given:
-        slopes = ["gamma_S"]
-    for name in given:
-        if name not in (*_PLAIN_NAMES, "alpha_trend", *slopes):
-            _refuse_unknown(str(name), given[name], slopes)
-    alpha = given.pop("alpha", 0.0)
-    if not callable(alpha):
-        alpha = as_numbers("alpha", alpha) if np.ndim(alpha) else finite_number("alpha", alpha)
-    number = {name: finite_number(name, value) for name, value in given.items()}
-    phi, gamma_a, gamma_r, gamma_d = (number.get(name, 0.0) for name in _PLAIN_NAMES[1:])
-    refuse_negative_diffusion(gamma_d)
-    if number.get("alpha_trend"):
-        alpha = partial(_with_trend, alpha, number["alpha_trend"])
-    return Parameters(
-        alpha=alpha,
-        phi=phi,
-        gamma_S=tuple(number.get(name, 0.0) for name in slopes),
-        gamma_A=gamma_a,
-        gamma_R=gamma_r,
-        gamma_D=gamma_d,
-        h_a=_bandwidth("h_a", h_a, "gamma_A", gamma_a),
-        h_r=_bandwidth("h_r", h_r, "gamma_R", gamma_r),
+    given, relocates = named_values("params", params), bandwidths.get(MOVES.name) is not None
+    surfaces, nothing = [str(name) for name in topographies], np.empty(0)
+    setting = Setting(
+        dict.fromkeys(surfaces, nothing), {}, _no_kernel, dict.fromkeys(covariates, nothing)
     )
+    terms = build_terms(forces_of(relocates=relocates), setting, relocates=relocates)
+    slopes = [term.name for term in terms if isinstance(term, Drift) and term.height is not None]
+    if len(surfaces) == 1 and slopes[0] not in given and f"{slopes[0]}[{surfaces[0]}]" in given:
+        given[slopes[0]] = given.pop(f"{slopes[0]}[{surfaces[0]}]")
+    known = [term.name for term in terms]
+    for name in given:
+        if name not in known and (relocates or name != _TREND):
+            _refuse_unknown(name, given[name], known, slopes)
+    alpha = given.pop(ALPHA, 0.0)
+    if not callable(alpha):
+        alpha = as_numbers(ALPHA, alpha) if np.ndim(alpha) else finite_number(ALPHA, alpha)
+    numbers = {name: finite_number(name, value) for name, value in given.items()}
+    values = {name: numbers.get(name, 0.0) for name in known if name != ALPHA}
+    for term in terms:
+        term.require_in_bounds(values.get(term.name, 0.0))
+    if numbers.get(_TREND):
+        alpha = partial(_with_trend, alpha, numbers[_TREND])
+    return Parameters(alpha, terms, values, _bandwidths(bandwidths, terms, values))
 
 
-def refuse_negative_diffusion(gamma_d: float) -> None:
-    if gamma_d < 0:
-        raise SardError(
-            f"gamma_D = {gamma_d:g} is negative, which makes the equation ill-posed: the finest "
-            "ripples grow fastest, without limit. Set gamma_D to zero or more."
-        )
+def _no_kernel(h: float) -> NoReturn:
+    raise AssertionError("These terms only name the parameters.")
 
 
 def _with_trend(alpha: Any, trend: float, time: float) -> NDArray[np.float64]:
-    return as_numbers("alpha", alpha(time) if callable(alpha) else alpha) + trend * time
+    return as_numbers(ALPHA, alpha(time) if callable(alpha) else alpha) + trend * time
 
 
-def _bandwidth(name: str, value: float | None, force: str, gamma: float) -> float | None:
-    if value is None and gamma:
-        raise SardError(f"{force} is not zero, so it needs its bandwidth. Give {name}.")
-    bandwidth = None if value is None else positive_number(name, value)
-    return bandwidth if gamma else None
+def _bandwidths(
+    given: Mapping[str, float | None], terms: Sequence[Term], values: Mapping[str, float]
+) -> Bandwidths:
+    known = every_bandwidth()
+    for name in given.keys() - known.keys():
+        raise SardError(f"{name!r} is not an option of a run. {suggest(name, known)}")
+    km = {name: known[name].checked(value) for name, value in given.items() if value is not None}
+    used = {MOVES.name}
+    for term in terms:
+        if term.is_force and values[term.name] and (reach := FORCES[term.label[0]].bandwidth):
+            if reach.name not in km:
+                raise SardError(
+                    f"{term.name} is not zero, so it needs its bandwidth. Give {reach.name}."
+                )
+            used.add(reach.name)
+    return Bandwidths({name: h for name, h in km.items() if name in used})
 
 
-def _refuse_unknown(name: str, value: Any, slopes: list[str]) -> None:
-    if name.startswith("gamma_S") and not slopes:
+def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) -> None:
+    force = FORCES.get(name.removeprefix("gamma_")[:1]) if name.startswith("gamma_") else None
+    if force is not None and force.of_topography and not slopes:
         if finite_number(name, value):
             raise SardError(f"{name} is not zero, but there is no topography. Give topography.")
-    elif name.startswith("gamma_S"):
+    elif force is not None and force.of_topography:
         raise SardError(f"{name} fits none of the topographies. Use only {', '.join(slopes)}.")
+    elif force is not None and not force.acts(relocates=False) and ALPHA in known:
+        raise SardError(
+            f"{name}, of {force.title}, belongs to the relocation equation. Run that with "
+            f"sardgeo.simulate and {MOVES.name}, the reach of moves: numpy.inf for anywhere."
+        )
+    elif name in (ALPHA, _TREND):
+        raise SardError(
+            f"With {MOVES.name} the equation is that of relocation, which has no {name}."
+        )
     elif name.startswith("rho_") or name == "lambda":
         raise SardError(
             f"{name} belongs to the regression, not the equation. Pass a fit's `structural`, "
             "not its `params`."
         )
     else:
-        known = (*_PLAIN_NAMES, *(slopes or ["gamma_S"]))
-        raise SardError(f"{name!r} is not a parameter. {suggest(name, known)}")
+        offered = (
+            known
+            if slopes
+            else [*known, *(f"gamma_{k}" for k, f in FORCES.items() if f.of_topography)]
+        )
+        raise SardError(f"{name!r} is not a parameter. {suggest(name, offered)}")

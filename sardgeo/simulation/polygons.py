@@ -1,6 +1,7 @@
 """The equation run forward on any polygons."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.flow import Flow, integrate
-from sardgeo.core.equation.forces import Setting, build_forces
+from sardgeo.core.equation.equation import Equation, Run
+from sardgeo.core.equation.flow import AcrossBorders
+from sardgeo.core.equation.forces import ALPHA, MOVES, Setting, build_terms
+from sardgeo.core.equation.relocation import relocation_equation, typical_density
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.simulation.parameters import check_parameters
 from sardgeo.space import columns
 from sardgeo.space.building import build_space, require_on_the_map
-from sardgeo.validation import check_times
+from sardgeo.validation import check_times, named_values
 
 _LOOKS = 100
 
@@ -29,23 +32,32 @@ def simulate(
     times: ArrayLike,
     h_a: float | None = None,
     h_r: float | None = None,
+    h_m: float | None = None,
     topography: Hashable | Sequence[Hashable] | None = None,
     area: Hashable | None = None,
+    **bandwidths: float,
 ) -> pd.DataFrame:
     """Densities, with a row for each unit and a column for each of the times.
 
-    Mass moves across shared borders, and never across the coast. `params` is named like a
-    fit's `structural`, in km and years, and absent ones are zero. Its `alpha` may be a number,
-    a column's name, a Series on the frame's index, or a function of time that gives one of
+    Mass moves across shared borders, and never across the coast. With `h_m`, in km or `numpy.inf`,
+    it moves by relocation instead. `params` is named like a fit's `structural`, in km and years,
+    and absent ones are zero. A `beta[column]` makes that column a covariate. Its `alpha` may be a
+    number, a column's name, a Series on the frame's index, or a function of time that gives one of
     those. Other arguments are those of `SARD`. A unit with a missing value takes no part.
     """
     columns.require_frame(gdf)
     ids, times = gdf.index.to_flat_index(), check_times(times)
-    names = columns.topography_columns(topography)
+    names = columns.listed_columns(topography, "topography")
     heights = {str(k): columns.numbers(gdf, k, ids, "topography", signed=True) for k in names}
+    params = named_values("params", params)
+    covariates = {
+        k: columns.numbers(gdf, k, ids, "params", signed=True) for k in covariates_of(params)
+    }
     level = columns.numbers(gdf, start, ids, "start")
     areas = None if area is None else columns.numbers(gdf, area, ids, "area")
-    missing = np.isnan([level, *heights.values(), *([] if areas is None else [areas])]).any(axis=0)
+    missing = np.isnan(
+        [level, *heights.values(), *covariates.values(), *([] if areas is None else [areas])]
+    ).any(axis=0)
     if (~missing).sum() < 2:
         raise SardError("Fewer than two units have all their values. Fill in the missing ones.")
     if missing.any():
@@ -67,28 +79,42 @@ def simulate(
             raise SardError(f"alpha must be one number, or one for each of the {len(gdf):,} units.")
         return np.asarray(alpha)[rows] if np.ndim(alpha) else alpha
 
-    if hasattr(params, "keys") and "alpha" in params:
-        alpha = params["alpha"]
-        params = dict(params) | {
-            "alpha": (lambda t: by_unit(alpha(t))) if callable(alpha) else by_unit(alpha)
+    if ALPHA in params:
+        alpha = params[ALPHA]
+        params = params | {
+            ALPHA: (lambda t: by_unit(alpha(t))) if callable(alpha) else by_unit(alpha)
         }
-    checked = check_parameters(params, h_a=h_a, h_r=h_r, topographies=heights)
-    bandwidths = {"h_a": checked.h_a, "h_r": checked.h_r}
-    for name, h in bandwidths.items():
-        require_on_the_map(space, name, h or 0.0)
+    given = {"h_a": h_a, "h_r": h_r, "h_m": h_m, **bandwidths}
+    checked = check_parameters(params, given, topographies=heights, covariates=covariates)
+    for name, h in checked.bandwidths.items():
+        if h < np.inf:
+            require_on_the_map(space, name, h)
+    first = columns.as_density(level[rows], space.areas, values)
+    weights = first * space.areas if first.any() else space.areas
     surfaces = {name: height[rows] for name, height in heights.items()}
-    forces = build_forces("SARD", Setting(surfaces, bandwidths, space.kernel))
-    gammas = [*checked.gamma_S, *(gamma for gamma, _ in checked.interactions), checked.gamma_D]
+    centred = {k: x[rows] - np.average(x[rows], weights=weights) for k, x in covariates.items()}
+    if MOVES.name in checked.bandwidths:
+        if not first.any():
+            raise SardError(f"Column {start!r} is zero everywhere, so there is nothing to move.")
+        setting = Setting(
+            surfaces, checked.bandwidths, partial(space.symmetric_kernel, density=first), centred
+        )
+        equation = relocation_equation(
+            checked.acting, setting, space.areas, typical_density(first, space.areas)
+        )
+    else:
+        setting = Setting(surfaces, checked.bandwidths, space.kernel, centred)
+        terms = build_terms(checked.acting, setting, relocates=False)
+        equation = Equation(terms, AcrossBorders(lambda: space.volumes))
 
     def source(time: float) -> Floats:
         return checked.alpha_at(time, (len(space),))
 
-    flow = Flow(space.volumes, forces, np.array([0.0, checked.phi, *gammas]), source)
     # Nothing else would show the stepper a brief pulse of α, or show us a unit that ran dry.
     watched = callable(checked.alpha) or source(0.0).min() < 0
     stops = np.union1d(times, np.linspace(0, times[-1], _LOOKS + 1)) if watched else times
-    first = columns.as_density(level[rows], space.areas, values)
-    states = np.hstack(integrate(flow, first, stops))
+    run = Run(first, stops, source if ALPHA in params or watched else 0.0)
+    states = np.hstack(equation.solve(equation.vector(checked.values), run))
     sinks = np.column_stack([source(time) < 0 for time in stops])
     if (dry := (sinks & (states <= 1e-3 * first.mean()) & (stops > 0)).any(axis=1)).any():
         warn(
@@ -100,6 +126,11 @@ def simulate(
     table = np.full((len(gdf), len(times)), np.nan)
     table[rows] = states[:, np.searchsorted(stops, times)]
     return pd.DataFrame(table, gdf.index.copy(), pd.Index(times, name="time"))
+
+
+def covariates_of(params: Mapping[str, Any]) -> list[str]:
+    """The columns that the parameters name as `beta[column]`."""
+    return [name[5:-1] for name in map(str, params) if name.startswith("beta[") and name[-1] == "]"]
 
 
 def _warn_of_collapse(start: Floats, end: Floats, areas: Floats, ids: pd.Index) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from sardgeo.errors import SardError
-from sardgeo.simulation.polygons import simulate
+from sardgeo.simulation.polygons import covariates_of, simulate
 from sardgeo.space import columns
 
 
@@ -20,7 +20,11 @@ def simulate_changed(
     A unit keeps its value where the other column has none, and stays out where it was out, so
     that the run covers the same land as its baseline.
     """
-    replaceable = [arguments["start"], *columns.topography_columns(arguments.get("topography"))]
+    replaceable = [
+        arguments["start"],
+        *columns.listed_columns(arguments.get("topography"), "topography"),
+        *covariates_of(arguments["params"]),
+    ]
     changed, params = gdf.copy(), dict(arguments.pop("params"))
     for name, value in changes.items():
         if name in replaceable:

@@ -1,24 +1,35 @@
 """A set of units with its geometry, worked out once and shared by every fit."""
 
+import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
+import shapely
 from scipy.sparse.csgraph import connected_components
 
 from sardgeo.core.arrays import Floats, Integers, Mask, Sparse
 from sardgeo.core.operators.calculus import Calculus
 from sardgeo.core.operators.distances import Points
-from sardgeo.core.operators.kernels import centre_kernel_matrix, disc_kernel_matrix
+from sardgeo.core.operators.footprints import Footprints
+from sardgeo.core.operators.gridded_kernel import GriddedKernel
+from sardgeo.core.operators.kernels import PAPER_KERNEL, Kernel
 from sardgeo.core.operators.lags import Convolution
 from sardgeo.core.operators.stencils import SOLVABLE, star_stencils
 from sardgeo.core.operators.volumes import Volumes
+from sardgeo.space.borders import Segments
 from sardgeo.space.contiguity import exact_rings
 
 _SPARE_ENTRIES_PER_UNIT = 400
+_FINE_CELLS_PER_WIDTH = 3
+_MOST_FINE_CELLS = 3e6
+# Up to so many neighbours a unit, a sparse matrix is quicker to apply than the FFT.
+_MOST_STORED_NEIGHBOURS = 150
+_MOST_STORED_PAIRS = 2e7
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Space(ABC):
     points: Points
     """Centres again, for true distances."""
     given_neighbours: Sparse | None = None
+    kernel_shape: Kernel = PAPER_KERNEL
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -78,18 +90,34 @@ class Space(ABC):
             self._cache[key] = Stars(Calculus.from_stencils(found), found.singular, found.isolated)
         return self._cache[key]
 
-    def kernel(self, h: float, *, averaged: bool = True) -> Convolution:
-        """W_h, with the kernel averaged over each unit or taken at its centre."""
-        kept = self._cache.setdefault("kernels", {})
-        found = kept.pop((h, averaged), None)
-        if found is None:
-            # The last one used stays, as its partner; of the others, the largest go first.
-            older = sorted(list(kept)[:-1], key=lambda key: kept[key].nnz)
-            while sum(kept[key].nnz for key in older) > _SPARE_ENTRIES_PER_UNIT * len(self):
-                del kept[older.pop()]
-            found = self._averaged_kernel(h) if averaged else self._centre_kernel(h)
-        kept[h, averaged] = found
-        return found
+    def kernel(self, h: float) -> Convolution:
+        """W_h, with the kernel round each centre averaged over each other unit."""
+        return self._kept_kernel((h, "averaged"), lambda: self._averaged_kernel(h))
+
+    def centre_kernel(self, h: float) -> Sparse:
+        """W_h, with the kernel taken at the centres alone."""
+
+        def build() -> Sparse:
+            self.points.require_room(self.kernel_shape.support * h, "The bandwidth")
+            return self.kernel_shape.centre_matrix(self.points, self.areas, h)
+
+        return self._kept_kernel((h, "centres"), build)
+
+    def symmetric_kernel(self, h: float, density: Floats) -> Convolution:
+        """W_h, averaged over both units. `density` suggests where within each its mass lies."""
+        digest = hashlib.sha256(density.tobytes()).digest()
+
+        def build() -> Convolution:
+            fine = self._cache.get("tilted")
+            if fine is None or fine[0] != digest:
+                fine = self._cache["tilted"] = digest, self._footprints.tilted(density, self.areas)
+            found = GriddedKernel.build(self.kernel_shape, fine[1], self.areas, h)
+            neighbours = self.points.mean_neighbours(self.kernel_shape.support * h + self.width)
+            if neighbours > min(_MOST_STORED_NEIGHBOURS, _MOST_STORED_PAIRS / len(self)):
+                return found
+            return found[np.arange(len(self))]
+
+        return self._kept_kernel((h, digest), build)
 
     def subset(self, units: Integers) -> "Space":
         if len(units) == len(self):
@@ -102,6 +130,7 @@ class Space(ABC):
                 xy=self.xy[units],
                 degrees=None if self.degrees is None else self.degrees[units],
                 points=Points(self.points.positions[units], self.points.period, self.points.radius),
+                kernel_shape=self.kernel_shape,
                 given_neighbours=None if links is None else links[units][:, units],
             )
         return self._cache[key]
@@ -110,13 +139,33 @@ class Space(ABC):
     def volumes(self) -> Volumes:
         return self._volumes()
 
-    def _averaged_kernel(self, h: float) -> Convolution:
-        self.points.require_room(h + self.width, "The bandwidth")
-        return disc_kernel_matrix(self.points, self.areas, h)
+    def _kept_kernel(self, key: Hashable, build: Callable[[], Convolution]) -> Convolution:
+        kept = self._cache.setdefault("kernels", {})
+        found = kept.pop(key, None)
+        if found is None:
+            # The last one used stays, as its partner; of the others, the largest go first.
+            older = sorted(list(kept)[:-1], key=lambda each: kept[each].nnz)
+            while sum(kept[each].nnz for each in older) > _SPARE_ENTRIES_PER_UNIT * len(self):
+                del kept[older.pop()]
+            found = build()
+        kept[key] = found
+        return found
 
-    def _centre_kernel(self, h: float) -> Convolution:
-        self.points.require_room(h, "The bandwidth")
-        return centre_kernel_matrix(self.points, self.areas, h)
+    def _averaged_kernel(self, h: float) -> Convolution:
+        self.points.require_room(self.kernel_shape.support * h + self.width, "The bandwidth")
+        return self.kernel_shape.disc_matrix(self.points, self.areas, h)
+
+    @cached_property
+    def _footprints(self) -> Footprints:
+        parts, owner = shapely.get_parts(self.outlines, return_index=True)
+        sides = Segments.of(parts)
+        size = max(self.width / _FINE_CELLS_PER_WIDTH, np.sqrt(self.areas.sum() / _MOST_FINE_CELLS))
+        return Footprints.of_outlines(sides.start, sides.end, sides.owner, owner, float(size))
+
+    @property
+    @abstractmethod
+    def outlines(self) -> np.ndarray:
+        """A polygon for each unit, in the km of `xy`."""
 
     @abstractmethod
     def _queen(self) -> Sparse: ...

@@ -50,6 +50,22 @@ def unit_ids(frame: pd.DataFrame, name: Hashable | None) -> pd.Index:
     return ids
 
 
+def display_names(
+    frame: pd.DataFrame,
+    ids: pd.Index,
+    name: Hashable | None,
+    rows: np.ndarray | slice = slice(None),
+) -> list[str]:
+    """'Milano [015146]', as names may repeat; or the id alone without a column of names."""
+    codes = [str(each) for each in ids[rows]]
+    if name is None:
+        return codes
+    pairs = zip(column(frame, name, "name").iloc[rows], codes, strict=True)
+    return [
+        code if pd.isna(text) or str(text) == code else f"{text} [{code}]" for text, code in pairs
+    ]
+
+
 def numbers(
     frame: pd.DataFrame, name: Hashable, ids: pd.Index, argument: str, *, signed: bool = False
 ) -> Floats:
@@ -90,10 +106,11 @@ def as_density(quantity: Floats, areas: Floats, values: str) -> Floats:
     return quantity / areas if values == "total" else quantity
 
 
-def topography_columns(topography: object) -> list[Hashable]:
-    if topography is None:
+def listed_columns(given: object, argument: str) -> list[Hashable]:
+    """None, one name or a list of names, as a list."""
+    if given is None:
         return []
-    names = list(topography) if isinstance(topography, list | tuple | pd.Index) else [topography]
+    names = list(given) if isinstance(given, list | tuple | pd.Index) else [given]
     if len(set(map(str, names))) < len(names):
-        raise SardError(f"`topography` names a column twice: {names}. Give each once.")
+        raise SardError(f"`{argument}` names a column twice: {names}. Give each once.")
     return names

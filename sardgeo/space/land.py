@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.operators.kernels import disc_means
+from sardgeo.core.operators.kernels import Kernel
 from sardgeo.space.borders import Segments
 
 _PIXELS_PER_BANDWIDTH = 16
@@ -12,7 +12,7 @@ _LINES_PER_PIXEL = 4
 _MAX_PIXELS = 3e6
 
 
-def share_on_land(outlines: Segments, xy: Floats, h: float) -> Floats | None:
+def share_on_land(kernel: Kernel, outlines: Segments, xy: Floats, h: float) -> Floats | None:
     """∫ K_h over the polygons, round each centre. None if the map is too vast for that h."""
     low, high = outlines.start.min(axis=0), outlines.start.max(axis=0)
     pixel = max(h / _PIXELS_PER_BANDWIDTH, np.sqrt(np.prod(high - low) / _MAX_PIXELS))
@@ -21,10 +21,9 @@ def share_on_land(outlines: Segments, xy: Floats, h: float) -> Floats | None:
     low = low - 2 * pixel
     columns, rows = np.ceil((high - low) / pixel).astype(int) + 3
     cover = _cover((outlines.start - low) / pixel, (outlines.end - low) / pixel, rows, columns)
-    reach = int(h / pixel) + 1
+    reach = int(kernel.support * h / pixel) + 1
     distance = pixel * np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1])
-    stamp = disc_means(distance.ravel(), np.full(distance.size, pixel / np.sqrt(np.pi)), float(h))
-    smooth = signal.oaconvolve(cover, stamp.reshape(distance.shape) / stamp.sum(), mode="same")
+    smooth = signal.oaconvolve(cover, kernel.stamp(distance, pixel**2, h), mode="same")
     return ndimage.map_coordinates(smooth, ((xy - low) / pixel - 0.5).T[::-1], order=1)
 
 

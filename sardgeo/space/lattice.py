@@ -13,6 +13,7 @@ from sardgeo.core.operators.raster_kernel import RasterKernel
 from sardgeo.core.operators.volumes import Borders, Volumes, finite_volumes
 from sardgeo.space.base import Space
 from sardgeo.space.contiguity import symmetric
+from sardgeo.space.polygons import cells_round
 
 _LEAST_FILLED_SHARE = 0.02
 _UNEVEN_CELLS = 0.01
@@ -30,6 +31,16 @@ class LatticeSpace(Space):
         xy = (np.column_stack([column, row]) + 0.5) / side
         areas, points = np.full(side**2, side**-2.0), Points(xy, period=1.0)
         return cls(areas=areas, xy=xy, degrees=None, points=points, row=row, column=column)
+
+    @property
+    def outlines(self) -> np.ndarray:
+        return cells_round(self.xy, self.areas)
+
+    def symmetric_kernel(self, h: float, density: Floats) -> Convolution:
+        """Cells are alike, or nearly so, and then their own kernel is symmetric as it is."""
+        if self.points.period or self._cell_sizes is not None:
+            return self.kernel(h)
+        return super().symmetric_kernel(h, density)
 
     def _queen(self) -> Sparse:
         i, j = np.hstack([self._pairs(*step) for step in ((0, 1), (1, -1), (1, 0), (1, 1))])
@@ -52,7 +63,7 @@ class LatticeSpace(Space):
             return matrix / matrix.sum(axis=1).max()
         if self._cell_sizes is None:
             return super()._averaged_kernel(h)
-        return RasterKernel.build(self.row, self.column, *self._cell_sizes, h)
+        return RasterKernel.build(self.kernel_shape, self.row, self.column, *self._cell_sizes, h)
 
     def _restricted(self, units: Integers, **common: Any) -> Space:
         return LatticeSpace(row=self.row[units], column=self.column[units], **common)

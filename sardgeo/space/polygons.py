@@ -26,6 +26,10 @@ class PolygonSpace(Space):
     """False if the shapes only stand in for points."""
 
     @property
+    def outlines(self) -> np.ndarray:
+        return self.shapes
+
+    @property
     def sliver(self) -> float:
         """A gap narrower than this is a fault of the drawing."""
         return min(self.width / 100, _WIDEST_SLIVER_KM)
@@ -49,7 +53,9 @@ class PolygonSpace(Space):
         So each row is scaled to the share of the kernel that truly falls on land.
         """
         matrix: Sparse = super()._averaged_kernel(h)
-        share = share_on_land(Segments.of(self.shapes), self.xy, h) if self.drawn else None
+        share = None
+        if self.drawn:
+            share = share_on_land(self.kernel_shape, Segments.of(self.shapes), self.xy, h)
         if share is None:
             return matrix
         return scale_rows(matrix, share / (matrix @ (shapely.area(self.shapes) / self.areas)))

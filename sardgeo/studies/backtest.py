@@ -12,7 +12,12 @@ from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, require_choice, warn
-from sardgeo.model.specification import LABELS, bandwidth_names, specify
+from sardgeo.model.base import Model, workspace_of
+from sardgeo.model.methods import METHODS
+from sardgeo.model.specifying import given_bandwidths, specify, why_not, with_bandwidths
+from sardgeo.results.base import Results, record_of
+from sardgeo.results.record import Record
+from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.space.columns import as_density, numbers
 from sardgeo.studies.benchmark_models import BENCHMARKS, default_benchmarks
@@ -36,7 +41,7 @@ class _Forecast:
 
 
 def backtest(
-    model: Any,
+    model: Model,
     later: Mapping[float, Hashable],
     *,
     h_a: float | None = None,
@@ -64,17 +69,18 @@ def backtest(
         Whether each forecast is scaled to the later date's true total, so that only its pattern
         over the map is judged.
     """
-    data: Observations = model._data
+    data = workspace_of(model, "backtest").data
     truths = _truths(data, later)
     names = _names(data, which)
-    methods = [name for name in names if name in LABELS]
-    given = {"h_a": h_a, "h_r": h_r}
-    if methods and any(given[name] is None for name in bandwidth_names(data)):
-        found = model.fit("trajectory" if "trajectory" in methods else methods[0], **given)
-        given = {"h_a": found.h_a, "h_r": found.h_r}
-    elif methods:
-        # A bad bandwidth is the user's to mend, not a model's loss.
-        specify(data, methods[0]).at(data, h_a, h_r)
+    methods = [name for name in names if name in METHODS]
+    given: dict[str, Any] = {"h_a": h_a, "h_r": h_r}
+    if across_borders := [name for name in methods if not METHODS[name].form.relocates]:
+        spec = specify(data, "trajectory" if "trajectory" in methods else across_borders[0])
+        if None in given_bandwidths(spec, given).values():
+            given = record_of(model.fit(spec.method, **given)).distances
+        else:
+            # A bad bandwidth is the user's to mend, not a model's loss.
+            with_bandwidths(data, spec, given)
     benchmarks = [name for name in names if name in BENCHMARKS]
     tasks = [*([name] for name in methods), *([benchmarks] if benchmarks else [])]
     shared = (model, given, list(truths))
@@ -95,7 +101,7 @@ def _truths(data: Observations, later: Mapping[float, Hashable]) -> dict[float, 
     if not isinstance(later, Mapping) or not later:
         raise SardError("`later` must map years after the last date to columns: {5: 'inc_2019'}.")
     options, (start, end) = data.options, data.first_and_last
-    fitted = options["periods"].values() if data.is_panel else (options["start"], options["end"])
+    fitted = options.dates.values()
     known = (start > 0) & (end > 0)
     truths = {}
     for years, name in later.items():
@@ -108,7 +114,7 @@ def _truths(data: Observations, later: Mapping[float, Hashable]) -> dict[float, 
             )
         warn_of_other_years({0: list(fitted)[-1], years: name})
         level = numbers(data.frame, name, data.ids, "later")[data.rows]
-        truth = as_density(level, data.space.areas, options["values"])
+        truth = as_density(level, data.space.areas, options.values)
         if not (scored := known & (truth > 0)).any():
             raise SardError(f"Column {name!r} has no value above zero to score. Choose another.")
         if not scored.all():
@@ -124,9 +130,9 @@ def _names(data: Observations, models: Iterable[str] | None) -> list[str]:
     if models is not None:
         names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
         for name in names:
-            require_choice("which", name, [*LABELS, *BENCHMARKS])
+            require_choice("which", name, [*METHODS, *BENCHMARKS])
         return names
-    methods = [method for method in LABELS if not (data.as_paper and method == "trajectory")]
+    methods = [method for method in METHODS if why_not(data, method) is None]
     return [*methods, *default_benchmarks(data)]
 
 
@@ -143,14 +149,15 @@ def _rules_of_thumb(data: Observations, horizons: list[float]) -> list[_Forecast
 
 
 def _forecasts(
-    shared: tuple[Any, dict[str, Any], list[float]], names: list[str]
+    shared: tuple[Model, dict[str, Any], list[float]], names: list[str]
 ) -> list[_Forecast]:
     model, bandwidths, horizons = shared
-    is_sard, found = names[0] in LABELS, []
-    level = _LEVEL if is_sard and model._data.groups is None else None
+    is_sard, found = names[0] in METHODS, []
+    data = workspace_of(model, "backtest").data
+    level = _LEVEL if is_sard and data.unit_effects is None else None
     with collect_warnings(silent=True):
         try:
-            fits = (
+            fits: Mapping[str, Results[Record]] = (
                 {names[0]: model.fit(names[0], **bandwidths)}
                 if is_sard
                 else fit_benchmarks(model, which=names, engine="sparse")
@@ -159,12 +166,15 @@ def _forecasts(
             return [_Forecast(name, t, None, note=str(error)) for name in names for t in horizons]
         for name, fit in fits.items():
             for years, local in product(horizons, (False, True)[: 1 + is_sard]):
-                options = {"local_growth": local, "level": level} if is_sard else {}
                 densities, note = None, "" if fit.converged else "The fit did not converge."
                 try:
-                    frame = fit.forecast(years, **options)
+                    frame = (
+                        fit.forecast(years, local_growth=local, level=level)
+                        if isinstance(fit, SARDResults)
+                        else fit.forecast(years)
+                    )
                     columns = ["y_forecast", *(["y_lower", "y_upper"] if level else [])]
-                    densities = frame[columns].to_numpy().T[:, model._data.rows]
+                    densities = frame[columns].to_numpy().T[:, data.rows]
                 except SardError as error:
                     note = str(error)
                 found.append(_Forecast(name, years, densities, local, note))

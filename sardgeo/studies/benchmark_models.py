@@ -1,14 +1,14 @@
 """The benchmarks' regressions, and their weights."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from sardgeo.core.arrays import Floats, Sparse
-from sardgeo.core.equation.forces import State
-from sardgeo.core.estimation.design import Design
+from sardgeo.core.equation.forces import topography_labels
+from sardgeo.core.equation.terms import Density
+from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.spatial_lag import RowWeights
 from sardgeo.core.operators.lags import Lag
 from sardgeo.data.observations import Observations, Period
@@ -31,18 +31,21 @@ class Benchmark:
     def terms(
         self, data: Observations, period: Period, density: Floats, weights: RowWeights | None
     ) -> dict[str, Floats]:
-        several = len(data.heights) > 1
-        heights = {f"S[{k}]" if several else "S": v[period.units] for k, v in data.heights.items()}
+        labels = topography_labels(list(data.heights))
+        heights = {k: v[period.units] for k, v in zip(labels, data.heights.values(), strict=True)}
         terms = {"phi": density}
-        fixed = heights if data.groups is None else {}  # Unit effects absorb them.
+        fixed = heights if data.unit_effects is None else {}  # Unit effects absorb them.
         if self.heights:
             terms |= {f"beta_{label}": height for label, height in fixed.items()}
         if self.slopes:
-            state = State(data.calculus(period, "gfd"), density)
+            state = Density(data.calculus(period, "gfd"), density)
             terms |= {f"gamma_{label}": state.drift_down(each) for label, each in heights.items()}
+        covariates = {k: x[period.units] * density for k, x in data.covariates.items()}
+        terms |= {f"beta[{name}]": values for name, values in covariates.items()}
         if self.neighbours_terms and weights is not None:
             lagged = {"y": density} | fixed
             terms |= {f"theta_{label}": weights.matrix @ each for label, each in lagged.items()}
+            terms |= {f"theta[{name}]": weights.matrix @ each for name, each in covariates.items()}
         return terms
 
     def design(self, data: Observations, weights: list[RowWeights], variance: str) -> Design:
@@ -78,7 +81,7 @@ def default_benchmarks(data: Observations) -> list[str]:
     if not data.heights:
         return [name for name in BENCHMARKS if name not in NEED_HEIGHTS]
     # Unit effects absorb a height, which would leave that model the same as the plain one.
-    return [name for name in BENCHMARKS if data.groups is None or name != "alt_income_lag"]
+    return [name for name in BENCHMARKS if data.unit_effects is None or name != "alt_income_lag"]
 
 
 class InverseSquares:
@@ -111,20 +114,30 @@ class InverseSquares:
 
 @dataclass(frozen=True, eq=False)
 class ExpectedChange:
-    """The reduced form of a fitted benchmark, on the last period's units."""
+    """The reduced form of a fitted benchmark."""
 
     data: Observations
     benchmark: Benchmark
     cutoff: float | None
-    params: Mapping[str, float]
-    intercept: Floats
+    estimate: Estimate
 
-    def __call__(self, density: Floats) -> Floats:
-        weights = (
-            InverseSquares(self.data, self.cutoff).within(self.cutoff)[-1] if self.cutoff else None
+    def __call__(self, density: Floats, number: int | None) -> Floats:
+        """In the period of that number, or with None after the last, with the mean time effect."""
+        data, params, k = self.data, self.estimate.by_name, -1 if number is None else number
+        period = data.periods[k]
+        weights = InverseSquares(data, self.cutoff).within(self.cutoff)[k] if self.cutoff else None
+        times = np.array([params.get(f"time[{p.label}]", 0.0) for p in data.periods])
+        change = (
+            times[k] if number is not None else times @ [p.tau / data.span for p in data.periods]
         )
-        terms = self.benchmark.terms(self.data, self.data.periods[-1], density, weights)
-        change = self.intercept + sum(self.params[name] * term for name, term in terms.items())
-        if weights is None or "rho" not in self.params:
+        if data.unit_effects is None:
+            change += params["alpha"]
+        else:
+            change += data.split(np.asarray(self.estimate.effects))[k]
+        if data.groups is not None and self.estimate.groups is not None:
+            change += self.estimate.groups.values[data.groups.codes[period.units]] * density
+        terms = self.benchmark.terms(data, period, density, weights)
+        change = change + sum(params[name] * term for name, term in terms.items())
+        if weights is None or "rho" not in params:
             return change
-        return weights.solve(self.params["rho"], change[:, None])[:, 0]
+        return weights.solve(params["rho"], change[:, None])[:, 0]

@@ -1,8 +1,7 @@
 """The standard models that SARD is set beside, on the same units and with the same AICc."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +10,15 @@ from sardgeo.core.estimation.design import aicc
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.spatial_lag import SpatialLag
 from sardgeo.data.observations import Observations
+from sardgeo.data.specification import VARIANCES, Errors
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
+from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.effects import with_mean_effect
-from sardgeo.model.grids import default_distances
-from sardgeo.model.specification import VARIANCES, check_neighbours, conley_distance
+from sardgeo.model.search.candidates import default_distances
+from sardgeo.model.specifying import check_neighbours, specify_errors
 from sardgeo.results.benchmark import BenchmarkResults
+from sardgeo.results.benchmark_record import BenchmarkRecord
+from sardgeo.results.checks.listing import warn_of_faults
 from sardgeo.runtime.progress import progress
 from sardgeo.space.building import require_on_the_map
 from sardgeo.studies.benchmark_models import (
@@ -26,16 +29,18 @@ from sardgeo.studies.benchmark_models import (
     default_benchmarks,
 )
 from sardgeo.studies.spreg_engine import refit_with_spreg
-from sardgeo.validation import positive_number
+from sardgeo.validation import listed, positive_number
 
 _QUICK_IN_SPREG = 1500
 # In AICc: several times the error of a sketched log-determinant.
 _SCREEN_MARGIN = 12.0
 _MOST_REFITS = 4
+_CUTOFF_MULTIPLES = range(1, 21)
+_PAPER_CUTOFFS = range(5, 101, 5)
 
 
 def fit_benchmarks(
-    model: Any,
+    model: Model,
     *,
     which: str | Iterable[str] | None = None,
     cutoffs: float | Iterable[float] | None = None,
@@ -43,6 +48,7 @@ def fit_benchmarks(
     variance: str = "constant",
     cov_type: str | None = None,
     conley_km: float | None = None,
+    cluster: Hashable | None = None,
 ) -> dict[str, BenchmarkResults]:
     """Fit `income_lag`, `alt_income_lag`, `s_income_lag`, `slx`, `lag` and `durbin`.
 
@@ -55,17 +61,21 @@ def fit_benchmarks(
         within the cut-off with rows that sum to one; the cut-off is that of the lowest AICc of any.
     engine
         "spreg", "sparse" for our own code, or "auto" for spreg wherever it is quick.
-    variance, cov_type, conley_km
+    variance, cov_type, conley_km, cluster
         As in `model.fit`. The defaults are spreg's: "constant" and "classical".
     """
-    data: Observations = model._data
-    names, cov_type = _names(data, which), "classical" if cov_type is None else cov_type
-    conley_km = conley_distance(data, cov_type, conley_km)
+    data = workspace_of(model, "fit_benchmarks").data
+    names, errors = (
+        _names(data, which),
+        specify_errors(data, cov_type, conley_km, cluster, "classical"),
+    )
     require_choice("variance", variance, VARIANCES)
-    errors = {"variance": variance, "cov_type": cov_type, "conley_km": conley_km}
-    engine = _engine(engine, len(data.space), in_spreg=not data.is_panel and variance == "constant")
+    in_spreg = not data.is_panel and variance == "constant" and data.groups is None
+    engine = _engine(engine, len(data.space), in_spreg=in_spreg)
     spatial = [name for name in names if BENCHMARKS[name].has_weights]
-    fits = {name: _fit(data, name, engine, errors) for name in names if name not in spatial}
+    fits = {
+        name: _fit(data, name, engine, variance, errors) for name in names if name not in spatial
+    }
     if spatial:
         tried = _cutoffs(data, cutoffs)
         links = InverseSquares(data, tried[-1])
@@ -76,14 +86,14 @@ def fit_benchmarks(
         weights = links.within(cutoff)
         lagged = SpatialLag(weights)
         for name in progress("Benchmarks", spatial):
-            fit = _fit(data, name, engine, errors, cutoff, lagged)
+            fit = _fit(data, name, engine, variance, errors, cutoff, lagged)
             search = None if table is None else _column(table, name)
-            fits[name] = replace(fit, _search=search, notes=(*fit.notes, *notes))
+            fits[name] = replace(fit, search=search).with_notes(*notes)
     for fit in fits.values():
         for note in fit.notes:
             if note not in data.notes:
                 warn(note)
-    return {name: fits[name] for name in names}
+    return {name: BenchmarkResults(fits[name]) for name in names}
 
 
 def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
@@ -100,16 +110,17 @@ def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
 def _engine(engine: str, units: int, *, in_spreg: bool) -> str:
     require_choice("engine", engine, ("auto", "spreg", "sparse"))
     if engine == "spreg" and not in_spreg:
-        raise SardError("engine='spreg' is for two dates and constant variance. Use 'sparse'.")
+        raise SardError(
+            "engine='spreg' is for two dates, constant variance and no fixed effects. Use 'sparse'."
+        )
     if engine != "auto":
         return engine
     return "spreg" if in_spreg and units <= _QUICK_IN_SPREG else "sparse"
 
 
-def _cutoffs(data: Observations, given: Any) -> list[float]:
-    given = default_distances(data, "cutoff") if given is None else given
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not (cutoffs := sorted({positive_number("A cut-off", each) for each in listed})):
+def _cutoffs(data: Observations, given: float | Iterable[float] | None) -> list[float]:
+    given = default_distances(data, _CUTOFF_MULTIPLES, _PAPER_CUTOFFS) if given is None else given
+    if not (cutoffs := sorted({positive_number("A cut-off", each) for each in listed(given)})):
         raise SardError("cutoffs lists no distance. Give some, in km, or leave it out.")
     require_on_the_map(data.space, "cutoff", cutoffs[-1])
     with collect_warnings(silent=True):
@@ -164,13 +175,14 @@ def _fit(
     data: Observations,
     name: str,
     engine: str,
-    errors: dict[str, Any],
+    variance: str,
+    errors: Errors,
     cutoff: float | None = None,
     lagged: SpatialLag | None = None,
-) -> BenchmarkResults:
+) -> BenchmarkRecord:
     weights = lagged.weights if lagged else []
     benchmark = BENCHMARKS[name]
-    design = benchmark.design(data, weights, errors["variance"])
+    design = benchmark.design(data, weights, variance)
     if lagged and design.lags:
         found = lagged.fit(design)
         estimate, traces = found.estimate, (found.trace, found.trace_slope)
@@ -178,33 +190,23 @@ def _fit(
         estimate, traces = least_squares(design), (0.0, 0.0)
     if engine == "spreg":
         estimate = refit_with_spreg(estimate, design, weights)
-    names = list(design.names)
-    if data.groups is not None:
-        estimate, names = with_mean_effect(estimate, design), ["alpha", *names]
-    params = dict(zip(names, estimate.coefficients, strict=True))
-    intercept = np.broadcast_to(
-        params["alpha"] if data.groups is None else estimate.effects, len(design)
-    )
-    mean_time = sum(params.get(f"time[{p.label}]", 0.0) * p.tau for p in data.periods) / data.span
-    fit = BenchmarkResults(
-        _data=data,
-        _estimate=estimate,
-        _names=names,
-        _linked_share=float(
-            np.mean(np.concatenate([w.sums for w in weights] or [np.zeros(1)]) > 0)
-        ),
-        _traces=traces,
-        _change=ExpectedChange(
-            data, benchmark, cutoff, params, data.split(intercept)[-1] + mean_time
-        ),
+    if data.unit_effects is not None:
+        estimate = with_mean_effect(estimate, design)
+    fit = BenchmarkRecord(
+        data=data,
+        estimate=estimate,
+        linked_share=float(np.mean(np.concatenate([w.sums for w in weights] or [np.zeros(1)]) > 0)),
+        traces=traces,
+        change=ExpectedChange(data, benchmark, cutoff, estimate),
         method=name,
         label=benchmark.label,
         engine=engine,
         cutoff=cutoff,
-        **errors,
+        variance=variance,
+        errors=errors,
     )
     with collect_warnings(silent=True) as notes:
         if cutoff:
             check_neighbours(data, "cutoff", cutoff)
-        fit._warn_of_faults()
-    return replace(fit, notes=(*data.notes, *notes))
+        warn_of_faults(fit)
+    return fit.with_notes(*data.notes, *notes)

@@ -12,6 +12,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
+from sardgeo.core.equation.forces import ALPHA, FORCES, PHI
 from sardgeo.errors import SardError, name_units, require_choice, suggest, warn
 from sardgeo.model.base import Model
 from sardgeo.model.sard import SARD
@@ -20,7 +21,13 @@ from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.parameters import check_parameters
 from sardgeo.simulation.synthetic import grow_on_units
 from sardgeo.space.projection import flatten
-from sardgeo.validation import as_numbers, finite_number, positive_number, whole_number
+from sardgeo.validation import (
+    as_numbers,
+    finite_number,
+    named_values,
+    positive_number,
+    whole_number,
+)
 
 Field = NDArray[np.float64]
 
@@ -110,7 +117,7 @@ def on_polygons(
     units = _usable_units(gdf, start, surfaces, id)
     shapes = flatten(units.geometry)[0]
     areas = shapely.area(shapes)
-    slopes = check_parameters(truth, h_a=h_a, h_r=h_r, topographies=surfaces).gamma_S
+    slopes = check_parameters(truth, {"h_a": h_a, "h_r": h_r}, topographies=surfaces).slopes
     grown = grow_on_units(
         shapes,
         start=units[start].to_numpy() / (areas if values == "total" else 1),
@@ -181,21 +188,25 @@ def _truth(
     params: Mapping[str, float], h_a: float | None, h_r: float | None, surfaces: list[str]
 ) -> dict[str, float]:
     """The parameters under the names that a fit gives them. A force named, even as 0, is fitted."""
-    checked = check_parameters(params, h_a=h_a, h_r=h_r, topographies=surfaces)
-    names = ["gamma_S"] if len(surfaces) == 1 else [f"gamma_S[{name}]" for name in surfaces]
-    truth = {"alpha": finite_number("alpha", dict(params).get("alpha", 0)), "phi": checked.phi}
-    truth |= dict(zip(names, checked.gamma_S, strict=True))
-    truth |= {f"gamma_{k}": float(params[f"gamma_{k}"]) for k in "ARD" if f"gamma_{k}" in params}
-    for name, argument, bandwidth in (("gamma_A", "h_a", h_a), ("gamma_R", "h_r", h_r)):
-        if name in truth and bandwidth is None:
-            raise SardError(f"{name} is to be estimated, so it needs its bandwidth, {argument}.")
-    if len(truth) == 2:
+    bandwidths, given = {"h_a": h_a, "h_r": h_r}, named_values("params", params)
+    checked = check_parameters(given, bandwidths, topographies=surfaces)
+    truth = {ALPHA: finite_number(ALPHA, given.get(ALPHA, 0)), PHI: checked.phi}
+    for term in checked.terms:
+        force = FORCES[term.label[0]] if term.is_force else None
+        if force is not None and (force.of_topography or term.name in given):
+            if force.bandwidth and bandwidths.get(force.bandwidth.name) is None:
+                raise SardError(
+                    f"{term.name} is to be estimated, so it needs its bandwidth, "
+                    f"{force.bandwidth.name}."
+                )
+            truth[term.name] = checked.values[term.name]
+    if not _forces(truth):
         raise SardError("params names no force to estimate. Add one, such as gamma_D.")
     return truth
 
 
 def _forces(truth: Mapping[str, float]) -> str:
-    return "".join(k for k in "SARD" if any(name.startswith(f"gamma_{k}") for name in truth))
+    return "".join(k for k in FORCES if any(name.startswith(f"gamma_{k}") for name in truth))
 
 
 def _usable_units(

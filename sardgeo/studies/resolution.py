@@ -8,14 +8,14 @@ from scipy.ndimage import gaussian_filter
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations
+from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError, collect_warnings, warn
-from sardgeo.model.fitting import Fitter
-from sardgeo.model.specification import specify
+from sardgeo.results.base import record_of
 from sardgeo.results.sard import SARDResults
+from sardgeo.results.sard_record import SardRecord
 from sardgeo.runtime.memory import require_memory
 from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.overlay import Grid, Overlay
-from sardgeo.space.polygons import PolygonSpace, cells_round
 from sardgeo.validation import positive_number
 
 _CELLS_PER_WIDTH = 6
@@ -36,18 +36,17 @@ def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.
     """
     if not isinstance(fit, SARDResults):
         raise SardError("check_resolution takes a fit of SARD, such as model.fit('trajectory').")
-    if fit._data.as_paper:
+    record = record_of(fit)
+    if not record.data.conventions.is_physical:
         raise SardError(
             "check_resolution runs the equation in km, and under the paper's conventions its "
             "parameters have no physical units. Fit with conventions='metric'."
         )
-    equation = fit._equation()
-    truth = pd.Series(equation.theta, list(equation.names))
-    simulated = _simulated(fit, truth, cell_size)
-    spec = specify(simulated, fit.method, fit.scheme, fit.variance, "classical")
+    truth = pd.Series(record.equation.values)
+    simulated = _simulated(record, truth, cell_size)
     with collect_warnings(silent=True):
-        refit = Fitter(simulated).fit(spec.at(simulated, fit.h_a, fit.h_r))
-        estimate = pd.Series(refit._equation_as_fitted().theta, truth.index)
+        refit = record.refit(simulated, replace(record.spec, errors=Errors("classical")))
+        estimate = pd.Series(refit.equation_as_fitted.values)
     if not refit.converged:
         warn("The fit of the simulated data did not converge, so these biases are rough.")
     bias = estimate - truth
@@ -57,9 +56,9 @@ def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.
     return pd.DataFrame(table).rename_axis("parameter")
 
 
-def _simulated(fit: SARDResults, truth: pd.Series, cell_size: float | None) -> Observations:
-    data, space = fit._data, fit._data.space
-    shapes = space.shapes if isinstance(space, PolygonSpace) else cells_round(space.xy, space.areas)
+def _simulated(fit: SardRecord, truth: pd.Series, cell_size: float | None) -> Observations:
+    data, space = fit.data, fit.data.space
+    shapes = space.outlines
     if cell_size is None:
         box = np.prod(np.ptp(space.xy, axis=0))
         cell_size = max(space.width / _CELLS_PER_WIDTH, float(np.sqrt(box / _MOST_CELLS)))
@@ -96,9 +95,9 @@ def _simulated(fit: SARDResults, truth: pd.Series, cell_size: float | None) -> O
         params=truth,
         times=[0, *(period.begins + period.tau for period in data.periods)],
         cell_size=cell_size,
-        h_a=fit.h_a,
-        h_r=fit.h_r,
-        topography=heights if "S" in data.options["forces"] and heights else None,
+        h_a=fit.spec.bandwidths.get("h_a"),
+        h_r=fit.spec.bandwidths.get("h_r"),
+        topography=heights if "S" in fit.spec.forces and heights else None,
         mask=land,
     )
     periods = [

@@ -1,61 +1,95 @@
-"""All the fits of one study: the chosen method, the paper's estimators and the benchmarks."""
+"""All the fits of one study: the chosen method, the other estimators and the benchmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sardgeo.errors import SardError, collect_warnings, warn
-from sardgeo.model.search import search_bandwidths
-from sardgeo.model.specification import bandwidth_names
+from sardgeo.errors import SardError, collect_warnings, require_choice, warn
+from sardgeo.model.base import Model, workspace_of
+from sardgeo.model.methods import METHODS
+from sardgeo.model.search.public import search_bandwidths
+from sardgeo.model.specifying import given_bandwidths, specify, why_not
+from sardgeo.results.base import Results, record_of
+from sardgeo.results.record import Record
+from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.progress import progress
 from sardgeo.studies.benchmarks import fit_benchmarks
 
-PAPER_METHODS = ("ml", "ml-white", "iv", "ols", "naive")
+OTHER_METHODS = ("ml", "ml-white", "iv", "ols", "naive", "relocation")
 
 
 def run_study(
-    model: Any,
+    model: Model,
     method: str = "ml",
     *,
-    h_a: Sequence[float] = (),
-    h_r: Sequence[float] = (),
+    bandwidths: Mapping[str, Sequence[float]] | None = None,
     benchmarks: bool = True,
     checkpoint: Path | None = None,
     n_jobs: int = 1,
     **options: Any,
-) -> dict[str, Any]:
+) -> dict[str, Results[Record]]:
     """The fits by name, the chosen method's first. `options` are those of `model.fit`.
 
     A bandwidth with no value or several is searched, and the search resumes from `checkpoint`.
-    With `benchmarks`, the other estimators follow at the same bandwidths, and then the
-    benchmark models. One of those that cannot be fitted is left out with a warning.
+    With `benchmarks`, the other estimators follow, and then the benchmark models. One of those
+    that cannot be fitted is left out with a warning.
     """
-    given = {"h_a": h_a, "h_r": h_r}
-    used = {name: given.pop(name) for name in bandwidth_names(model._data)}
-    for name in filter(given.get, given):
-        warn(f"{name} is not used, since its force is not in the model.")
-    if all(len(values) == 1 for values in used.values()):
-        main = model.fit(method, **{name: km for name, (km,) in used.items()}, **options)
-    else:
-        grid = (used.get("h_a") or None, used.get("h_r") or None)
-        main = search_bandwidths(
-            model, *grid, method, checkpoint=checkpoint, n_jobs=n_jobs, **options
-        ).best
-    fits = [main]
-    if benchmarks:
-        fits += _other_estimators(model, main, options)
-        fits += _benchmarks(model, main)
+    given = {name: values for name, values in (bandwidths or {}).items() if values}
+    main = _fit(model, method, given, options, checkpoint, n_jobs)
+    sard = [main, *(_other_estimators(model, main, given, options, n_jobs) if benchmarks else ())]
+    used = {name for fit in sard for name in record_of(fit).spec.bandwidths}
+    for name in given.keys() - used:
+        warn(f"{name} is not used, since no fit of this study has such a reach.")
+    fits = [*sard, *(_benchmarks(model, main) if benchmarks else ())]
     return {fit.method.replace("-", "_"): fit for fit in fits}
 
 
-def _other_estimators(model: Any, main: Any, options: dict[str, Any]) -> list[Any]:
-    fits = []
+def _fit(
+    model: Model,
+    method: str,
+    given: Mapping[str, Sequence[float]],
+    options: Mapping[str, Any],
+    checkpoint: Path | None = None,
+    n_jobs: int = 1,
+) -> SARDResults:
+    spec = specify(workspace_of(model, "A study").data, method)
+    grid: dict[str, Any] = {name: given.get(name) for name in given_bandwidths(spec, {})}
+    if all(values and len(values) == 1 for values in grid.values()):
+        return model.fit(method, **{name: km for name, (km,) in grid.items()}, **options)
+    return search_bandwidths(
+        model, method=method, checkpoint=checkpoint, n_jobs=n_jobs, **grid, **options
+    ).best
+
+
+def _other_estimators(
+    model: Model,
+    main: SARDResults,
+    given: Mapping[str, Sequence[float]],
+    options: Mapping[str, Any],
+    n_jobs: int,
+) -> list[SARDResults]:
+    """The paper's share the chosen fit's bandwidths. Relocation has its own."""
+    record, fits = record_of(main), []
+    chosen = {name: [km] for name, km in record.spec.bandwidths.items()}
     raised_by: dict[str, list[str]] = {}
-    methods = [method for method in PAPER_METHODS if method != main.method]
+    methods = [each for each in OTHER_METHODS if each != main.method]
     for method in progress("Other estimators", methods):
         try:
+            require_choice("method", method, METHODS)
+            if why_not(record.data, method) is not None:
+                continue
+            own = METHODS[method]
+            allowed = {**options, "scheme": options.get("scheme") if own.schemes else None}
             with collect_warnings(silent=True) as notes:
-                fits.append(model.fit(method, h_a=main.h_a, h_r=main.h_r, **options))
+                fits.append(
+                    _fit(
+                        model,
+                        method,
+                        given if own.form.relocates else chosen,
+                        allowed,
+                        n_jobs=n_jobs,
+                    )
+                )
         except SardError as error:
             warn(f"The method {method!r} is left out of the comparison. {error}")
             continue
@@ -68,9 +102,10 @@ def _other_estimators(model: Any, main: Any, options: dict[str, Any]) -> list[An
     return fits
 
 
-def _benchmarks(model: Any, main: Any) -> list[Any]:
+def _benchmarks(model: Model, main: SARDResults) -> list[Results[Record]]:
     try:
-        return list(fit_benchmarks(model, variance=main.variance, cov_type=main.cov_type).values())
+        errors = record_of(main).errors.arguments()
+        return list(fit_benchmarks(model, variance=main.variance, **errors).values())
     except SardError as error:
         warn(f"The benchmarks are left out of the comparison. {error}")
         return []

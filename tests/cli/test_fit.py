@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 import sardgeo as sg
 from sardgeo.cli import main
+from sardgeo.model.search import running
 
 COMMON = "--id code --values total --out study"
 DATES = "--start inc_2010 --end inc_2020 --tau 10"
@@ -120,7 +121,7 @@ def test_each_force_in_the_model_has_a_map(words, forces):
 
 @pytest.mark.slow
 def test_a_panel_maps_its_unit_effects(towns, monkeypatch):
-    monkeypatch.setattr("sardgeo.studies.study.PAPER_METHODS", ("ols", "iv"))
+    monkeypatch.setattr("sardgeo.studies.study.OTHER_METHODS", ("ols", "iv"))
     periods = " ".join(f"--period {year}=inc_{year}" for year in range(2000, 2021, 5))
     run(f"{COMMON} {periods} {REACH} --effects both --topography alt_km --method ols")
     assert record()["nobs"] == 4 * len(towns)
@@ -161,7 +162,7 @@ def test_a_side_model_that_fails_is_left_out_with_a_warning(monkeypatch, undrawn
         raise sg.SardError("No cut-off.")
 
     monkeypatch.setattr("sardgeo.studies.study.fit_benchmarks", fail)
-    monkeypatch.setattr("sardgeo.studies.study.PAPER_METHODS", ("naive", "ols", "unknown"))
+    monkeypatch.setattr("sardgeo.studies.study.OTHER_METHODS", ("naive", "ols", "unknown"))
     result = run(f"{QUICK} --benchmarks")
     assert list(record()["models"]) == ["naive", "ols"]
     assert "'unknown' is left out" in result.stderr
@@ -222,12 +223,12 @@ def test_an_interrupted_search_is_not_repeated(monkeypatch, undrawn):
         patch.setattr("sardgeo.outputs.folder.run_record", interrupt)
         run(words, status=1)
     assert not Path("study").exists()
-    fitted, fit = [], sg.model.search._fit
+    fitted, fit = [], running._fit
     monkeypatch.setattr(
-        "sardgeo.model.search._fit", lambda *given: fitted.append(given[1]) or fit(*given)
+        "sardgeo.model.search.running._fit", lambda *given: fitted.append(given[1]) or fit(*given)
     )
     run(words)
-    assert fitted == [(record()["h_a"], 30)]
+    assert fitted == [{"h_a": record()["h_a"], "h_r": 30}]
     assert len(pyogrio.read_dataframe("study/results.gpkg", layer="search")) == 3
     assert not Path("study.checkpoint").exists()
 

@@ -9,8 +9,7 @@ from sardgeo.core.logdet.frontal import Front
 from sardgeo.core.logdet.krylov import largest_real_eigenvalue
 from sardgeo.core.operators.lags import combine
 from sardgeo.model.designs import regression
-from sardgeo.model.specification import specify
-from tests.maps import H, model_of, towns
+from tests.maps import model_of, spec_of, towns
 
 
 @given(st.integers(0, 10**6), st.integers(2, 260))
@@ -34,7 +33,7 @@ def test_the_front_equals_dense_algebra_beyond_poles_too(seed, n):
 @pytest.fixture(scope="module")
 def lags(town_model):
     data = town_model._data
-    return regression(data, specify(data, "ols").at(data, **H)).lags[0]
+    return regression(data, spec_of(town_model, "ols")).lags[0]
 
 
 RHO = np.array([3.0, -2.0, 4.0, 3.0])
@@ -61,8 +60,9 @@ def test_the_hessian_from_one_factorisation_is_near_the_dense_one(lags, monkeypa
 
 
 def test_the_largest_eigenvalue_of_a_large_map_equals_the_dense_one():
-    data = model_of(towns(600))._data
-    lags = regression(data, specify(data, "ols").at(data, **H)).lags[0]
+    model = model_of(towns(600))
+    data = model._data
+    lags = regression(data, spec_of(model, "ols")).lags[0]
     operator = combine(lags, np.array([3.0, -20.0, 4.0, 0.1]))
     values = np.linalg.eigvals(operator @ np.eye(600))
     expected = values[values.imag == 0].real.max()

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from sardgeo.core.equation.forces import State
+from sardgeo.core.equation.terms import Density
 from sardgeo.core.operators.distances import Points
-from sardgeo.core.operators.kernels import disc_kernel_matrix, disc_means, kernel
+from sardgeo.core.operators.kernels import PAPER_KERNEL
 from sardgeo.core.operators.raster_kernel import RasterKernel
 from sardgeo.core.operators.stencils import star_stencils
 from sardgeo.space.borders import moments
 from sardgeo.space.lattice import LatticeSpace
-from tests.maps import H, polygons, space_of
+from tests.maps import equation_of, polygons, space_of
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1e-3, 1, 1e3]))
@@ -62,14 +62,14 @@ def test_units_with_the_same_centre_have_sound_stars():
 
 @pytest.mark.parametrize("h", [0.15, 45.0])
 def test_the_kernel_integrates_to_one(h):
-    assert quad(lambda d: 2 * np.pi * d * kernel(np.array(d), h), 0, h)[0] == pytest.approx(1)
+    assert quad(lambda d: 2 * np.pi * d * PAPER_KERNEL(np.array(d), h), 0, h)[0] == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("distance", "radius"), [(0, 3), (0, 14), (2, 3), (6, 1), (9, 3), (12, 3)])
 def test_disc_means_equal_a_fine_sum(distance, radius):
     x, y = np.mgrid[-1:1:1501j, -1:1:1501j] * radius
-    expected = kernel(np.hypot(x - distance, y), 10)[np.hypot(x, y) <= radius].mean()
-    found = disc_means(np.array([distance], float), np.array([radius], float), 10.0)
+    expected = PAPER_KERNEL(np.hypot(x - distance, y), 10)[np.hypot(x, y) <= radius].mean()
+    found = PAPER_KERNEL.disc_means(np.array([distance], float), np.array([radius], float), 10.0)
     assert found[0] == pytest.approx(expected, rel=3e-3)
 
 
@@ -84,17 +84,17 @@ def test_the_fft_kernel_equals_the_sparse_one():
     rng = np.random.default_rng(0)
     row, column = np.nonzero(rng.random((30, 40)) < 0.8)
     ones, values = np.ones(len(row)), rng.random(len(row))
-    by_fft = RasterKernel.build(row, column, 2 * ones, ones, 9)
-    matrix = disc_kernel_matrix(Points(np.c_[2.0 * column, row]), 2 * ones, 9)
+    by_fft = RasterKernel.build(PAPER_KERNEL, row, column, 2 * ones, ones, 9)
+    matrix = PAPER_KERNEL.disc_matrix(Points(np.c_[2.0 * column, row]), 2 * ones, 9)
     offsets = np.hypot(*(np.mgrid[-12:13, -12:13].reshape(2, -1).T * [1.0, 2.0]).T)
-    whole = 2 * disc_means(offsets, np.full(625, np.sqrt(2 / np.pi)), 9.0).sum()
+    whole = 2 * PAPER_KERNEL.disc_means(offsets, np.full(625, np.sqrt(2 / np.pi)), 9.0).sum()
     assert by_fft @ values == pytest.approx(matrix @ values / whole)
     assert by_fft[np.arange(len(row))] @ values == pytest.approx(by_fft @ values)
 
 
 def test_the_fft_kernel_of_narrowing_cells_has_the_right_transpose():
     row, column = np.divmod(np.arange(900), 30)
-    found = RasterKernel.build(row, column, 1 + row / 60, np.ones(900), 6)
+    found = RasterKernel.build(PAPER_KERNEL, row, column, 1 + row / 60, np.ones(900), 6)
     a, b = np.random.default_rng(0).random((2, 900))
     assert a @ (found @ b) == pytest.approx((found.T @ a) @ b)
     assert (found @ np.ones(900))[15 * 30 + 15] == pytest.approx(1)
@@ -105,11 +105,11 @@ def test_each_lag_is_the_derivative_of_its_regressor(town_model, scheme):
     data = town_model._data
     (period,) = data.periods
     calculus, step = data.calculus(period, scheme), np.random.default_rng(0).normal(size=220)
-    for force in data.forces(period, H):
+    for force in equation_of(town_model).terms:
         above, below = (
-            force.regressor(State(calculus, period.start + e * step)) for e in (1e-5, -1e-5)
+            force.rate(Density(calculus, period.start + e * step)) for e in (1e-5, -1e-5)
         )
-        lag = force.lag(State(calculus, period.start))
+        lag = force.jacobian(Density(calculus, period.start))
         assert lag @ step == pytest.approx((above - below) / 2e-5, abs=1e-9)
         assert lag.formed() @ step == pytest.approx(lag @ step)
         assert lag.transposed_times(step) == pytest.approx(lag.formed().T @ step)
@@ -117,9 +117,9 @@ def test_each_lag_is_the_derivative_of_its_regressor(town_model, scheme):
 
 def test_every_force_sums_to_zero_on_volumes(town_model):
     data = town_model._data
-    state = State(data.calculus(data.periods[0], "volumes"), data.periods[0].start)
-    for force in data.forces(data.periods[0], H):
-        moved = force.regressor(state) * data.space.areas
+    state = Density(data.calculus(data.periods[0], "volumes"), data.periods[0].start)
+    for force in equation_of(town_model).forces:
+        moved = force.rate(state) * data.space.areas
         assert abs(moved.sum()) < 1e-13 * np.abs(moved).sum()
 
 

@@ -9,14 +9,14 @@ from statsmodels.tools.numdiff import approx_hess3
 
 import sardgeo as sg
 from sardgeo.model.designs import regression
-from sardgeo.model.specification import LABELS, specify
-from tests.maps import TRUTH, H, model_of, towns
+from sardgeo.model.methods import METHODS
+from tests.maps import BORDER_METHODS, TRUTH, H, model_of, spec_of, towns
 
 
 @pytest.fixture(scope="module")
 def dense(town_model):
     data = town_model._data
-    design = regression(data, specify(data, "ols").at(data, **H))
+    design = regression(data, spec_of(town_model, "ols"))
     return design, np.array([lag.formed().toarray() for lag in design.lags[0]])
 
 
@@ -146,22 +146,24 @@ def test_a_fit_that_is_cut_short_says_so(towns, monkeypatch):
         assert not model_of(towns).fit("trajectory", **H).converged
 
 
-@pytest.mark.parametrize("method", LABELS)
+@pytest.mark.parametrize("method", METHODS)
 def test_evaluating_a_fits_coefficients_gives_the_fit(town_model, method):
     fit = town_model.fit(method, **H)
-    again = town_model.evaluate(fit.params, method=method if method == "trajectory" else None, **H)
+    again = town_model.evaluate(
+        fit.params, method=method if method == "trajectory" else None, h_m=fit.h_m, **H
+    )
     assert again.resid.to_numpy() == pytest.approx(fit.resid.to_numpy(), abs=1e-10)
     assert (again.llf, again.aicc) == pytest.approx((fit.llf, fit.aicc), abs=1e-3)
     assert again.bse.isna().all()
     assert "as given" in again.summary()
 
 
-@pytest.mark.parametrize("method", LABELS)
+@pytest.mark.parametrize("method", BORDER_METHODS)
 def test_every_method_takes_volumes_a_power_variance_and_conley_errors(town_model, method):
     fit = town_model.fit(method, scheme="volumes", variance="power", cov_type="conley", **H)
     assert fit.converged
     assert fit.structural["gamma_D"] == pytest.approx(TRUTH["gamma_D"], rel=0.25)
-    assert (fit.bse / fit._errors_as("robust")).between(0.3, 4).all()
+    assert (fit.bse / fit._record.errors_as("robust")).between(0.3, 4).all()
 
 
 def test_a_comparison_gives_the_error_of_a_probed_aicc(town_model):

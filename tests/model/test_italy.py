@@ -6,7 +6,7 @@ import pytest
 import sardgeo as sg
 from benchmarks import real_data
 from benchmarks.real_data import BANDWIDTHS
-from sardgeo.model.specification import LABELS
+from tests.maps import BORDER_METHODS
 
 pytestmark = pytest.mark.slow
 
@@ -73,7 +73,7 @@ def test_the_papers_coefficients_give_its_cities_and_its_forecast(paper):
     assert (future["y_forecast"] < future["inc_2019"] / future["km2"]).sum() == 76
 
 
-@pytest.mark.parametrize("method", LABELS)
+@pytest.mark.parametrize("method", BORDER_METHODS)
 def test_the_default_conventions_give_every_unit_a_finite_result(metric, method):
     fit = metric.fit(method, **BANDWIDTHS)
     assert fit.converged

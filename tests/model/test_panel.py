@@ -6,8 +6,7 @@ import statsmodels.api as sm
 import sardgeo as sg
 from benchmarks.panel import biases
 from sardgeo.data.observations import Observations
-from sardgeo.model.specification import LABELS
-from tests.maps import H, towns
+from tests.maps import BORDER_METHODS, H, towns
 
 DATES = [2000, 2002, 2003, 2006, 2008]
 TRUTH = {
@@ -46,7 +45,7 @@ def frame():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [method for method in LABELS if method != "naive"])
+@pytest.mark.parametrize("method", [method for method in BORDER_METHODS if method != "naive"])
 def test_time_effects_give_the_trend_and_the_forces(frame, method):
     fit = panel(frame, "time").fit(method, scheme="volumes", **H)
     expected = TRUTH | {"alpha": 0.01, "alpha_trend": TREND}
@@ -75,15 +74,15 @@ def test_effects_equal_dummies_in_an_unbalanced_panel(frame, method):
         model = panel(frame, "both", [2000, 2003, 2006, 2008])
     with pytest.warns(sg.SardWarning, match="With unit effects and 4 dates"):
         fit = model.fit(method, cov_type="classical", **H)
-    design = fit._estimate.regression[0]
+    design = fit._record.estimate.regression[0]
     expected = sm.OLS(
-        design.response, np.hstack([design.columns, pd.get_dummies(design.groups)])
+        design.response, np.hstack([design.columns, pd.get_dummies(design.unit_effects)])
     ).fit()
     size = design.columns.shape[1]
     assert fit.params[1:].to_numpy() == pytest.approx(expected.params[:size], rel=1e-4)
     assert fit.bse[1:].to_numpy() == pytest.approx(expected.bse[:size], rel=1e-4)
     assert fit.params["alpha"] == pytest.approx(
-        expected.params[size:][design.groups].mean(), rel=1e-4
+        expected.params[size:][design.unit_effects].mean(), rel=1e-4
     )
     assert fit.nobs == 3 * 400 - 1
     assert fit.by_period().loc[5].index.tolist() == [2006, 2008]

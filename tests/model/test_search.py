@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import sardgeo as sg
-from sardgeo.model import search
-from sardgeo.model.grids import default_distances
+from sardgeo.model.search import running as search
+from sardgeo.model.search.candidates import default_distances
 from tests.maps import model_of, on_earth
 
 GRID = {"h_a": [10, 15, 22], "h_r": [28, 35, 50]}
@@ -37,9 +37,9 @@ def test_a_search_in_which_every_pair_fails_says_why(town_model):
 
 def test_the_default_grid_follows_the_scale_or_the_paper(towns):
     wide = model_of(towns.set_geometry(towns.scale(10, 10, origin=(0, 0))))._data
-    for name in ("h_a", "h_r", "cutoff"):
-        assert default_distances(wide, name) == [
-            10 * d for d in default_distances(model_of(towns)._data, name)
+    for multiples in ((1, 2, 3, 4, 5, 7), range(5, 21)):
+        assert default_distances(wide, multiples, ()) == [
+            10 * d for d in default_distances(model_of(towns)._data, multiples, ())
         ]
     paper = sg.search_bandwidths(
         model_of(on_earth(towns), conventions="paper"), method="naive"
@@ -65,7 +65,7 @@ def test_an_interrupted_search_resumes(town_model, tmp_path, monkeypatch):
     expected = sg.search_bandwidths(town_model, method="iv", **GRID)
 
     def interrupted(shared, pairs):
-        seen.append(pairs[0][1])
+        seen.append(pairs[0]["h_r"])
         if len(seen) == 3:
             raise KeyboardInterrupt
         return screen(shared, pairs)

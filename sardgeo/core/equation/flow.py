@@ -1,4 +1,4 @@
-"""The equation integrated on finite volumes, with its exact sensitivities to the parameters."""
+"""The paper's equation integrated on finite volumes, with its exact sensitivities."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,32 +7,34 @@ from functools import cached_property
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.equation.forces import Force
+from sardgeo.core.equation.equation import BlowUp, Run
+from sardgeo.core.equation.terms import Diffusion, Drift, Growth, Source, Term
 from sardgeo.core.operators.volumes import Volumes
-from sardgeo.errors import SardError
 
-TOLERANCE = 1e-3
-MAX_STEPS = 50_000
 _TINY = 1e-150
 _HUGE = 1e100
 
 
-class BlowUp(SardError):
-    """The run cannot be carried to its end."""
+@dataclass(frozen=True, eq=False)
+class AcrossBorders:
+    """Mass crosses shared borders, and never the coast."""
+
+    make_volumes: Callable[[], Volumes]
+    tolerance: float = 1e-3
+    """On the relative error of a step of the second-order scheme; the result is far closer."""
+
+    def solve(self, terms: Sequence[Term], theta: Floats, run: Run) -> list[Floats]:
+        return _integrate(_Flow(self.make_volumes(), terms, theta, run), self.tolerance)
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
-    """The rate of change under θ = (α, φ, each force's γ).
-
-    A state has the density in its first column. Further columns, if any, are its derivatives
-    with respect to θ. `source` is an addition to α that may vary over space and time.
-    """
+class _Flow:
+    """The rate of change of a state. Term k's derivative is in the state's column k + 1."""
 
     volumes: Volumes
-    forces: Sequence[Force]
+    terms: Sequence[Term]
     theta: Floats
-    source: Callable[[float], Floats | float] | None = None
+    run: Run
 
     def transport(self, state: Floats) -> tuple[Floats, float]:
         """What the forces bring each unit, and the fastest rate at which one can be drained."""
@@ -60,35 +62,44 @@ class Flow:
 
     def euler(self, state: Floats, transport: Floats, time: float, step: float) -> Floats | None:
         """A plain step forward, or None if it is so long that it overdraws a unit."""
-        moved = state + step * (transport + self.theta[1] * state)
+        moved = state + step * (transport + self.growth * state)
         if not moved[:, 0].min() >= 0:
             return None
-        moved[:, 0] += step * (self.theta[0] + (self.source(time) if self.source else 0.0))
-        if state.shape[1] > 1:
-            moved[:, 1] += step
-            moved[:, 2] += step * state[:, 0]
+        moved[:, 0] += step * (self._source + self.run.addition_at(time))
+        for k, term in enumerate(self.terms if state.shape[1] > 1 else (), start=1):
+            if isinstance(term, Source):
+                moved[:, k] += step
+            elif isinstance(term, Growth):
+                moved[:, k] += step * state[:, 0] * (1 if term.profile is None else term.profile)
         moved[moved[:, 0] < 0] = 0  # A negative α takes nothing from an empty unit.
         return moved
 
+    @cached_property
+    def growth(self) -> Floats:
+        """The growth rate, as a column: of one row if it is the same everywhere."""
+        rate = np.zeros((1, 1))
+        for term, value in zip(self.terms, self.theta, strict=True):
+            if isinstance(term, Growth):
+                rate = rate + value * (1 if term.profile is None else term.profile[:, None])
+        return rate
+
     def _potential(self, state: Floats) -> Floats:
-        potential = np.zeros_like(state)
-        for k, force in enumerate(self.forces, start=2):
-            if force.kernel is None:
-                field = force.potential(state[:, 0])[:, None]
-            elif self.theta[k]:
-                field = force.kernel @ state
-            elif state.shape[1] > 1:
-                field = force.kernel @ state[:, :1]
-            else:
-                continue
-            potential[:, : field.shape[1]] += self.theta[k] * field
-            if state.shape[1] > 1:
-                potential[:, k + 1] += field[:, 0]
+        potential, has_derivatives = np.zeros_like(state), state.shape[1] > 1
+        for k, (term, value) in enumerate(zip(self.terms, self.theta, strict=True), start=1):
+            if isinstance(term, Drift) and (value or has_derivatives):
+                field = term.potential(state if value else state[:, :1])
+                potential[:, : field.shape[1]] += value * field
+                if has_derivatives:
+                    potential[:, k] += field[:, 0]
         return potential
 
     @cached_property
+    def _source(self) -> float:
+        return float(self.theta @ [isinstance(term, Source) for term in self.terms])
+
+    @cached_property
     def _diffusivities(self) -> Floats:
-        return np.array([0.0, 0.0, *(force.diffusivity for force in self.forces)])
+        return np.array([isinstance(term, Diffusion) for term in self.terms], dtype=float)
 
     @cached_property
     def _openness(self) -> Floats:
@@ -117,31 +128,24 @@ def _limited(change: Floats, state: Floats, donor: Integers) -> Floats:
     return limited
 
 
-def integrate(
-    flow: Flow,
-    start: Floats,
-    times: Sequence[float] | Floats,
-    *,
-    sensitivities: bool = False,
-    tolerance: float = TOLERANCE,
-    max_steps: int = MAX_STEPS,
-) -> list[Floats]:
+def _integrate(flow: _Flow, tolerance: float) -> list[Floats]:
     """The state at each time, by Shu and Osher's third-order scheme with its own step control.
 
     Each stage is an average of plain steps, so mass is conserved and densities stay at or
-    above zero. `tolerance` bounds the relative error of a step of the second-order scheme
-    within it; the result is far more accurate.
+    above zero.
     """
-    state = np.zeros((len(start), 1 + len(flow.theta) * sensitivities))
-    state[:, 0] = start
+    run, times = flow.run, flow.run.times
+    state = np.zeros((len(run.start), 1 + len(flow.theta) * run.sensitivities))
+    state[:, 0] = run.start
+    fastest_growth = float(np.abs(flow.growth).max())
     time, allowed, attempts, snapshots = 0.0, np.inf, 0, []
     for goal in times:
         while time < goal:
             transport, drain = flow.transport(state)
-            allowed = min(allowed, 1 / max(drain + abs(flow.theta[1]) / tolerance**0.5, _TINY))
+            allowed = min(allowed, 1 / max(drain + fastest_growth / tolerance**0.5, _TINY))
             while True:
                 attempts += 1
-                if not attempts + (times[-1] - time) / allowed / 100 < max_steps:
+                if not attempts + (times[-1] - time) / allowed / 100 < run.max_steps:
                     raise BlowUp(_too_fast(time, allowed))
                 count = np.ceil((goal - time) / allowed)
                 step = (goal - time) / max(count, 1)
@@ -160,7 +164,7 @@ def integrate(
 
 
 def _advance(
-    flow: Flow, state: Floats, transport: Floats, time: float, step: float
+    flow: _Flow, state: Floats, transport: Floats, time: float, step: float
 ) -> tuple[Floats, float]:
     first = flow.euler(state, transport, time, step)
     if first is None:

@@ -1,14 +1,13 @@
 """The paper's forward run: yearly steps of the regression, with its lag matrices frozen."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.flow import BlowUp
-from sardgeo.core.equation.forces import Force, State
+from sardgeo.core.equation.equation import BlowUp, Run
+from sardgeo.core.equation.terms import Density, Term
 from sardgeo.core.logdet.determinants import is_factorised, planned_front
 from sardgeo.core.logdet.frontal import Front
 from sardgeo.core.operators.calculus import Calculus
@@ -17,33 +16,28 @@ from sardgeo.errors import warn
 
 
 class YearlySteps:
-    """y ← y + (I − Σ ρ_j M_j)⁻¹ X(y) β, for θ = (β, ρ) or β alone."""
+    """y ← y + (I − Σ ρ_j M_j)⁻¹ X(y) β, for θ = (β, ρ) or β alone.
 
-    def __init__(self, calculus: Calculus, forces: Sequence[Force], frozen_at: Floats) -> None:
-        self._calculus, self._forces, self._frozen_at = calculus, forces, frozen_at
-        self._n_beta = 2 + len(forces)
+    It keeps the lag matrices of the first terms that it is given, so it serves one equation.
+    """
 
-    def run(
-        self, theta: Floats, start: Floats, times: Sequence[float], source: Floats | float
-    ) -> list[Floats]:
-        return [state[:, 0] for state in self._run(theta, start[:, None], times, source)]
+    def __init__(self, make_calculus: Callable[[], Calculus], frozen_at: Floats) -> None:
+        self._make_calculus, self._frozen_at = make_calculus, frozen_at
+        self._lags: list[Lag] = []
+        self._front: Front | None = None
 
-    def linearised(
-        self, theta: Floats, start: Floats, times: Sequence[float], source: Floats | float
-    ) -> list[Floats]:
-        """With the derivatives in θ as further columns."""
-        return self._run(theta, np.pad(start[:, None], [(0, 0), (0, len(theta))]), times, source)
-
-    def _run(
-        self, theta: Floats, state: Floats, times: Sequence[float], source: Floats | float
-    ) -> list[Floats]:
-        solve = self._solver(theta[self._n_beta :])
+    def solve(self, terms: Sequence[Term], theta: Floats, run: Run) -> list[Floats]:
+        if len(theta) > len(terms) and not self._lags:
+            frozen = Density(self._make_calculus(), self._frozen_at)
+            self._lags = [term.jacobian(frozen) for term in terms if term.is_force]
+        beta, solve = theta[: len(terms)], self._solver(theta[len(terms) :])
+        state = np.pad(run.start[:, None], [(0, 0), (0, len(theta) * run.sensitivities)])
         time, snapshots, rescued = 0.0, [], np.zeros(len(state), dtype=bool)
-        for goal in times:
+        for goal in run.times:
             while time < goal - 1e-9:
                 length = min(1.0, goal - time)
                 with np.errstate(over="ignore", invalid="ignore"):
-                    step = length * self._rate(theta, state, source, solve)
+                    step = length * self._rate(terms, beta, state, run.addition_at(time), solve)
                     rescued |= (falls := state[:, 0] + step[:, 0] < 0)
                     after = state + step
                     after[falls] = _decayed(state[falls], step[falls])
@@ -62,22 +56,28 @@ class YearlySteps:
         return snapshots
 
     def _rate(
-        self, theta: Floats, state: Floats, source: Floats | float, solve: Callable[..., Floats]
+        self,
+        terms: Sequence[Term],
+        beta: Floats,
+        state: Floats,
+        addition: Floats | float,
+        solve: Callable[[Floats], Floats],
     ) -> Floats:
-        now, beta = State(self._calculus, state[:, 0]), theta[: self._n_beta]
-        terms = [np.ones(len(state)), now.density, *(f.regressor(now) for f in self._forces)]
-        rate = solve(beta @ np.array(terms) + source)
+        now = Density(self._make_calculus(), state[:, 0])
+        regressors = [term.rate(now) for term in terms]
+        rate = solve(beta @ np.array(regressors) + addition)
         if state.shape[1] == 1:
             return rate[:, None]
-        terms += [lag @ rate for lag in self._lags if len(theta) > self._n_beta]
-        carried = combine([force.lag(now) for force in self._forces], beta[2:]) @ state[:, 1:]
-        return np.column_stack([rate, solve(np.array(terms).T + beta[1] * state[:, 1:] + carried)])
+        regressors += [lag @ rate for lag in self._lags]
+        carried = combine([term.jacobian(now) for term in terms], beta) @ state[:, 1:]
+        return np.column_stack([rate, solve(np.array(regressors).T + carried)])
 
     def _solver(self, rho: Floats) -> Callable[[Floats], Floats]:
         if not rho.any():
             return lambda target: target
         n = len(self._frozen_at)
         if is_factorised("auto", n, max(lag.mean_row_length for lag in self._lags)):
+            self._front = self._front or planned_front([lag.formed() for lag in self._lags])
             factors = self._front.factorise(rho)
             if not np.isfinite(factors.logdet):
                 raise BlowUp("The coefficients lie on a pole, where the yearly step has no value.")
@@ -94,15 +94,6 @@ class YearlySteps:
             return solution
 
         return solve
-
-    @cached_property
-    def _lags(self) -> list[Lag]:
-        frozen = State(self._calculus, self._frozen_at)
-        return [force.lag(frozen) for force in self._forces]
-
-    @cached_property
-    def _front(self) -> Front:
-        return planned_front([lag.formed() for lag in self._lags])
 
 
 def _decayed(state: Floats, step: Floats) -> Floats:

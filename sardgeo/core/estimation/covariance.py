@@ -7,10 +7,12 @@ import numpy as np
 from sardgeo.core.arrays import Floats, Integers, assemble, group_sums
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.core.estimation.projection import MAX_LEVERAGE
+from sardgeo.core.operators.distances import Points
 
 _CELLS_PER_CUTOFF = 7
 # The integral of the squared kernel, as a share of a window's area.
 _OVERLAP = 0.46
+_MOST_PAIRS = 1e8
 
 
 @dataclass(frozen=True)
@@ -30,33 +32,69 @@ class Omissions:
         assert estimate.projection is not None
         self.basis = estimate.projection.basis
         self._to_coefficients = estimate.projection.to_coefficients
-        self.scores = estimate.influence / estimate.projection.inflation[:, None]
-        # Scaled first: the coefficients span many orders of magnitude.
-        scale = np.linalg.norm(self._to_coefficients, axis=1)
-        self._from_coefficients = np.linalg.pinv(self._to_coefficients / scale[:, None]) / scale
+        self._sums = estimate.sums
+        self.scores = own_influence(estimate)
+        if estimate.scores is not None:
+            self.in_basis = self.basis * estimate.scores[:, None]
+        else:
+            # Scaled first: the coefficients span many orders of magnitude.
+            scale = np.linalg.norm(self._to_coefficients, axis=1)
+            back = np.linalg.pinv(self._to_coefficients / scale[:, None]) / scale
+            self.in_basis = self.scores @ back.T
 
     def of_rows(self, rows: Integers) -> Floats:
         leverage = self.basis[rows].T @ self.basis[rows]
-        return self.of_sums(self.scores[rows].sum(axis=0)[None], leverage[None])[0]
+        sums = (each[rows].sum(axis=0)[None] for each in (self.scores, self.in_basis))
+        return self.of_sums(*sums, leverages=leverage[None])[0]
 
-    def of_sums(self, scores: Floats, leverages: Floats) -> Floats:
-        """For many sets, from their sums of `scores` and of the basis's outer products."""
+    def of_sums(self, scores: Floats, in_basis: Floats, *, leverages: Floats) -> Floats:
+        """For many sets, from their sums of these members and of the basis's outer products."""
         shares, axes = np.linalg.eigh(leverages)
         # A set that alone determines a coefficient says nothing of its error.
         shares = np.minimum(shares, MAX_LEVERAGE)
-        along = np.einsum("wab,wa->wb", axes, scores @ self._from_coefficients.T)
+        along = np.einsum("wab,wa->wb", axes, in_basis)
         extra = np.einsum("wab,wb->wa", axes, along * shares / (1 - shares))
         return scores + extra @ self._to_coefficients.T
 
     @property
     def weights(self) -> Floats:
         """Each row's expected share of each coefficient's variance."""
-        return (self.basis @ self._to_coefficients.T) ** 2
+        direct = 0.0 if self._sums is None else self._sums.loadings
+        return (self.basis @ self._to_coefficients.T + direct) ** 2
+
+
+def own_influence(estimate: Estimate) -> Floats:
+    """Each row's influence, without the correction for its leverage."""
+    assert estimate.projection is not None
+    return estimate.influence / estimate.projection.inflation[:, None]
 
 
 def robust(estimate: Estimate, clusters: Integers | None = None) -> Floats:
     influence = estimate.influence if clusters is None else group_sums(estimate.influence, clusters)
     return _nearest_valid(influence.T @ influence + estimate.mutual)
+
+
+def clustered(estimate: Estimate, clusters: Integers, absorbed: int) -> Covariance:
+    """Liang and Zeger's, with the factor for small samples that Stata and statsmodels use."""
+    sums, n = group_sums(own_influence(estimate), clusters), estimate.nobs
+    count = len(np.unique(clusters[np.isfinite(estimate.standardised)]))
+    factor = count / (count - 1) * (n - 1) / max(n - len(estimate.names) - absorbed, 1)
+    return Covariance(factor * sums.T @ sums, count - 1)
+
+
+def bartlett(estimate: Estimate, points: Points, units: Integers, cutoff: float) -> Covariance:
+    """The textbook's Conley errors: two rows count together by 1 − distance / cutoff."""
+    scores = group_sums(own_influence(estimate), units, len(points))
+    if points.mean_neighbours(cutoff) * len(points) > _MOST_PAIRS:
+        # Units are gathered in cells so small that no weight moves by more than 0.05.
+        keys = np.floor(points.positions / (cutoff / 35))
+        cells = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        centres = group_sums(points.positions, cells) / np.bincount(cells)[:, None]
+        scores, points = group_sums(scores, cells), Points(centres, points.period, points.radius)
+    matrix = np.zeros((scores.shape[1],) * 2)
+    for i, j, distance in points.pairs(cutoff):
+        matrix += (scores[i] * (1 - distance / cutoff)[:, None]).T @ scores[j]
+    return Covariance(_nearest_valid(matrix))
 
 
 def default_cutoff(areas: Floats) -> float:
@@ -94,7 +132,9 @@ def _jackknife(omissions: Omissions, xy: Floats, cutoff: float, period: float | 
 
     basis = omissions.basis
     leverages = np.stack([summed(basis * column[:, None]) for column in basis.T], axis=1)
-    moves = omissions.of_sums(summed(omissions.scores), leverages)
+    moves = omissions.of_sums(
+        summed(omissions.scores), summed(omissions.in_basis), leverages=leverages
+    )
     shares = summed(omissions.weights)
     freedom = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0) / (_OVERLAP * per_window)
     return Covariance(moves.T @ moves / per_window, np.maximum(freedom, 1))

@@ -50,23 +50,28 @@ class Estimators:
         return self.with_determinant(self._ols)
 
     def iv(self) -> Estimate:
-        return self.with_determinant(self._iv)
+        return self.with_determinant(self._iv if self.design.lags else self._ols)
 
     def ml_white(self) -> Estimate:
+        if not self.design.lags:
+            return self._ols
         return estimate_at(self._white, self._maximum(self._white, self._white_modes))
 
     def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
         """`units` lists the rings' rows that are observed in each period."""
-        white = self._white_maximum
         regression, weights, determinant = self._error_model(rings, units)
         concentrated = ConcentratedLikelihood(
             self.design, self._concentrated.terms.shape[1], weights
         )
-        sketched = Likelihood(concentrated, [self._determinant, determinant], self._tick)
+        sketched = Likelihood(
+            concentrated, [*self._of_lags(self._periods), determinant], self._tick
+        )
         lam = np.array([0.7])
         while not np.isfinite(determinant.sketch(lam).value):
             lam /= 2
-        starts = [white.theta, *(mode.theta for mode in self._white_modes[1:3]), *self._starts]
+        starts = [self._white_theta]
+        if self.design.lags:
+            starts += [*(mode.theta for mode in self._white_modes[1:3]), *self._starts]
         modes = sketched.explore([np.insert(start, concentrated.n_rho, lam) for start in starts])
         likelihood = self._likelihood(concentrated, modes, determinant)
         estimate = estimate_at(likelihood, self._maximum(likelihood, modes))
@@ -93,6 +98,8 @@ class Estimators:
 
     def with_determinant(self, estimate: Estimate, rho: Floats | None = None) -> Estimate:
         """Complete the likelihood of coefficients that were not found by maximising it."""
+        if not self.design.lags:
+            return estimate
         rho = self._rho(estimate) if rho is None else rho
         if self.screening:
             return replace(estimate, llf=estimate.llf + self._determinant.sketch(rho).value)
@@ -107,7 +114,7 @@ class Estimators:
     def _error_model(
         self, rings: Sequence[Sparse], units: Sequence[Integers]
     ) -> tuple[RingRegression, Sparse, StackedDeterminant]:
-        resid = self._concentrated.innovations(self._white_maximum.theta).values
+        resid = self._concentrated.innovations(self._white_theta).values
         regression = regress_on_rings(resid, rings, units)
         if not regression.weights.nnz:
             raise SardError(
@@ -128,8 +135,15 @@ class Estimators:
         return self._likelihood(self._concentrated, self._white_modes)
 
     @cached_property
-    def _white_maximum(self) -> Maximum:
-        return self._maximum(self._white, self._white_modes, curvature=False)
+    def _white_theta(self) -> Floats:
+        if not self.design.lags:
+            return self._ols.powers
+        return self._maximum(self._white, self._white_modes, curvature=False).theta
+
+    @staticmethod
+    def _of_lags(periods: Sequence[LagDeterminant]) -> list[Determinant]:
+        """A model without forces has no lags, and so no determinant of them."""
+        return [StackedDeterminant(periods)] if periods else []
 
     def _likelihood(
         self, concentrated: ConcentratedLikelihood, modes: Sequence[Mode], *errors: Determinant
@@ -139,7 +153,7 @@ class Estimators:
         if modes and not self.screening:
             rho = modes[0].theta[: concentrated.n_rho]
             periods = [each.factorising_near_poles(rho, len(periods)) for each in periods]
-        return Likelihood(concentrated, [StackedDeterminant(periods), *errors], self._tick)
+        return Likelihood(concentrated, [*self._of_lags(periods), *errors], self._tick)
 
     def _maximum(
         self, likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool = True

@@ -15,14 +15,14 @@ _MAX_REWEIGHTINGS = 100
 def least_squares(design: Design, instruments: Floats | None = None) -> Estimate:
     """With the lagged response among the regressors. The likelihood lacks its determinant."""
     n = len(design)
-    columns, response = design.within(design.columns), design.within(design.response)
     # A first guess of the power keeps a few large units from steering the first pass.
     powers, converged = np.ones(0 if design.variance_terms is None else 1), False
     for _ in range(_MAX_REWEIGHTINGS):
         sd = relative_sd(design.variance_terms, powers, n)
         projection, rank = _project(design, instruments, 1 / sd)
-        coefficients = projection.solve(response / sd)
-        resid = response - columns @ coefficients
+        coefficients = projection.solve(design.whitened(design.response, 1 / sd))
+        left = design.response - design.columns @ coefficients
+        resid = design.whitened(left, 1 / sd) * sd
         if design.variance_terms is None:
             converged = True
             break
@@ -32,8 +32,9 @@ def least_squares(design: Design, instruments: Floats | None = None) -> Estimate
         powers = (better + powers) / 2 if better.shape == powers.shape else better
     strength = None
     if instruments is not None:
-        strength = _cragg_donald(columns / sd[:, None], projection, rank, design)
+        strength = _cragg_donald(design.whitened(design.columns, 1 / sd), projection, rank, design)
     return Estimate(
+        names=design.names,
         coefficients=coefficients,
         classical=projection.classical(resid / sd, design.absorbed),
         influence=projection.influence(resid / sd),
@@ -45,7 +46,8 @@ def least_squares(design: Design, instruments: Floats | None = None) -> Estimate
         sd=sd,
         powers=powers,
         converged=converged,
-        effects=design.response - design.columns @ coefficients - resid,
+        effects=left - design.within(left),
+        groups=design.group_estimate(left, resid, 1 / sd),
         instrument_strength=strength,
         regression=(design.without_operators(), instruments),
     )
@@ -54,16 +56,15 @@ def least_squares(design: Design, instruments: Floats | None = None) -> Estimate
 def reweighted(design: Design, instruments: Floats | None, weights: Floats) -> Floats:
     """The coefficients with each row counted that many times."""
     roots = np.sqrt(weights)
-    return _project(design, instruments, roots)[0].solve(design.within(design.response) * roots)
+    return _project(design, instruments, roots)[0].solve(design.whitened(design.response, roots))
 
 
 def _project(design: Design, instruments: Floats | None, factors: Floats) -> tuple[Projection, int]:
     """Onto the scaled columns as the instruments explain them; and the instruments' rank."""
-    columns = design.within(design.columns) * factors[:, None]
     if instruments is None:
-        return Projection.of(columns, design.names), 0
-    span = _span(design.within(instruments) * factors[:, None])
-    return Projection.of(span @ (span.T @ columns), design.names), span.shape[1]
+        return design.projection(factors), 0
+    span = _span(design.whitened(instruments, factors))
+    return design.projection(factors, span), span.shape[1]
 
 
 def lag_instruments(design: Design) -> Floats:

@@ -121,7 +121,7 @@ class SpatialLag:
         )
         pairs = zip(self.weights, means, strict=True)
         expected = np.concatenate([w.matrix @ w.solve(rho, mean[:, None]) for w, mean in pairs])
-        columns = design.within(np.hstack([design.regressors, expected]))
+        columns = design.whitened(np.hstack([design.regressors, expected]), np.ones(n))
         information = columns.T @ columns / np.mean(estimate.resid**2)
         asymmetry = {w: w.asymmetry(rho) for w in set(self.weights)}
         information[-1, -1] += 2 * square + sum(map(asymmetry.__getitem__, self.weights))

@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.interpolate import BarycentricInterpolator
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble
-from sardgeo.core.operators.kernels import disc_means
+from sardgeo.core.operators.kernels import Kernel
 
 _WIDTH_CHANGE_PER_STAMP = 0.04
 
@@ -26,7 +26,13 @@ class RasterKernel:
 
     @classmethod
     def build(
-        cls, row: Integers, column: Integers, widths: Floats, heights: Floats, h: float
+        cls,
+        kernel: Kernel,
+        row: Integers,
+        column: Integers,
+        widths: Floats,
+        heights: Floats,
+        h: float,
     ) -> "RasterKernel":
         """`widths` and `heights` give the cells' size in km at each unit."""
         low, high = widths.min(), widths.max()
@@ -36,14 +42,12 @@ class RasterKernel:
         if count > 1:
             blend = BarycentricInterpolator(nodes, np.eye(count), rng=0)(widths).T
         order = np.argsort(widths)
-        down, across = (int(h / size.min()) + 2 for size in (heights, widths))
+        down, across = (int(kernel.support * h / size.min()) + 2 for size in (heights, widths))
         i, j = np.mgrid[-down : down + 1, -across : across + 1]
         stamps = []
         for width in nodes:
             height = np.interp(width, widths[order], heights[order])
-            radii = np.full(i.size, np.sqrt(width * height / np.pi))
-            stamp = disc_means(np.hypot(i * height, j * width).ravel(), radii, float(h))
-            stamps.append(stamp.reshape(i.shape) / stamp.sum())
+            stamps.append(kernel.stamp(np.hypot(i * height, j * width), width * height, h))
         return cls(row, column, np.array(stamps), blend)
 
     @cached_property

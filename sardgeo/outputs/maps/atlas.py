@@ -13,7 +13,7 @@ from sardgeo.outputs.variables import Variable, describe
 # The maps of a topic share one scale.
 TOPICS = {
     "growth": r"g_obs|g_fit",
-    "contributions": r"g_[A-Z](\[.*\])?",
+    "contributions": r"g_([A-Z](\[.*\])?|FE)",
     "density": r"y_start|y_end",
     "forecast": r"y_forecast",
     "forecast_growth": r"g_forecast",

@@ -12,12 +12,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from sardgeo.core.equation.forces import title_of
 from sardgeo.errors import SardError
 from sardgeo.outputs.maps.choropleth import INK
 from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.outputs.tables.estimates import titles
-from sardgeo.outputs.variables import force_name
 
 CHART_SIZE = (7.2, 4.0)
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -78,7 +78,7 @@ def plot_convergence(
     handles: list[Any] = []
     names = []
     for force, curve in table.groupby("force", sort=False):
-        name, colour, dash = _GROWTH_CURVES.get(force) or (force_name(str(force)), *next(looks))
+        name, colour, dash = _GROWTH_CURVES.get(force) or (title_of(str(force)), *next(looks))
         names.append(name[0].upper() + name[1:])
         x, percent = np.exp(curve["log_density"]), 100 * curve[["lower", "estimate", "upper"]]
         ax.fill_between(x, percent["lower"], percent["upper"], color=colour, alpha=0.18, lw=0)

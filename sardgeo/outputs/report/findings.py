@@ -7,33 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sardgeo.core.equation.forces import FORCES, title_of
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.numerals import fixed, numeral, shortest
 from sardgeo.outputs.tables.estimates import errors_name
-from sardgeo.outputs.variables import force_name
 
 SIGNIFICANCE = 0.05
 # Models whose AICc differ by less than this are equally well supported.
 _AICC_TIE = 2
-# What a positive and a negative coefficient mean.
-_MEANINGS = {
-    "S": (
-        "Activity moves from high values of the surface to low ones",
-        "Activity moves from low values of the surface to high ones",
-    ),
-    "A": (
-        "Activity moves away from denser places within {h_a} km",
-        "Activity is drawn to denser places within {h_a} km",
-    ),
-    "R": (
-        "Activity moves away from crowded areas within {h_r} km",
-        "Activity is drawn to crowded areas within {h_r} km",
-    ),
-    "D": (
-        "Activity spreads from denser units to their thinner neighbours",
-        "Differences between neighbours sharpen",
-    ),
-}
 
 
 @dataclass(frozen=True)
@@ -66,7 +47,7 @@ def _growth(contents: Contents) -> Iterator[Finding]:
 
 def negative_diffusion(contents: Contents) -> str:
     """What was done about it; nothing if gamma_D is not negative."""
-    if not contents.main.params.get("gamma_D", 0) < 0:
+    if not contents.main.params.get("gamma_D", 0) < 0 or contents.main.method == "relocation":
         return ""
     if contents.main.options["conventions"] == "paper":
         return "gamma_D is negative, and the paper's yearly steps use it as it is."
@@ -85,7 +66,7 @@ def _forces(contents: Contents) -> Iterator[Finding]:
 
 
 def _force(contents: Contents, label: str) -> Finding:
-    fit, name, parameter = contents.main, force_name(label), f"gamma_{label}"
+    fit, name, parameter = contents.main, title_of(label), f"gamma_{label}"
     subject, gamma = name[0].upper() + name[1:], fit.params[parameter]
     size = _size(contents.results, f"g_{label}")
     if gamma == 0:
@@ -99,10 +80,13 @@ def _force(contents: Contents, label: str) -> Finding:
         detail = f"The data cannot tell it from zero at the 5% level ({test}){noise}."
         return Finding(f"{subject} is not significant.", detail, caution=True)
     agrees = fit.signs.loc[parameter, "agrees"]
-    reach = {"h_a": shortest(fit.h_a or 0), "h_r": shortest(fit.h_r or 0)}
-    meaning = _MEANINGS[label[0]][int(gamma < 0)].format(**reach)
+    force = FORCES[label[0]]
+    km = force.bandwidth and contents.record.distances[force.bandwidth.name]
+    meaning = force.meanings[int(gamma < 0)].format(km=shortest(km or 0))
     sign = "the sign that theory expects" if agrees else "the opposite sign to theory"
-    fragile = any(f", {parameter} goes from" in found for found in contents.checks["finding"])
+    fragile = any(
+        parameter in check.coefficients and check.units for check in contents.failed_checks
+    )
     doubt = "It rests on a few units, which the checks name. " * fragile
     detail = f"{meaning} ({test}). {doubt}{size}".strip()
     return Finding(f"{subject} is significant, with {sign}.", detail, fragile or not agrees)

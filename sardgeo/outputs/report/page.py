@@ -12,18 +12,17 @@ from sardgeo.outputs.pages import render
 from sardgeo.outputs.record import Origin, libraries
 from sardgeo.outputs.report.figures import Picture, draw_figures
 from sardgeo.outputs.report.findings import findings
+from sardgeo.outputs.report.recipe import python_recipe
 from sardgeo.outputs.report.tables import report_tables
 from sardgeo.outputs.report.web_map import MOST_UNITS, web_map
 from sardgeo.outputs.request import Request
-
-_FIT_ARGUMENTS = ("method", "h_a", "h_r", "scheme", "variance", "cov_type", "conley_km")
 
 
 def write_report(fits: Any, path: AnyPath, **options: Any) -> Path:
     """Write the report of a fit, or of a mapping of fits. The options are `write_geopackage`'s."""
     with whole_file(path) as draft, collect_warnings() as notes:
         contents = Contents(fits, Request(**options))
-        origin = Origin(_python_recipe(contents.main), {}, [], notes)
+        origin = Origin(python_recipe(contents.record), {}, [], notes)
         draft.write_text(report_page(contents, draw_figures(contents), origin), encoding="utf-8")
     return Path(path)
 
@@ -74,27 +73,3 @@ def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:
     checked = set(contents.checks["finding"])
     own = [note for note in dict.fromkeys(notes) if note not in checked]
     return own + [f"{', '.join(models)}: {text}" for text, models in others.items()]
-
-
-def _python_recipe(fit: Any) -> str:
-    options = {name: value for name, value in fit.options.items() if value is not None}
-    own_weights = ", contiguity=neighbours" if options.pop("own_contiguity") else ""
-    fitting = {name: options.pop(name) for name in _FIT_ARGUMENTS if name in options}
-    if not hasattr(fit, "forces"):
-        which = fitting.pop("method")
-        del fitting["variance"]
-        fitting |= {"cutoffs": options.pop("cutoff", None), "engine": options.pop("engine")}
-        call = f"sg.fit_benchmarks(model, which={which!r}, {_arguments(fitting)})[{which!r}]"
-    elif fit.bse.isna().all():
-        kept = {name: fitting.get(name) for name in ("h_a", "h_r", "scheme")}
-        kept["structural"] = fit.method == "trajectory"
-        call = f"model.evaluate({fit.params.to_dict()!r}, {_arguments(kept)})"
-    else:
-        call = f"model.fit({_arguments(fitting)})"
-    kind = "PanelSARD" if "periods" in options else "SARD"
-    model = f"sg.{kind}(units, {_arguments(options)}{own_weights})"
-    return f"import sardgeo as sg\n\nmodel = {model}\nfit = {call}"
-
-
-def _arguments(options: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={value!r}" for name, value in options.items())

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
+from sardgeo.results.base import record_of
 
 Rows = list[list[str]]
 # Coefficients go by family, in the paper's order, and within a family as the fits have them.
-_FAMILIES = ("alpha", "phi", "gamma", "theta", "rho", "lambda")
+_FAMILIES = ("alpha", "phi", "gamma", "beta[", "theta", "rho", "lambda")
 _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "nobs": ("N", partial(fixed, decimals=0)),
     "llf": ("Log-likelihood", partial(fixed, decimals=1)),
     "aicc": ("AICc", partial(fixed, decimals=1)),
     "mse": ("MSE", numeral),
     "prsquared": ("Pseudo-R²", partial(fixed, decimals=4)),
-    "h_a": ("h_A (km)", shortest),
-    "h_r": ("h_R (km)", shortest),
-    "cutoff": ("Cut-off (km)", shortest),
+    "rsquared_growth": ("R² of growth", partial(fixed, decimals=4)),
 }
 
 
@@ -50,7 +50,7 @@ def titles(fits: Mapping[str, Any]) -> dict[str, str]:
 
 
 def errors_name(fit: Any) -> str:
-    return "Conley" if fit.cov_type == "conley" else fit.cov_type
+    return record_of(fit).errors.title
 
 
 def coefficients(fits: Mapping[str, Any]) -> pd.DataFrame:
@@ -69,10 +69,12 @@ def numeric_table(fits: Mapping[str, Any]) -> pd.DataFrame:
         for parameter in _parameters(fits)
         for suffix, member in (("", "params"), ("_se", "bse"), ("_p", "pvalues"))
     }
-    for measure in (*_MEASURES, "converged"):
-        values = [getattr(fit, measure, None) for fit in fits.values()]
+    rows |= {measure: [getattr(fit, measure) for fit in fits.values()] for measure in _MEASURES}
+    for name in _distances():
+        values = [record_of(fit).distances.get(name) for fit in fits.values()]
         if any(value is not None for value in values):
-            rows[measure] = values
+            rows[name] = values
+    rows["converged"] = [fit.converged for fit in fits.values()]
     return pd.DataFrame(np.array(list(rows.values()), float), list(rows), list(fits))
 
 
@@ -90,7 +92,7 @@ def layout(fits: Mapping[str, Any]) -> Layout:
         estimates.append(["", *("" if np.isnan(e) else f"({numeral(e)})" for e in errors)])
     measures = [
         [label, *map(show, table.loc[measure])]
-        for measure, (label, show) in _MEASURES.items()
+        for measure, (label, show) in (_MEASURES | _distances()).items()
         if measure in table.index
     ]
     measures.append(["Standard errors", *(errors_name(fit) for fit in fits.values())])
@@ -99,7 +101,7 @@ def layout(fits: Mapping[str, Any]) -> Layout:
     notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
     if len({fit.variance for fit in fits.values()}) > 1:
         notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
-    if any(getattr(fit, "_uncorrected_phi", None) is not None for fit in fits.values()):
+    if any(record_of(fit).uncorrected_phi is not None for fit in fits.values()):
         notes.append("SARD's coefficients are jackknifed; its AICc and the benchmarks are not.")
     errors = enumerate((fit.llf_error for fit in fits.values()), 1)
     if rough := [f"({n}) {numeral(2 * error, 2)}" for n, error in errors if error > 0.5]:
@@ -107,6 +109,14 @@ def layout(fits: Mapping[str, Any]) -> Layout:
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")
     return Layout(headings, [estimates, measures], notes)
+
+
+def _distances() -> dict[str, tuple[str, Callable[[float], str]]]:
+    def show(km: float) -> str:
+        return "anywhere" if km == np.inf else shortest(km)
+
+    labels = {name: each.symbol for name, each in every_bandwidth().items()} | {"cutoff": "Cut-off"}
+    return {name: (f"{label} (km)", show) for name, label in labels.items()}
 
 
 def _parameters(fits: Mapping[str, Any]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats, Sparse, column_norms
 from sardgeo.core.estimation.design import Design, gaussian_llf
+from sardgeo.core.estimation.group_effects import Absorber
 from sardgeo.core.estimation.variance import centred
 from sardgeo.core.logdet.sketches import Expansion
 
@@ -19,6 +20,8 @@ class Innovations:
     jacobian: Floats
     curvature: Floats
     """Σ u_i ∂²u_i."""
+    absorber: Absorber | None = None
+    """Of the groups' filtered columns. Their rates are concentrated out of all the above."""
 
     @property
     def variance(self) -> float:
@@ -57,19 +60,26 @@ class ConcentratedLikelihood:
         lam = 0.0 if self._weights is None else theta[self.n_rho]
         scaled, neighbouring = self._scaled(powers)
         filtered = within(scaled - lam * neighbouring if lam else scaled)
-        target = filtered[:, k:] @ np.r_[-rho, 1]
-        beta = solve_scaled(filtered[:, :k].T @ filtered[:, :k], target @ filtered[:, :k])
+        factors = np.exp(-self.terms @ powers / 2) if self.design.groups else np.empty(0)
+        absorber = self._absorber(factors, lam)
+        free = filtered if absorber is None else absorber.residuals(filtered)
+        target = free[:, k:] @ np.r_[-rho, 1]
+        beta = solve_scaled(free[:, :k].T @ free[:, :k], target @ free[:, :k])
         mix = np.r_[-beta, -rho, 1]
-        values = filtered @ mix
+        values, errors, their_lag = free @ mix, scaled @ mix, neighbouring @ mix
+        if self.design.groups is not None and absorber is not None:
+            own = self.design.groups.columns(factors)
+            errors = errors - own @ absorber.coefficients(filtered @ mix)
+            their_lag = errors if self._weights is None else self._weights @ errors
 
         parts = [-filtered[:, :-1]]
         mean = len(mix) - 1
         curvature = np.zeros((k + len(theta), k + len(theta)))
         if self._weights is not None:
-            parts.append(-within(neighbouring @ mix)[:, None])
+            parts.append(-within(their_lag)[:, None])
             curvature[mean, :mean] = values @ neighbouring[:, :-1]
         if len(powers):
-            tilted = self.terms * (scaled @ mix)[:, None] / 2
+            tilted = self.terms * errors[:, None] / 2
             back, first = values, k + self.n_spatial
             if self._weights is None:
                 parts.append(-within(tilted))
@@ -82,7 +92,33 @@ class ConcentratedLikelihood:
             curvature[first:, :mean] = tilted_back @ scaled[:, :-1]
             curvature[first:, first:] = tilted_back @ tilted
         curvature = np.tril(curvature) + np.tril(curvature, -1).T
-        return Innovations(beta, values, np.hstack(parts), curvature)
+        jacobian = np.hstack(parts)
+        if absorber is None:
+            return Innovations(beta, values, jacobian, curvature)
+        # Σ u_i ∂²u_i in each group's rate and each of λ and the powers.
+        cross = np.zeros((own.shape[1], len(curvature)))
+        if self._weights is not None:
+            cross[:, mean] = own.T @ (self._weights @ values)
+        if len(powers):
+            cross[:, first:] = own.T @ tilted_back.T
+        solved, through = absorber.inverse(cross), absorber.columns.T @ jacobian
+        curvature += through.T @ solved + solved.T @ through - cross.T @ solved
+        return Innovations(beta, values, absorber.residuals(jacobian), curvature, absorber)
+
+    def filtered(self, columns: Floats, theta: Floats) -> Floats:
+        """(I − λW)(columns / sd)."""
+        scaled = columns * np.exp(-self.terms @ theta[self.n_spatial :] / 2)[:, None]
+        if self._weights is None:
+            return scaled
+        return scaled - theta[self.n_rho] * (self._weights @ scaled)
+
+    def _absorber(self, factors: Floats, lam: float) -> Absorber | None:
+        if (groups := self.design.groups) is None:
+            return None
+        columns = groups.columns(factors)
+        if self._weights is not None and lam:
+            columns = columns - lam * (self._weights @ columns)
+        return Absorber(columns, groups.masses)
 
     def _scaled(self, powers: Floats) -> tuple[Floats, Floats]:
         if self._last is None or not np.array_equal(self._last[0], powers):

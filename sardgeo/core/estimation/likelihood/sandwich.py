@@ -26,7 +26,9 @@ def estimate_at(likelihood: Likelihood, maximum: Maximum) -> Estimate:
     if maximum.determinants:
         shares[:, spatial] = np.hstack([each.shares for each in maximum.determinants])
     shares[:, reported:] = concentrated.terms / 2
-    projection = Projection.of(found.jacobian[:, :reported], [*design.names, "lambda"])
+    names = [*design.names, "lambda"][:reported]
+    leverage = 0.0 if found.absorber is None else found.absorber.leverage
+    projection = Projection.of(found.jacobian[:, :reported], names, leverage)
     inflated = found.values * projection.inflation
     scores = -found.jacobian * (inflated / found.variance)[:, None] - shares
     scores -= np.outer(found.values**2 / found.variance - 1, gradient / n)
@@ -40,9 +42,17 @@ def estimate_at(likelihood: Likelihood, maximum: Maximum) -> Estimate:
     powers = maximum.theta[concentrated.n_spatial :]
     sd = np.exp(concentrated.terms @ powers / 2)
     unexplained = design.response - design.columns @ coefficients[:mean]
-    resid = design.within(unexplained)
+    resid, groups = design.within(unexplained), None
+    if design.groups is not None and found.absorber is not None:
+        filtered = concentrated.filtered(
+            np.column_stack([unexplained, design.columns]), maximum.theta
+        )
+        slopes = np.pad(filtered[:, 1:], [(0, 0), (0, reported - mean)])
+        groups = found.absorber.estimate(filtered[:, 0], slopes, found.values)
+        resid = resid - design.groups.columns() @ groups.values
     classical = bread[:, :reported] * n / (n - design.absorbed)
     return Estimate(
+        names=names,
         coefficients=coefficients,
         classical=classical,
         influence=scores @ bread.T,
@@ -55,7 +65,8 @@ def estimate_at(likelihood: Likelihood, maximum: Maximum) -> Estimate:
         sd=sd,
         powers=powers,
         converged=maximum.converged,
-        effects=unexplained - resid,
+        effects=unexplained - design.within(unexplained),
+        groups=groups,
         approximation=_approximation(likelihood, maximum, bread[:, spatial], classical),
     )
 

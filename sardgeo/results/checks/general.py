@@ -1,7 +1,6 @@
 """Checks that tell when not to believe a fit, whatever its model."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,10 @@ from scipy import stats
 from sardgeo.core.arrays import group_sums
 from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.core.estimation.variance import variance_terms
-
-if TYPE_CHECKING:
-    from sardgeo.results.base import Results
+from sardgeo.diagnostics import moran
+from sardgeo.results.checks.check import Check
+from sardgeo.results.record import Record
+from sardgeo.results.sard_record import SardRecord
 
 SIGNIFICANCE = 0.01
 VARIANCE, CORRELATION = "Equal variance", "Independent errors"
@@ -21,22 +21,14 @@ _CONCENTRATED = 0.2
 _MOST_OMITTED = 5
 
 
-class Check(NamedTuple):
-    check: str
-    ok: bool
-    finding: str
-    urgent: bool = False
-    """A failure is also raised as a warning when the model is fitted."""
-
-
-def of_the_estimate(fit: "Results") -> Iterator[Check]:
+def of_the_estimate(fit: Record) -> Iterator[Check]:
     """The cheap ones, whose failure spoils the numbers themselves."""
-    if fit._estimate.projection is not None:
+    if fit.is_estimated:
         failed = "The fit did not converge. Do not use it; try other bandwidths or another method."
         yield Check(
             "Convergence", fit.converged, "The fit converged." if fit.converged else failed, True
         )
-    if (found := fit._estimate.approximation) is not None:
+    if (found := fit.estimate.approximation) is not None:
         ok = found.valid and found.coefficient_error < 0.5
         finding = (
             "The log-determinant comes from seeded random probes. Their standard error is "
@@ -44,34 +36,30 @@ def of_the_estimate(fit: "Results") -> Iterator[Check]:
             "standard errors in the coefficients."
         )
         doubt = " The approximation is not valid at this optimum. Refit with logdet='exact'."
-        if (
-            ok
-            and found.of_lags
-            and fit.method.startswith("ml")
-            and getattr(fit, "_largest_eigenvalue", 0) > 1
-        ):
+        is_maximised = fit.estimate.regression is None
+        if ok and found.of_lags and is_maximised and fit.largest_eigenvalue > 1:
             ok = False
             doubt = (
                 " Beyond a pole the likelihood has many modes close together, and the probes may "
                 "have chosen another than logdet='exact' would."
             )
         yield Check("Approximation", ok, finding + ("" if ok else doubt), True)
-    if fit._data.groups is not None and fit._estimate.projection is not None:
+    if fit.data.unit_effects is not None and fit.is_estimated:
         yield _short_panel(fit)
 
 
-def of_the_errors(fit: "Results") -> Iterator[Check]:
-    if not np.any(fit._estimate.innovations):
+def of_the_errors(fit: Record) -> Iterator[Check]:
+    if not np.any(fit.estimate.innovations):
         return
     yield _variance(fit)
     yield from _correlation(fit)
-    if fit._estimate.projection is not None:
+    if fit.is_estimated:
         yield _influence(fit)
 
 
-def influential_units(fit: "Results") -> pd.DataFrame:
-    data, omissions = fit._data, Omissions(fit._estimate)
-    scores = group_sums(fit._estimate.influence, data.units, len(data.space))
+def influential_units(fit: Record) -> pd.DataFrame:
+    data, omissions = fit.data, Omissions(fit.estimate)
+    scores = group_sums(fit.estimate.influence, data.units, len(data.space))
     count = int(np.clip(len(data.space) // 200, 1, _MOST_OMITTED))
     params, rows = fit.params, {}
     for k, name in enumerate(params.index):
@@ -83,8 +71,8 @@ def influential_units(fit: "Results") -> pd.DataFrame:
     return table.rename_axis("driven")
 
 
-def _short_panel(fit: "Results") -> Check:
-    data, before, phi = fit._data, fit._uncorrected_phi, fit.params["phi"]
+def _short_panel(fit: Record) -> Check:
+    data, before, phi = fit.data, fit.uncorrected_phi, fit.params["phi"]
     if before is None:
         finding = (
             f"With unit effects and {len(data.periods) + 1} dates, phi is biased downward and the "
@@ -102,12 +90,13 @@ def _short_panel(fit: "Results") -> Check:
     return Check("Short panel", not explosive, finding, True)
 
 
-def _variance(fit: "Results") -> Check:
-    data, estimate = fit._data, fit._estimate
-    squares = (estimate.innovations / estimate.sd) ** 2
+def _variance(fit: Record) -> Check:
+    data, estimate = fit.data, fit.estimate
+    rows = np.flatnonzero(np.isfinite(estimate.standardised))
+    squares = estimate.standardised[rows] ** 2
     top = max(len(squares) // 100, 1)
     held = np.sort(squares)[-top:].sum() / squares.sum()
-    level = variance_terms(data.stack("start"), data.space.areas[data.units])[:, 0]
+    level = variance_terms(data.stack("start"), data.space.areas[data.units])[rows, 0]
     p_value = stats.chi2.sf(len(squares) * np.corrcoef(level, squares)[0, 1] ** 2, 1)
     ok = not p_value < SIGNIFICANCE and (held < _CONCENTRATED or len(squares) < 200)
     finding = (
@@ -118,17 +107,19 @@ def _variance(fit: "Results") -> Check:
     )
     if not ok:
         worst = int(squares.argmax())
-        unit = data.ids[data.rows[data.units[worst]]]
+        (unit,) = data.names([data.units[rows[worst]]])
         finding += f" The largest, of {unit}, alone holds {squares[worst] / squares.sum():.0%}."
         finding += " Classical standard errors are not credible"
-        finding += "." if fit.cov_type == "classical" else ", but this fit's allow for that."
-        if not len(estimate.powers) and hasattr(fit, "forces"):
+        finding += "." if fit.errors.cov_type == "classical" else ", but this fit's allow for that."
+        if not len(estimate.powers) and isinstance(fit, SardRecord):
             finding += " See whether the findings survive variance='power'."
     return Check(VARIANCE, ok, finding)
 
 
-def _correlation(fit: "Results") -> Iterator[Check]:
-    found = fit.correlogram(1, permutations=199 if fit.nobs < 200_000 else 39).iloc[0]
+def _correlation(fit: Record) -> Iterator[Check]:
+    draws = 199 if fit.estimate.nobs < 200_000 else 39
+    rings = fit.data.space.rings(1)
+    found = moran.correlogram(fit.standardised, rings, permutations=draws).iloc[0]
     if np.isnan(found["I"]):
         return
     ok = bool(found["I"] < found["upper"] + 0.02)
@@ -137,24 +128,32 @@ def _correlation(fit: "Results") -> Iterator[Check]:
         f"{found['upper']:.3f}."
     )
     if not ok:
-        allowed = fit.cov_type == "conley"
-        finding += " Conley's errors allow for that." if allowed else " Use cov_type='conley'."
+        allowed = fit.errors.cov_type in ("conley", "bartlett", "cluster")
+        finding += (
+            " This fit's standard errors allow for that." if allowed else " Use cov_type='conley'."
+        )
     elif found["I"] > found["upper"]:
         finding += " The excess is too small to matter."
     yield Check(CORRELATION, ok, finding)
 
 
-def _influence(fit: "Results") -> Check:
+def _influence(fit: Record) -> Check:
     table, params, errors = influential_units(fit), fit.params, fit.bse
-    driven = []
+    data, driven, units = fit.data, {}, []
     for name, row in table[fit.pvalues[table.index] < 0.05].iterrows():
         size = abs(params[name])
         moved = size - row[name] * np.sign(params[name])
         if moved > min(size / 2, max(3 * errors[name], size / 5)):
             change = f"{name} goes from {params[name]:.3g} to about {row[name]:.3g}"
-            driven.append(f"without {', '.join(map(str, row['units']))}, {change}")
+            named = data.names(np.flatnonzero(data.ids[data.rows].isin(row["units"])))
+            driven[str(name)] = f"without {', '.join(named)}, {change}"
+            units += row["units"]
     if driven:
-        return Check("Influential units", False, f"A few units drive the fit: {'; '.join(driven)}.")
+        finding = f"A few units drive the fit: {'; '.join(driven.values())}."
+        culprits = tuple(dict.fromkeys(units))
+        return Check(
+            "Influential units", False, finding, coefficients=tuple(driven), units=culprits
+        )
     few = "unit" if (count := len(table["units"].iloc[0])) == 1 else f"{count} units"
     finding = f"No significant coefficient rests on its most influential {few}."
     return Check("Influential units", True, finding)

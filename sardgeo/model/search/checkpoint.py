@@ -2,14 +2,15 @@
 
 import hashlib
 import json
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sardgeo.data.observations import Observations
+from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError
-from sardgeo.model.specification import Specification
 
 _FORMAT = "sardgeo-checkpoint"
 _VERSION = 1
@@ -47,9 +48,16 @@ class Checkpoint:
 
 
 def _fingerprint(data: Observations, spec: Specification) -> str:
-    digest = hashlib.sha256(repr((version("sardgeo"), data.options, asdict(spec))).encode())
+    digest = hashlib.sha256(repr((version("sardgeo"), data.options, spec)).encode())
     space = data.space
-    arrays = [space.xy, space.areas, *data.heights.values(), space.neighbours.indices]
+    arrays: list[np.ndarray] = [
+        space.xy,
+        space.areas,
+        *data.heights.values(),
+        *data.covariates.values(),
+    ]
+    arrays += [] if data.groups is None else [data.groups.codes]
+    arrays += [] if space.given_neighbours is None else [space.given_neighbours.indices]
     for array in (*arrays, *map(data.stack, ("units", "start", "end", "tau"))):
         digest.update(array.tobytes())
     return digest.hexdigest()

@@ -1,41 +1,41 @@
 """The run from the last date, with local growth and intervals."""
 
-from typing import Any
-
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import Observations
+from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.results.decomposition import run_ends
-from sardgeo.results.forward import Equation, log_growth, log_slopes
-from sardgeo.results.local_growth import DEFAULT_HALF_LIFE, LocalGrowth, estimate_half_life
+from sardgeo.results.forecasts.local_growth import (
+    DEFAULT_HALF_LIFE,
+    LocalGrowth,
+    estimate_half_life,
+)
+from sardgeo.results.forward import log_slopes
+from sardgeo.results.sard_record import SardRecord
 
 _FEWEST_RATES = 15
 
 
 def forecast_columns(
-    fit: Any, years: float, local_growth: bool, level: float | None, half_life: float | None
+    fit: SardRecord, years: float, local_growth: bool, level: float | None, half_life: float | None
 ) -> tuple[dict[str, Floats], float | None]:
     """By unit; and the half-life, if one was used."""
-    data, equation = fit._data, fit._equation()
+    data, equation = fit.data, fit.equation
     last = data.periods[-1]
     if level is not None:
-        fit._require_intervals()
-    run = equation.on(last)
-    stepper = run.densities if level is None else run.linearised
-    (state,) = stepper(equation.theta, last.end, [years], equation.future_source)
-    forecast, limits = state.reshape(len(state), -1)[:, 0], {}
+        fit.require_intervals()
+    (state,) = equation.ahead([years], sensitivities=level is not None)
+    forecast, limits = state[:, 0], {}
     if local_growth or level is not None:
-        local, half_life = _unexplained(equation, half_life)
+        local, half_life = _unexplained(fit, half_life)
         if local_growth:
             forecast = forecast * np.exp(local.carried(years, half_life)[last.units])
         if level is not None:
             slopes = np.nan_to_num(log_slopes(state)) @ equation.jacobian
-            variance = np.einsum("ij,ij->i", slopes @ fit._covariance.matrix, slopes)
+            variance = np.einsum("ij,ij->i", slopes @ fit.covariance.matrix, slopes)
             variance = np.maximum(variance, 0) + _common_variance(data, years)
             own = local.margin(years, half_life, level, carried=local_growth)[last.units]
-            margin = np.minimum(np.sqrt(own**2 + fit._critical_value(level) ** 2 * variance), 50)
+            margin = np.minimum(np.sqrt(own**2 + fit.critical_value(level) ** 2 * variance), 50)
             limits = {"y_lower": forecast * np.exp(-margin), "y_upper": forecast * np.exp(margin)}
     else:
         half_life = None
@@ -51,7 +51,7 @@ def forecast_columns(
 
 
 def _warn_of_runaways(data: Observations, growth: Floats) -> None:
-    seen = data.by_unit(log_growth(data.stack("start"), data.stack("end"), data.stack("tau")))
+    seen = data.observed_growth
     if np.isnan(seen).all():
         return
     low, high = np.nanmin(seen), np.nanmax(seen)
@@ -63,9 +63,8 @@ def _warn_of_runaways(data: Observations, growth: Floats) -> None:
         )
 
 
-def _unexplained(equation: Equation, half_life: float | None) -> tuple[LocalGrowth, float]:
-    data = equation.data
-    fitted = run_ends(equation, ()).fitted[:, 0]
+def _unexplained(fit: SardRecord, half_life: float | None) -> tuple[LocalGrowth, float]:
+    data, fitted = fit.data, fit.fitted_end
     start, end = data.stack("start"), data.stack("end")
     rates = np.where(start > 0, log_growth(fitted, end, data.stack("tau")), np.nan)
     if np.isfinite(data.by_unit(rates)).sum() < _FEWEST_RATES:

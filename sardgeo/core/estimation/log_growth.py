@@ -1,0 +1,366 @@
+"""The relocation equation fitted to log growth, by maximum likelihood with heavy-tailed errors.
+
+Each period's φ is the growth of its total. That figure carries the errors of the few largest
+units, and would shift every residual alike. So while the other coefficients are found, each
+period has an intercept of its own that takes the shift, and they do not depend on φ at all.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
+from sardgeo.core.equation.equation import BlowUp, Interval, Run
+from sardgeo.core.equation.forces import PHI, group_term
+from sardgeo.core.equation.relocation import Relocation
+from sardgeo.core.estimation import student
+from sardgeo.core.estimation.design import Estimate, SampleSums
+from sardgeo.core.estimation.group_effects import GroupEffects, GroupEstimate
+from sardgeo.core.estimation.projection import Projection
+from sardgeo.core.estimation.student import Scale, StudentErrors, StudentFit, student_regression
+
+_MAX_ITERATIONS = 30
+_MAX_SHORTENINGS = 6
+_SETTLED_GAIN = 2e-3
+_STEP_BUDGET = 60
+
+
+@dataclass(frozen=True)
+class _Point:
+    """Coefficients, with the growth that they leave and its derivatives, in the rows used."""
+
+    theta: Floats
+    group_values: Floats
+    resid: Floats
+    jacobian: Floats
+    ends: Floats
+    """The fitted densities, of every row."""
+
+
+@dataclass(frozen=True, eq=False)
+class LogGrowth:
+    """Coefficients are φ, the equation's other terms, and each later period's extra φ."""
+
+    intervals: Sequence[Interval]
+    time_names: Sequence[str] = ()
+    by_size: bool = True
+    """Whether the errors' scale is a power of the unit's starting total."""
+    groups: GroupEffects | None = None
+    tick: Callable[[], object] = lambda: None
+
+    def fit(self) -> Estimate:
+        """Gauss and Newton's method: each step is a t regression on the sensitivities."""
+        theta = np.zeros(len(self._varied))
+        point = self._linearise(theta, self._no_group_values)
+        level, converged = self._levelled(point), False
+        for _ in range(_MAX_ITERATIONS):
+            step = self._regress(level.resid, point.jacobian, level.scale)
+            if converged := step.llf - level.llf < _SETTLED_GAIN or self._is_exact(level):
+                break
+            if (better := self._along(point, level, step)) is None:
+                converged = step.llf - level.llf < 0.5
+                break
+            point, level = better
+        return self._estimate(point, level, bool(converged))
+
+    def evaluate(self, values: Mapping[str, float]) -> Estimate:
+        """Of given coefficients, φ among them."""
+        extra = [0.0, *(values.get(name, 0.0) for name in self.time_names)]
+        theta = np.array([values.get(name, 0.0) for name in self._varied])
+        rates = values.get(PHI, 0.0) + np.array(extra)
+        point = self._linearise(theta, self._no_group_values, rates=rates)
+        for _ in range(0 if self.groups is None else _MAX_ITERATIONS):
+            level = self._levelled(point)
+            step = student_regression(
+                level.resid,
+                self._intercepts,
+                self._common,
+                self.errors,
+                self._groups_used,
+                level.scale,
+            )
+            if step.llf - level.llf < _SETTLED_GAIN:
+                break
+            point = self._linearise(theta, point.group_values + step.group_values, rates=rates)
+        level, count = self._levelled(point), len(point.group_values)
+        groups = GroupEstimate(
+            point.group_values, np.zeros((count, len(self.names))), np.zeros(count)
+        )
+        coefficients = self._coefficients(theta, rates)
+        return self._described(
+            point,
+            level,
+            coefficients,
+            np.full((len(coefficients),) * 2, np.nan),
+            groups=self.groups and groups,
+        )
+
+    def screen(self, growth: Floats, columns: Floats, scale: Scale | None) -> StudentFit:
+        """The t regression of observed growth less `growth`, on stand-in sensitivities."""
+        resid = self._observed - growth[self.used]
+        resid -= self._intercepts @ self._medians(resid)
+        found = self._regress(resid, columns[self.used], scale, tolerance=0.02)
+        llf = found.llf + self._change_of_variable
+        return StudentFit(found.coefficients, found.group_values, found.resid, found.scale, llf)
+
+    def growth_from(self, name: str, densities: Sequence[Floats]) -> Floats:
+        """What a term adds to growth for each unit of its coefficient, at each period's density."""
+        parts = []
+        for interval, density in zip(self.intervals, densities, strict=True):
+            equation = interval.equation
+            assert isinstance(equation.movement, Relocation)
+            term = equation.terms[equation.names.index(name)]
+            parts.append(equation.movement.growth_from(term, density))
+        return np.concatenate(parts)
+
+    @property
+    def names(self) -> list[str]:
+        return [PHI, *self._varied, *self.time_names]
+
+    @property
+    def n_parameters(self) -> int:
+        return len(self.names) + 1 + self.by_size + (self.groups.count if self.groups else 0)
+
+    @cached_property
+    def used(self) -> Mask:
+        """The rows that are above zero at both dates, and so have a growth rate."""
+        return (self._start > 0) & (self._end > 0)
+
+    @cached_property
+    def errors(self) -> StudentErrors:
+        sizes = np.log((self._start * self._areas)[self.used])
+        return StudentErrors(sizes - sizes.mean() if self.by_size else None)
+
+    def _along(
+        self, point: _Point, level: StudentFit, step: StudentFit
+    ) -> tuple[_Point, StudentFit] | None:
+        """The step, shortened until the likelihood rises."""
+        change = step.coefficients[len(self.intervals) :]
+        # The groups' sensitivities are approximate, so the last steps may lose a little.
+        slack = _SETTLED_GAIN if self.groups is None else max(1 - (step.llf - level.llf), 0.0)
+        for share in 0.4 ** np.arange(_MAX_SHORTENINGS):
+            try:
+                moved = self._linearise(
+                    point.theta + share * change, point.group_values + share * step.group_values
+                )
+            except BlowUp:
+                continue
+            if (found := self._levelled(moved, step.scale)).llf > level.llf - slack:
+                return moved, found
+        return None
+
+    def _linearise(
+        self, theta: Floats, group_values: Floats, rates: Floats | None = None
+    ) -> _Point:
+        given, ends, slopes = dict(zip(self._varied, theta, strict=True)), [], []
+        rates = self._rates if rates is None else rates
+        for k, (interval, rate) in enumerate(zip(self.intervals, rates, strict=True)):
+            equation, values = interval.equation, given | {PHI: rate}
+            if self.groups is not None and group_values.any():
+                term = group_term(group_values[self.groups.groups[self._period == k]])
+                equation, values = equation.plus(term), values | {term.name: 1.0}
+            run = Run(interval.start, [interval.tau], sensitivities=True, max_steps=_STEP_BUDGET)
+            (state,) = equation.solve(equation.vector(values), run)
+            columns = [1 + equation.names.index(name) for name in self._varied]
+            state = state[:, [0, *columns]]
+            ends.append(state[:, 0].copy())
+            kept = state[self.used[self._period == k]]
+            slopes.append(kept[:, 1:] / (interval.tau * kept[:, :1]))
+            self.tick()
+        fitted = np.concatenate(ends)
+        resid = np.log(self._end[self.used] / fitted[self.used]) / self._taus[self.used]
+        return _Point(theta, group_values, resid, np.vstack(slopes), fitted)
+
+    def _levelled(self, point: _Point, scale: Scale | None = None) -> StudentFit:
+        """With the best intercepts and scale for these coefficients."""
+        resid = point.resid - self._intercepts @ self._medians(point.resid)
+        return student_regression(resid, self._intercepts, self._common, self.errors, scale=scale)
+
+    def _regress(
+        self, resid: Floats, slopes: Floats, scale: Scale | None, tolerance: float = 1e-5
+    ) -> StudentFit:
+        columns, names = np.hstack([self._intercepts, slopes]), [*self._common, *self._varied]
+        return student_regression(
+            resid, columns, names, self.errors, self._groups_used, scale, tolerance
+        )
+
+    def _is_exact(self, level: StudentFit) -> bool:
+        """Data made by the equation itself leave only rounding, whose likelihood means nothing."""
+        return bool(np.abs(level.resid).max() < 1e-10)
+
+    def _estimate(self, point: _Point, level: StudentFit, converged: bool) -> Estimate:
+        periods, scales = (
+            len(self.intervals),
+            self.errors.scales(level.scale) * np.ones(len(level.resid)),
+        )
+        standardised = level.resid / scales
+        root = np.sqrt(max(student.curvature(standardised), 0.1))
+        scores = student.weights(standardised) * standardised / root
+        columns = np.hstack([self._intercepts, point.jacobian]) * (root / scales)[:, None]
+        absorber = None if self._groups_used is None else self._groups_used.weighted(root / scales)
+        inner = Projection.of(
+            columns if absorber is None else absorber.residuals(columns),
+            [*self._common, *self._varied],
+            0.0 if absorber is None else absorber.leverage,
+        )
+        # The intercepts are not reported: φ and the time effects come from the totals.
+        to_coefficients = np.zeros((len(self.names), columns.shape[1]))
+        to_coefficients[1 : 1 + len(self._varied)] = inner.to_coefficients[periods:]
+        projection = Projection(
+            self._widened(inner.basis),
+            to_coefficients,
+            self._widened(inner.absorbed_leverage * np.ones(len(scales))),
+        )
+        sums = self._totals_errors(level.resid * inner.inflation, scales)
+        absorbed = self.groups.count if self.groups else 0
+        classical = (
+            to_coefficients
+            @ to_coefficients.T
+            * (scores @ scores)
+            / max(len(scores) - columns.shape[1] - absorbed, 1)
+        )
+        shared = sums.loadings.T @ projection.basis @ to_coefficients.T / root
+        classical += 2 * sums.loadings.T @ sums.loadings + shared + shared.T
+        groups = None
+        if absorber is not None:
+            found = absorber.estimate(0 * scores, columns[:, periods:], scores)
+            slopes = np.pad(found.slopes, [(0, 0), (1, len(self.time_names))])
+            groups = GroupEstimate(point.group_values, slopes, found.variances)
+        return self._described(
+            point,
+            level,
+            self._coefficients(point.theta, self._rates),
+            classical,
+            influence=projection.influence(self._widened(scores)) + sums.influence,
+            projection=projection,
+            scores=self._widened(scores),
+            sums=sums,
+            groups=groups,
+            converged=converged,
+        )
+
+    def _totals_errors(self, resid: Floats, scales: Floats) -> SampleSums:
+        """A period's φ errs by the mean of its units' errors, weighted by their last totals."""
+        mass = self._end * self._areas
+        shares = mass / group_sums(mass, self._period)[self._period]
+        by_period = shares[:, None] * (self._period[:, None] == np.arange(len(self.intervals)))
+        weights = np.zeros((len(mass), len(self.names)))
+        weights[:, 0] = by_period[:, 0]
+        weights[:, 1 + len(self._varied) :] = by_period[:, 1:] - by_period[:, :1]
+        return SampleSums(
+            weights * self._widened(resid)[:, None], weights * self._widened(scales)[:, None]
+        )
+
+    def _described(
+        self,
+        point: _Point,
+        level: StudentFit,
+        coefficients: Floats,
+        classical: Floats,
+        **more: object,
+    ) -> Estimate:
+        resid = (self._end - point.ends) / self._taus
+        standardised = np.full(len(resid), np.nan)
+        standardised[self.used] = level.resid / self.errors.scales(level.scale)
+        fields = {"influence": np.empty((len(resid), 0)), "projection": None} | more
+        return Estimate(
+            names=self.names,
+            coefficients=coefficients,
+            classical=classical,
+            resid=resid,
+            innovations=resid,
+            llf=level.llf + self._change_of_variable,
+            n_parameters=self.n_parameters,
+            sd=np.ones(len(resid)),
+            powers=np.array([level.scale.power] * self.by_size),
+            power_names=("size",),
+            in_logs=standardised,
+            **fields,  # type: ignore[arg-type]
+        )
+
+    def _coefficients(self, theta: Floats, rates: Floats) -> Floats:
+        return np.r_[rates[0], theta, rates[1:] - rates[0]]
+
+    def _widened(self, values: Floats) -> Floats:
+        """With zeros in the rows that are not used."""
+        if self.used.all():
+            return values
+        wide = np.zeros((len(self.used), *values.shape[1:]))
+        wide[self.used] = values
+        return wide
+
+    def _medians(self, resid: Floats) -> Floats:
+        periods = self._period[self.used]
+        return np.array([np.median(resid[periods == k]) for k in range(len(self.intervals))])
+
+    @cached_property
+    def _varied(self) -> list[str]:
+        return [name for name in self.intervals[0].equation.names if name != PHI]
+
+    @property
+    def _no_group_values(self) -> Floats:
+        return np.zeros(0 if self.groups is None else len(self.groups.masses))
+
+    @property
+    def _common(self) -> list[str]:
+        return [PHI, *self.time_names]
+
+    @cached_property
+    def _rates(self) -> Floats:
+        """The growth of each period's total."""
+        return np.array(
+            [np.log(i.areas @ i.end / (i.areas @ i.start)) / i.tau for i in self.intervals]
+        )
+
+    @cached_property
+    def _period(self) -> Integers:
+        return np.repeat(np.arange(len(self.intervals)), [len(i.start) for i in self.intervals])
+
+    @cached_property
+    def _intercepts(self) -> Floats:
+        return (self._period[self.used, None] == np.arange(len(self.intervals))).astype(float)
+
+    @cached_property
+    def _groups_used(self) -> GroupEffects | None:
+        if self.groups is None:
+            return None
+        return GroupEffects(
+            self.groups.groups[self.used], np.ones(self.used.sum()), self.groups.masses
+        )
+
+    @cached_property
+    def _observed(self) -> Floats:
+        return np.log(self._end[self.used] / self._start[self.used]) / self._taus[self.used]
+
+    @cached_property
+    def _change_of_variable(self) -> float:
+        """From growth to the yearly change of density, so that AICc compares with other fits'."""
+        return -float(np.log(self._end[self.used]).sum())
+
+    @cached_property
+    def _start(self) -> Floats:
+        return np.concatenate([interval.start for interval in self.intervals])
+
+    @cached_property
+    def _end(self) -> Floats:
+        return np.concatenate([interval.end for interval in self.intervals])
+
+    @cached_property
+    def _areas(self) -> Floats:
+        return np.concatenate([interval.areas for interval in self.intervals])
+
+    @cached_property
+    def _taus(self) -> Floats:
+        return np.array([interval.tau for interval in self.intervals])[self._period]
+
+
+def llf_of_uniform_growth(start: Floats, end: Floats, taus: Floats, areas: Floats | None) -> float:
+    """Of one rate for all rows. With `areas`, the scale is a power of the starting total."""
+    used = (start > 0) & (end > 0)
+    growth = np.log(end[used] / start[used]) / taus[used]
+    sizes = None if areas is None else np.log((start * areas)[used])
+    errors = StudentErrors(None if sizes is None else sizes - sizes.mean())
+    found = student_regression(growth - np.median(growth), np.ones((len(growth), 1)), [PHI], errors)
+    return found.llf - float(np.log(end[used]).sum())

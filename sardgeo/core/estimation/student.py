@@ -1,0 +1,120 @@
+"""Linear regression with Student's t errors, whose scale is a power of a size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaln
+
+from sardgeo.core.arrays import Floats, column_norms
+from sardgeo.core.estimation.group_effects import GroupEffects
+from sardgeo.core.estimation.projection import Projection
+
+FREEDOM = 4.0
+# Of the variance. Independent people give −1; the limits leave room round that and round 0.
+POWER_LIMITS = (-2.0, 1.0)
+_SMALLEST_SCALE = 1e-12
+_MAX_ITERATIONS = 100
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Row i's scale is exp(level + power · log_size_i / 2)."""
+
+    level: float
+    power: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class StudentErrors:
+    log_sizes: Floats | None
+    """Centred. Without them the scale is the same for every row."""
+
+    def scales(self, scale: Scale) -> Floats | float:
+        tilt = 0.0 if self.log_sizes is None else scale.power * self.log_sizes / 2
+        return np.exp(scale.level + tilt)
+
+    def llf(self, resid: Floats, scale: Scale) -> float:
+        tails = np.log1p((resid / self.scales(scale)) ** 2 / FREEDOM).sum()
+        constant = scale.level + betaln(FREEDOM / 2, 0.5) + np.log(FREEDOM) / 2
+        return float(-len(resid) * constant - (FREEDOM + 1) / 2 * tails)
+
+    def first_scale(self, resid: Floats) -> Scale:
+        typical = np.median(np.abs(resid)) or np.mean(np.abs(resid))
+        return Scale(float(np.log(max(typical, _SMALLEST_SCALE))))
+
+    def improved(self, resid: Floats, scale: Scale) -> Scale:
+        """One Newton step. The likelihood is concave in the logs of the scales."""
+        squares = (resid / self.scales(scale)) ** 2
+        share = squares / (FREEDOM + squares)
+        score, information = (FREEDOM + 1) * share - 1, 2 * (FREEDOM + 1) * share * (1 - share)
+        level_step, power_step = score.sum() / (information.sum() + 1e-9), 0.0
+        if self.log_sizes is not None:
+            mean = information @ self.log_sizes / (information.sum() + 1e-9)
+            tilt = (self.log_sizes - mean) / 2
+            power_step = np.clip(score @ tilt / (information @ tilt**2 + 1e-9), -0.5, 0.5)
+            power_step = np.clip(scale.power + power_step, *POWER_LIMITS) - scale.power
+            level_step -= power_step * mean / 2
+        level = max(scale.level + np.clip(level_step, -1, 1), np.log(_SMALLEST_SCALE))
+        return Scale(float(level), float(scale.power + power_step))
+
+
+def weights(standardised: Floats) -> Floats:
+    """What each row counts for in the least squares that solve the likelihood's equations."""
+    return (FREEDOM + 1) / (FREEDOM + standardised**2)
+
+
+def curvature(standardised: Floats) -> float:
+    """The mean second derivative of minus the log density."""
+    squares = standardised**2
+    return float(np.mean((FREEDOM + 1) * (FREEDOM - squares) / (FREEDOM + squares) ** 2))
+
+
+@dataclass(frozen=True)
+class StudentFit:
+    coefficients: Floats
+    group_values: Floats
+    resid: Floats
+    scale: Scale
+    llf: float
+
+
+def student_regression(
+    response: Floats,
+    columns: Floats,
+    names: Sequence[str],
+    errors: StudentErrors,
+    groups: GroupEffects | None = None,
+    scale: Scale | None = None,
+    tolerance: float = 1e-5,
+) -> StudentFit:
+    """By reweighted least squares from coefficients of zero, which outliers cannot have moved."""
+    plain = (
+        columns if groups is None else groups.weighted(np.ones(len(response))).residuals(columns)
+    )
+    gram = plain.T @ plain / np.outer(*[column_norms(plain)] * 2)
+    if not np.linalg.eigvalsh(gram)[0] > 1e-12:
+        Projection.of(plain, names)  # It names the column that repeats the others.
+    coefficients = np.zeros(columns.shape[1])
+    values = np.zeros(0 if groups is None else len(groups.masses))
+    resid, scale, llf = response, scale or errors.first_scale(response), -np.inf
+    for _ in range(_MAX_ITERATIONS):
+        scales = errors.scales(scale)
+        roots = np.sqrt(weights(resid / scales)) / scales
+        weighted = columns * roots[:, None]
+        if groups is not None:
+            absorber = groups.weighted(roots)
+            weighted = absorber.residuals(weighted)
+        normal = weighted.T @ weighted
+        norms = np.sqrt(np.diag(normal))
+        step = np.linalg.solve(normal / norms / norms[:, None], resid * roots @ weighted / norms)
+        coefficients = coefficients + step / norms
+        resid = response - columns @ coefficients
+        if groups is not None:
+            values = absorber.coefficients(resid * roots)
+            resid = resid - groups.loadings * values[groups.groups]
+        scale = errors.improved(resid, scale)
+        before, llf = llf, errors.llf(resid, scale)
+        if abs(llf - before) < tolerance:
+            break
+    return StudentFit(coefficients, values, resid, scale, llf)

@@ -1,0 +1,135 @@
+"""Where on a grid of square cells each unit's mass lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from sardgeo.core.arrays import Floats, Integers, Sparse, assemble, scale_rows
+from sardgeo.runtime.compiled import compiled
+
+_TILT_CELLS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    shares: Sparse
+    """Units by the cells that hold land. Each row sums to one."""
+    row: Integers
+    column: Integers
+    """Of each of those cells."""
+    size: float
+    """The side of a cell."""
+
+    @classmethod
+    def of_outlines(
+        cls, start: Floats, end: Floats, part: Integers, owner: Integers, size: float
+    ) -> "Footprints":
+        """From segments sorted by `part`, each with the inside on its left. Parts have `owner`s."""
+        corner = start.min(axis=0)
+        firsts = np.searchsorted(part, np.arange(len(owner) + 1))
+        parts, row, column, cover = _cover((start - corner) / size, (end - corner) / size, firsts)
+        return cls._gathered(cover, owner[parts], row, column, int(owner.max()) + 1, size)
+
+    def coarsened(self, factor: int) -> "Footprints":
+        if factor == 1:
+            return self
+        shares = self.shares.tocoo()
+        row, column = (index[shares.col] // factor for index in (self.row, self.column))
+        return self._gathered(
+            shares.data, shares.row, row, column, shares.shape[0], self.size * factor
+        )
+
+    def tilted(self, density: Floats, areas: Floats) -> "Footprints":
+        """With each unit's mass leaning towards its denser neighbours.
+
+        Mass spread evenly over each unit would blur a smooth density twice more than the units
+        themselves do, which biases the coefficient of a narrow kernel.
+        """
+        land = areas * (density > 0)
+        logs = np.log(np.where(density > 0, density, 1))
+        gap = int(8 * _TILT_CELLS)
+        places = packed(self.row, gap), packed(self.column, gap)
+        grid = np.zeros((2, places[0].max() + 1, places[1].max() + 1))
+        grid[:, *places] = (self.shares.T @ np.column_stack([land * logs, land])).T
+        sums = ndimage.gaussian_filter(grid, _TILT_CELLS, mode="constant", axes=(1, 2))[:, *places]
+        smooth = np.divide(sums[0], sums[1], out=np.zeros(len(self.row)), where=sums[1] > 0)
+        shares = self.shares.copy()
+        shares.data *= np.exp(smooth - smooth.max())[shares.indices]
+        return Footprints(_normalised(shares), self.row, self.column, self.size)
+
+    @classmethod
+    def _gathered(
+        cls, weights: Floats, units: Integers, row: Integers, column: Integers, n: int, size: float
+    ) -> "Footprints":
+        stride = int(column.max()) + 1
+        keys, cells = np.unique(row.astype(np.int64) * stride + column, return_inverse=True)
+        shares = _normalised(assemble(weights, units, cells, (n, len(keys))))
+        return cls(shares, keys // stride, keys % stride, size)
+
+
+def packed(index: Integers, gap: int) -> Integers:
+    """Rows or columns from zero, with each empty run cut to `gap`: an ocean needs no cells."""
+    used = np.flatnonzero(np.bincount(index))
+    places = np.zeros(used[-1] + 1, dtype=np.int64)
+    places[used[1:]] = np.cumsum(np.minimum(np.diff(used), gap + 1))
+    return places[index]
+
+
+def _normalised(shares: Sparse) -> Sparse:
+    return scale_rows(shares, 1 / shares.sum(axis=1))
+
+
+@compiled()
+def _cover(
+    start: Floats, end: Floats, firsts: Integers
+) -> tuple[Integers, Integers, Integers, Floats]:
+    """Each part's exact area in each cell. Coordinates are in cells."""
+    parts, rows, columns, areas = [0][:0], [0][:0], [0][:0], [0.0][:0]
+    for part in range(len(firsts) - 1):
+        low, high = firsts[part], firsts[part + 1]
+        if low == high:
+            continue
+        left, bottom = int(start[low:high, 0].min()), int(start[low:high, 1].min())
+        right, top = int(start[low:high, 0].max()), int(start[low:high, 1].max())
+        # How the covered area changes from each cell to the next along its row.
+        changes = np.zeros((top - bottom + 1, right - left + 2))
+        for k in range(low, high):
+            x, y = start[k, 0] - left, start[k, 1] - bottom
+            _add_side(changes, x, y, end[k, 0] - start[k, 0], end[k, 1] - start[k, 1])
+        found = len(areas)
+        for row in range(changes.shape[0]):
+            area = 0.0
+            for column in range(changes.shape[1] - 1):
+                area += changes[row, column]
+                # A part too small to register still stands somewhere.
+                is_last = row == top - bottom and column == right - left
+                if area > 1e-9 or (is_last and len(areas) == found):
+                    parts.append(part)
+                    rows.append(row + bottom)
+                    columns.append(column + left)
+                    areas.append(max(area, 1e-9))
+    return np.array(parts), np.array(rows), np.array(columns), np.array(areas)
+
+
+@compiled()
+def _add_side(changes: Floats, x: float, y: float, across: float, up: float) -> None:
+    """Cut the side where it crosses the grid's lines, and add the area right of each piece."""
+    if up == 0:
+        return
+    next_x = (np.floor(x) + (across > 0) - x) / across if across else np.inf
+    next_y = (np.floor(y) + (up > 0) - y) / up
+    done = 0.0
+    while done < 1:
+        until = min(next_x, next_y, 1.0)
+        middle, height = (done + until) / 2, (done - until) * up
+        row = min(int(y + middle * up), changes.shape[0] - 1)
+        column = min(int(x + middle * across), changes.shape[1] - 2)
+        behind = x + middle * across - column
+        changes[row, column] += height * (1 - behind)
+        changes[row, column + 1] += height * behind
+        if next_x <= until:
+            next_x += 1 / abs(across)
+        if next_y <= until:
+            next_y += 1 / abs(up)
+        done = until

@@ -1,0 +1,73 @@
+"""Columns that add to the growth rate, and groups with a growth rate of their own."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats, Integers, column_norms
+from sardgeo.core.estimation.design import within_groups
+from sardgeo.errors import SardError
+
+_REPEATED = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    codes: Integers
+    """By unit."""
+    names: pd.Index
+
+    @classmethod
+    def of(cls, values: pd.Series, column: Hashable) -> "Groups":
+        try:
+            codes, names = pd.factorize(values, sort=True)
+        except TypeError as error:
+            raise SardError(
+                f"Column {column!r} (`fixed_effects`) must hold one label for each unit ({error})."
+            ) from error
+        if len(names) < 2:
+            raise SardError(
+                f"Column {column!r} (`fixed_effects`) puts every unit in one group, {names[0]!r}. "
+                "Choose another column, or leave `fixed_effects` out."
+            )
+        if len(names) > len(codes) / 2:
+            raise SardError(
+                f"Column {column!r} (`fixed_effects`) makes {len(names):,} groups of "
+                f"{len(codes):,} "
+                "units, which leaves too little to compare within them. Use larger groups, such "
+                "as regions. A measured quantity belongs among the `covariates`."
+            )
+        return cls(codes, pd.Index(names, name=column))
+
+
+def require_distinct(covariates: Mapping[str, Floats], groups: Groups | None) -> None:
+    """Refuse a covariate whose coefficient could not be told from the others."""
+    earlier: dict[str, Floats] = {}
+    for name, values in covariates.items():
+        if np.ptp(values) <= 1e-12 * np.abs(values).max():
+            raise SardError(
+                f"The covariate {name!r} is constant ({values[0]:g} in every unit), so it cannot "
+                "be told from common growth. Leave it out."
+            )
+        own = (values - values.mean()) / np.linalg.norm(values - values.mean())
+        if groups is not None:
+            own = within_groups(own, groups.codes)
+            if np.linalg.norm(own) < _REPEATED:
+                raise SardError(
+                    f"The covariate {name!r} is constant within each group of "
+                    f"{groups.names.name!r}, so the fixed effects absorb it. Leave one of them out."
+                )
+        if earlier:
+            others = np.column_stack(list(earlier.values()))
+            mix = np.linalg.lstsq(others, own)[0]
+            if np.linalg.norm(own - others @ mix) < _REPEATED:
+                parts = np.abs(mix) * column_norms(others) > 1e-6
+                named = ", ".join(repr(k) for k, used in zip(earlier, parts, strict=True) if used)
+                within = "" if groups is None else " and the fixed effects"
+                raise SardError(
+                    f"The covariate {name!r} is collinear with {named}{within}: it repeats what "
+                    "they say. Leave one of them out."
+                )
+        earlier[name] = own

@@ -1,0 +1,1 @@
+"""How each kind of method turns observations into an estimate."""

@@ -1,0 +1,149 @@
+"""The relocation equation fitted to log growth."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.equation import Run
+from sardgeo.core.equation.forces import FORCES, MOVES, PHI
+from sardgeo.core.equation.terms import Term
+from sardgeo.core.estimation.design import aicc
+from sardgeo.core.estimation.log_growth import LogGrowth
+from sardgeo.core.estimation.student import Scale, StudentFit
+from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observing import FEWEST_UNITS
+from sardgeo.data.specification import Specification
+from sardgeo.errors import SardError, name_units, warn
+from sardgeo.model.estimators.base import Outcome, Workspace
+from sardgeo.model.estimators.given import require_known
+from sardgeo.results.sard_record import SardRecord
+from sardgeo.runtime.memory import require_memory
+
+_BYTES_PER_ROW_AND_TERM = 200
+_MANY_EMPTY = 0.05
+
+
+@dataclass(frozen=True)
+class RelocationEstimator:
+    screen_is_exact: bool = False
+    is_guided: bool = True
+
+    def prepare(self, data: Observations, spec: Specification) -> None:
+        terms = len(data.equation(data.periods[-1], spec).terms)
+        require_memory(
+            len(data.units) * (terms + 2) * _BYTES_PER_ROW_AND_TERM,
+            f"A fit of {len(data.units):,} observations",
+            "Merge units or cells, use fewer dates, or fit a part of the map.",
+        )
+        start = data.stack("start")
+        empty = (start == 0) | (data.stack("end") == 0)
+        small = np.quantile(start[start > 0], 0.05) / 2
+        remedy = f"add a small density to every unit at every date, such as {small:.2g} per km²"
+        if min(len(part) - part.sum() for part in data.split(empty)) < FEWEST_UNITS:
+            raise SardError(
+                f"Fewer than {FEWEST_UNITS} units are above zero at both dates of a period, and "
+                f"only those have a growth rate. Merge units, or {remedy}."
+            )
+        if empty.any():
+            units = data.names(np.unique(data.units[empty]))
+            warn(
+                f"The level is zero at a date for {name_units(units)}. "
+                "With no growth rate they are out of the likelihood, but they stay in the output "
+                "and their mass counts in the kernels."
+                + (
+                    f" To use them, as for night lights, {remedy}."
+                    if empty.mean() > _MANY_EMPTY
+                    else ""
+                )
+            )
+
+    def fit(self, work: Workspace, spec: Specification, tick: Callable[[], object]) -> Outcome:
+        problem = _problem(work.data, spec, tick)
+        return Outcome(problem.fit(), _regressors(work.data, problem))
+
+    def screen(self, work: Workspace, spec: Specification, guide: SardRecord | None) -> float:
+        """A t regression on the terms halfway along the guide's run, or else at the start."""
+        key = None if guide is None else guide.spec
+        screen = work.latest(
+            "screen",
+            (key, spec.forces, spec.variance),
+            lambda: _Screen.round(work.data, spec, guide),
+        )
+        return screen.aicc(spec)
+
+    def evaluate(self, work: Workspace, spec: Specification, given: Mapping[str, float]) -> Outcome:
+        problem = _problem(work.data, spec)
+        require_known(given, problem.names)
+        return Outcome(problem.evaluate(given), _regressors(work.data, problem))
+
+
+def _problem(
+    data: Observations, spec: Specification, tick: Callable[[], object] = lambda: None
+) -> LogGrowth:
+    by_size = spec.variance == "power"
+    return LogGrowth(data.intervals(spec), data.time_names, by_size, data.group_effects(), tick)
+
+
+def _regressors(data: Observations, problem: LogGrowth) -> Floats:
+    starts, forces = [period.start for period in data.periods], problem.intervals[0].equation.forces
+    columns = [problem.growth_from(force.name, starts) * data.stack("start") for force in forces]
+    return np.reshape(columns, (len(forces), len(data.units))).T
+
+
+@dataclass(eq=False)
+class _Screen:
+    data: Observations
+    problem: LogGrowth
+    densities: list[Floats]
+    """Of each period, at which the terms are taken."""
+    growth: Floats
+    """Stacked: the guide's fitted growth, less its terms at those densities."""
+    guess: Mapping[str, float]
+    scale: Scale | None = None
+    _columns: dict[Hashable, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def round(cls, data: Observations, spec: Specification, guide: SardRecord | None) -> "_Screen":
+        problem = _problem(data, spec)
+        if guide is None:
+            return cls(
+                data, problem, [p.start for p in data.periods], np.zeros(len(data.units)), {}
+            )
+        fitted, middles = guide.equation, []
+        for period, addition in zip(data.periods, fitted.additions, strict=True):
+            equation, run = fitted.on(period), Run(period.start, [period.tau / 2], addition)
+            middles.append(equation.solve(equation.vector(fitted.values), run)[0][:, 0])
+        growth = log_growth(data.stack("start"), guide.fitted_end, data.stack("tau"))
+        screen = cls(data, problem, middles, growth, fitted.values)
+        screen.growth = growth - screen._terms(guide.spec)[1]
+        screen.scale = screen._fit(guide.spec).scale
+        return screen
+
+    def aicc(self, spec: Specification) -> float:
+        return aicc(self._fit(spec).llf, self.problem.n_parameters, int(self.problem.used.sum()))
+
+    def _fit(self, spec: Specification) -> StudentFit:
+        columns, guessed = self._terms(spec)
+        return self.problem.screen(self.growth + guessed, columns, self.scale)
+
+    def _terms(self, spec: Specification) -> tuple[Floats, Floats]:
+        """As columns, and their sum with the guide's coefficients."""
+        problem = _problem(self.data, spec)
+        terms = [term for term in problem.intervals[0].equation.terms if term.name != PHI]
+        for term in terms:
+            if (key := _key(term, spec)) not in self._columns:
+                self._columns[key] = problem.growth_from(term.name, self.densities).astype(
+                    np.float32
+                )
+        columns = np.array([self._columns[_key(term, spec)] for term in terms], dtype=float).T
+        return columns, columns @ [self.guess.get(term.name, 0.0) for term in terms]
+
+
+def _key(term: Term, spec: Specification) -> Hashable:
+    """The term and the bandwidths that it depends on, which many candidates share."""
+    if not term.is_force:
+        return term.name
+    own = FORCES[term.label[0]].bandwidth
+    return term.name, own and spec.bandwidths[own.name], spec.bandwidths[MOVES.name]

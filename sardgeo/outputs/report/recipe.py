@@ -1,0 +1,42 @@
+"""The Python that repeats a fit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sardgeo.results.record import Record
+from sardgeo.results.sard_record import SardRecord
+from sardgeo.validation import is_listed, listed
+
+
+def python_recipe(fit: Record) -> str:
+    """It needs the input as `units`, and any contiguity of the user's own as `neighbours`."""
+    building = fit.data.options.arguments()
+    fitting = {name: value for name, value in fit.options.items() if name not in building}
+    own_weights = ", contiguity=neighbours" if building.pop("own_contiguity") else ""
+    if not isinstance(fit, SardRecord):
+        which = fitting.pop("method")
+        fitting["cutoffs"] = fitting.pop("cutoff")
+        call = f"sg.fit_benchmarks(model, which={which!r}, {_arguments(fitting)})[{which!r}]"
+    elif fit.is_estimated:
+        call = f"model.fit({_arguments(fitting)})"
+    else:
+        del fitting["cov_type"]
+        call = f"model.evaluate({fit.estimate.by_name!r}, {_arguments(fitting)})"
+    kind = "PanelSARD" if fit.data.is_panel else "SARD"
+    model = f"sg.{kind}(units, {_arguments(building)}{own_weights})"
+    return f"import sardgeo as sg\n\nmodel = {model}\nfit = {call}"
+
+
+def _arguments(options: Mapping[str, object]) -> str:
+    return ", ".join(f"{k}={_literal(value)}" for k, value in options.items() if value is not None)
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value == np.inf:
+        return "float('inf')"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
+    return f"[{', '.join(map(_literal, listed(value)))}]" if is_listed(value) else repr(value)

@@ -1,0 +1,1 @@
+"""Checks that tell when not to believe a fit."""

@@ -1,0 +1,140 @@
+"""Checks of a SARD fit against what the equation implies."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from sardgeo.core.arrays import group_sums
+from sardgeo.core.equation.forces import FORCES, PHI
+from sardgeo.core.equation.terms import Diffusion
+from sardgeo.results.checks.check import Check
+from sardgeo.results.sard_record import SardRecord
+from sardgeo.results.structural import compounding
+
+_STRONG_INSTRUMENTS = 10.0
+_COLLINEAR = 0.95
+_LEAKING = 0.05
+_SCALE_GAP = 0.05
+
+
+def of(fit: SardRecord) -> Iterator[Check]:
+    for check in (_instruments, _collinearity, _conservation, _lags, _pole, _scale, _diffusion):
+        yield from check(fit)
+
+
+def _instruments(fit: SardRecord) -> Iterator[Check]:
+    if (strength := fit.estimate.instrument_strength) is not None:
+        ok = strength >= _STRONG_INSTRUMENTS
+        finding = f"Cragg and Donald's first-stage F is {strength:.3g}"
+        weak = ", below 10: the instruments are weak, and the estimates lean towards OLS."
+        yield Check("Instruments", ok, finding + ("." if ok else weak))
+
+
+def _collinearity(fit: SardRecord) -> Iterator[Check]:
+    """Forces that differ only in their bandwidths are hard to tell apart."""
+    if (projection := fit.estimate.projection) is None:
+        return
+    ranged = [force for force in fit.forces if FORCES[force.label[0]].bandwidth]
+    for one, other in combinations(ranged, 2):
+        a, b = (projection.to_coefficients[fit.names.index(force.name)] for force in (one, other))
+        overlap = abs(a @ b) / np.linalg.norm(a) / np.linalg.norm(b)
+        finding = (
+            f"The terms of {one.title} and {other.title} have a partial correlation of "
+            f"{overlap:.2f}."
+        )
+        if not (ok := bool(overlap < _COLLINEAR)):
+            finding += (
+                " They are nearly collinear: read them together, or set the bandwidths "
+                "further apart."
+            )
+        name = f"{one.label} and {other.label} distinct"
+        yield Check(name, ok, finding, coefficients=(one.name, other.name))
+
+
+def _conservation(fit: SardRecord) -> Iterator[Check]:
+    if fit.spec.form.relocates or not fit.forces:
+        return
+    data = fit.data
+    moved = fit.regressors * data.space.areas[data.units, None]
+    periods = np.unique(data.stack("begins"), return_inverse=True)[1]
+    net = np.abs(group_sums(moved, periods)).sum(axis=0)
+    leaks = net / np.maximum(np.abs(moved).sum(axis=0), np.finfo(float).tiny)
+    listed = ", ".join(
+        f"{force.label} {leak:.0%}" for force, leak in zip(fit.forces, leaks, strict=True)
+    )
+    finding = (
+        f"A force should only move things about. Its net sum as a share of its gross: {listed}."
+    )
+    advice = " The excess is growth that the grid makes up; scheme='volumes' has none."
+    ok = bool(leaks.max() < _LEAKING)
+    yield Check("Forces sum to zero", ok, finding + ("" if ok else advice))
+
+
+def _lags(fit: SardRecord) -> Iterator[Check]:
+    if not fit.spec.form.lagged:
+        return
+    params, covariance, half = fit.params, fit.covariance.matrix, fit.data.tau / 2
+    ratios, astray = [], []
+    for force in fit.forces:
+        label, pair = force.label, [force.lag_name, force.name]
+        if not params[force.name]:
+            continue
+        ratio, contrast = params[pair[0]] / (half * params[pair[1]]), np.array([1, -half])
+        rows = [fit.names.index(name) for name in pair]
+        variance = contrast @ covariance[np.ix_(rows, rows)] @ contrast
+        ratios.append(f"{label} {ratio:.2g}")
+        if not (0.5 < ratio < 2 or (params[pair] @ contrast) ** 2 < 4 * variance):
+            astray.append(label)
+    if ratios:
+        finding = (
+            f"Theory puts each rho near tau * gamma / 2. Their ratios are {', '.join(ratios)}."
+        )
+        if astray:
+            finding += f" The lags of {', '.join(astray)} are picking up something else."
+        yield Check("Lags match theory", not astray, finding)
+
+
+def _pole(fit: SardRecord) -> Iterator[Check]:
+    if np.isfinite(largest := fit.largest_eigenvalue):
+        finding = f"The largest real eigenvalue of the lags' sum is {largest:.3g}."
+        beyond = (
+            " Above 1 the fit lies beyond a pole of the likelihood, where the lags no longer "
+            "describe a stable process. method='trajectory' has no lags."
+        )
+        yield Check("Before the first pole", largest < 1, finding + beyond * (largest >= 1), True)
+
+
+def _scale(fit: SardRecord) -> Iterator[Check]:
+    if not fit.structure.from_total:
+        finding = (
+            "The growth of the total gives no credible scale factor, so the structural parameters "
+            f"use ln(1 + phi * tau) / (phi * tau) = {fit.structure.factor.value:.3g}."
+        )
+        yield Check("Scale factor", False, finding, True)
+    elif not fit.spec.form.integrated:
+        implied = compounding(fit.params[PHI], fit.data.tau)
+        gap = abs(fit.structure.factor.value / implied - 1)
+        finding = (
+            f"The growth of the total gives {fit.structure.factor.value:.3f}, and phi alone "
+            f"{implied:.3f}."
+        )
+        doubt = f" The structural parameters' errors leave out that gap of {gap:.0%}."
+        yield Check("Scale factor", gap < _SCALE_GAP, finding + doubt * (gap >= _SCALE_GAP))
+
+
+def _diffusion(fit: SardRecord) -> Iterator[Check]:
+    for force in fit.forces:
+        if not isinstance(force, Diffusion):
+            continue
+        name, gamma = force.name, fit.params[force.name]
+        finding = f"{name} is not negative. Noise in the starting level would bias it upward."
+        if gamma < 0:
+            finding = f"{name} is negative, which makes the equation ill-posed. " + (
+                "Contributions and forecasts take it as zero."
+                if fit.data.conventions.is_physical
+                else "The paper's yearly steps use it as it is."
+            )
+        elif gamma == 0 and fit.is_estimated:
+            finding = f"{name} is at its bound of zero: the data show no diffusion."
+        yield Check(force.title.capitalize(), not gamma < 0, finding, coefficients=(name,))

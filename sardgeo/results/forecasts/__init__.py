@@ -1,0 +1,1 @@
+"""Runs beyond the last date: forecasts and scenarios."""

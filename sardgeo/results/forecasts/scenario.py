@@ -1,0 +1,143 @@
+"""What if: the fitted equation with other parameters, surfaces, covariates or starting levels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.forces import ALPHA, FORCES
+from sardgeo.data.observations import Observations, log_growth
+from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.results.forward import FittedEquation
+from sardgeo.results.sard_record import SardRecord
+from sardgeo.results.structural import TREND
+from sardgeo.space.columns import numbers
+from sardgeo.validation import finite_number, named_values
+
+NewValues: TypeAlias = float | str | pd.Series
+"""A number, a column's name, or a Series on all or part of the input's index."""
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The arguments of `scenario`."""
+
+    params: Mapping[str, float] | None = None
+    topography: NewValues | Mapping[str, NewValues] | None = None
+    start_factor: NewValues | None = None
+    covariates: Mapping[str, NewValues] | None = None
+
+
+def compare_runs(fit: SardRecord, years: float, changes: Changes) -> dict[str, Floats]:
+    """By unit."""
+    if all(each is None for each in vars(changes).values()):
+        raise SardError(
+            "A scenario must change something. Give params, topography, covariates or start_factor."
+        )
+    data, baseline, last = fit.data, fit.equation, fit.data.periods[-1]
+    altered = replace(
+        data,
+        heights=_heights(fit, changes.topography),
+        covariates=_covariates(data, changes.covariates),
+    )
+    changed = replace(
+        baseline, data=altered, values=_values(baseline, fit.structural, changes.params)
+    )
+    factors = np.ones(len(data.space))
+    if changes.start_factor is not None:
+        factors = _updated(data, factors, changes.start_factor, "start_factor", signed=False)
+    before = baseline.ahead([years])[0][:, 0]
+    after = changed.ahead([years], factors=factors[last.units])[0][:, 0]
+    columns = {"y_baseline": before, "y_scenario": after, "y_difference": after - before}
+    columns["g_difference"] = log_growth(before, after, years)
+    return {name: data.widen(values, last) for name, values in columns.items()}
+
+
+def _values(
+    equation: FittedEquation, structural: pd.Series, params: Mapping[str, float] | None
+) -> dict[str, float]:
+    values = dict(equation.values)
+    terms = {term.name: term for term in equation.terms if term.name in structural}
+    for name, value in named_values("params", {} if params is None else params).items():
+        if name == TREND and name in structural:
+            if value != structural[name]:
+                raise SardError("A run does not extend alpha's trend. Change alpha instead.")
+            continue
+        if name not in terms:
+            raise SardError(f"{name!r} is not a parameter of this fit. {suggest(name, terms)}")
+        value, term = finite_number(name, value), terms[name]
+        if name == ALPHA:
+            # With time effects the run has α's mean, and `structural` its value at the first date.
+            value += values[name] - structural[name]
+        term.require_in_bounds(value)
+        # A ρ corrects for its force's feedback within the interval, so the two change together.
+        if term.lag_name in values and values[name]:
+            values[term.lag_name] *= value / values[name]
+        values[name] = value
+    return values
+
+
+def _heights(
+    fit: SardRecord, topography: NewValues | Mapping[str, NewValues] | None
+) -> dict[str, Floats]:
+    heights = dict(fit.data.heights)
+    if topography is None:
+        return heights
+    if not heights:
+        raise SardError("This fit has no topography to change. Give the model one.")
+    if not any(FORCES[letter].of_topography for letter in fit.spec.forces):
+        raise SardError(
+            f"This fit has forces={fit.spec.forces!r}, without S, so its topography moves nothing. "
+            "Fit again with S among the forces."
+        )
+    if not isinstance(topography, Mapping):
+        if len(heights) > 1:
+            raise SardError(f"Say which topography changes: {{{next(iter(heights))!r}: values}}.")
+        topography = dict.fromkeys(heights, topography)
+    for name, values in topography.items():
+        if (name := str(name)) not in heights:
+            raise SardError(f"{name!r} is not a topography of this fit. {suggest(name, heights)}")
+        heights[name] = _updated(fit.data, heights[name], values, "topography", signed=True)
+    return heights
+
+
+def _covariates(data: Observations, changes: Mapping[str, NewValues] | None) -> dict[str, Floats]:
+    covariates = dict(data.covariates)
+    if changes is None:
+        return covariates
+    if not covariates:
+        raise SardError("This fit has no covariates to change. Give the model some.")
+    if not isinstance(changes, Mapping):
+        raise SardError(f"Say which covariate changes: {{{next(iter(covariates))!r}: values}}.")
+    for name, values in changes.items():
+        if (name := str(name)) not in covariates:
+            raise SardError(f"{name!r} is not a covariate of this fit. {suggest(name, covariates)}")
+        mean = data.covariate_means[name]
+        covariates[name] = (
+            _updated(data, covariates[name] + mean, values, "covariates", signed=True) - mean
+        )
+    return covariates
+
+
+def _updated(
+    data: Observations, old: Floats, new: NewValues, argument: str, *, signed: bool
+) -> Floats:
+    frame = data.frame
+    if isinstance(new, pd.Series):
+        if not new.index.equals(frame.index):
+            if (unknown := ~new.index.isin(frame.index) | new.index.duplicated()).any():
+                raise SardError(
+                    f"`{argument}` repeats, or the input's index lacks, "
+                    f"{name_units(new.index[unknown])}. Index it as the model's frame is indexed."
+                )
+            new = new.reindex(frame.index)
+        frame, new = new.to_frame(argument), argument
+    elif not isinstance(new, str):
+        if np.ndim(new):
+            raise SardError(f"`{argument}` must be a Series, so that units are matched by index.")
+        frame, new = pd.DataFrame({argument: finite_number(argument, new)}, frame.index), argument
+    values = numbers(frame, new, data.ids, argument, signed=signed)[data.rows]
+    return np.where(np.isnan(values), old, values)

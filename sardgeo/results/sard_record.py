@@ -1,0 +1,129 @@
+"""The typed record of a fit of SARD."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.forces import ALPHA, bandwidths_of, forces_of
+from sardgeo.core.equation.terms import Term
+from sardgeo.data.observations import Observations
+from sardgeo.data.specification import Specification
+from sardgeo.errors import collect_warnings, warn
+from sardgeo.results import decomposition
+from sardgeo.results.forward import FittedEquation, fitted_equation
+from sardgeo.results.record import Record, errors_of
+from sardgeo.results.structural import TREND, Structure, structure, trend_scatter
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SardRecord(Record):
+    spec: Specification
+    regressors: Floats
+    """Stacked: each force's term at the start."""
+    refit: Callable[[Observations, Specification], "SardRecord"]
+    """Fits other observations, or the same ones in another way."""
+
+    @property
+    def forces(self) -> list[Term]:
+        return self.data.equation(self.data.periods[-1], self.spec).forces
+
+    @property
+    def contributors(self) -> list[Term]:
+        """The terms that have a contribution to growth: forces, covariates and group effects."""
+        return [term for term in self.equation_as_fitted.terms if term.label]
+
+    @property
+    def distances(self) -> dict[str, float | None]:
+        relocates = self.spec.form.relocates
+        offered = bandwidths_of(forces_of(relocates=relocates), relocates=relocates)
+        return {each.name: self.spec.bandwidths.get(each.name) for each in offered}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        logdet = {} if self.spec.logdet == "auto" else {"logdet": self.spec.logdet}
+        return super().options | {"forces": self.spec.forces, "scheme": self.spec.scheme} | logdet
+
+    @cached_property
+    def structure(self) -> Structure:
+        terms = self.data.equation(self.data.periods[-1], self.spec).terms
+        return structure(self.estimate, terms, self.data, scaled=not self.spec.form.integrated)
+
+    @property
+    def structural(self) -> pd.Series:
+        return pd.Series(self.structure.values, self.structure.names, name="estimate", copy=True)
+
+    @property
+    def structural_bse(self) -> pd.Series:
+        found = self.structure
+        variances = found.jacobian @ self.covariance.matrix @ found.jacobian.T
+        errors = pd.Series(errors_of(variances), found.names, name="std_error")
+        if TREND in found.names:
+            scatter = found.factor.value * trend_scatter(self.estimate, self.data)
+            errors[[ALPHA, TREND]] = np.hypot(errors[[ALPHA, TREND]].to_numpy(), scatter)
+        return errors
+
+    @property
+    def signs(self) -> pd.DataFrame:
+        expected = pd.Series({force.name: force.expected_sign for force in self.forces}, dtype=int)
+        table = expected.to_frame("expected")
+        table["found"] = np.sign(self.params[table.index]).astype(int)
+        return table.assign(agrees=table["expected"] == table["found"])
+
+    @cached_property
+    def equation_as_fitted(self) -> FittedEquation:
+        return fitted_equation(self.data, self.spec, self.estimate, self.structure)
+
+    @property
+    def equation(self) -> FittedEquation:
+        """As it is run: with a warning if a coefficient had to be held at a bound."""
+        return self.equation_as_fitted.well_posed()
+
+    @property
+    def fitted_end(self) -> Floats:
+        """Stacked: where the run from each period's start ends. NaN if it blows up."""
+        return self._whole_run[0].fitted[:, 0]
+
+    @property
+    def fitted_growth(self) -> Floats:
+        return self.data.growth_to(self.fitted_end)
+
+    @property
+    def ends(self) -> decomposition.Ends:
+        return self._runs[0]
+
+    @property
+    def growth(self) -> dict[str, Floats]:
+        """By unit: `g_obs`, `g_fit` and each contribution. Their warnings are raised each time."""
+        _, columns, notes = self._runs
+        for note in notes:
+            warn(note)
+        return dict(columns)
+
+    @cached_property
+    def growth_errors(self) -> dict[str, Floats]:
+        equation, labels = self.equation, [term.label for term in self.contributors]
+        ends = decomposition.run_ends(equation, [None, *labels], sensitivities=True)
+        whole = decomposition.Ends(ends[0], dict(zip(labels, ends[1:], strict=True)))
+        scale = self.structure.rate_factor.value
+        groups = self.estimate.groups and self.estimate.groups.scaled(scale)
+        return decomposition.growth_errors(equation, whole, self.covariance.matrix, groups)
+
+    @cached_property
+    def _whole_run(self) -> tuple[decomposition.Ends, list[str]]:
+        with collect_warnings(silent=True) as notes:
+            (fitted,) = decomposition.run_ends(self.equation, [None])
+        return decomposition.Ends(fitted, {}), notes
+
+    @cached_property
+    def _runs(self) -> tuple[decomposition.Ends, dict[str, Floats], list[str]]:
+        (whole, earlier), labels = self._whole_run, [term.label for term in self.contributors]
+        with collect_warnings(silent=True) as notes:
+            without = dict(zip(labels, decomposition.run_ends(self.equation, labels), strict=True))
+            ends = decomposition.Ends(whole.fitted, without)
+            columns = decomposition.growth_columns(self.data, ends)
+        return ends, columns, list(dict.fromkeys([*earlier, *notes]))
