@@ -1,16 +1,22 @@
 """The real countries, from the folder that SARDGEO_DATA names."""
 
 import os
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 
 import sardgeo as sg
+from sardgeo.model.base import workspace_of
 
 FOLDER = Path(os.environ.get("SARDGEO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FILES = {
     "italy": FOLDER / "italy" / "italy.parquet",
     "france": FOLDER / "france" / "communes.parquet",
+    "us": FOLDER / "us" / "counties.parquet",
 }
 BANDWIDTHS = {"h_a": 10, "h_r": 45}
 ITALY = {"values": "total", "area": "km2", "topography": "alt_km", "id": "id"}
@@ -29,3 +35,59 @@ def france(frame=None, **options):
     frame = gpd.read_parquet(FILES["france"]) if frame is None else frame
     dates = {"start": "pop_2006", "end": "pop_2021", "tau": 15}
     return sg.SARD(frame, **(dates | options), values="total", id="id")
+
+
+@cache
+def units_of(country):
+    """France's have a `department`, a `region` and every census. Do not change the frame."""
+    frame = gpd.read_parquet(FILES[country])
+    if country != "france":
+        return frame
+    history = pd.read_parquet(FOLDER / "france" / "history.parquet")
+    return frame[["id", "name", "geometry"]].merge(history, on="id")
+
+
+@dataclass(frozen=True)
+class Case:
+    """Two dates to fit and a third to predict, on the units that are above zero at all three."""
+
+    country: str
+    dates: tuple[int, int, int]
+
+    def __str__(self):
+        return f"{self.country} {self.dates[0]}-{self.dates[1]}"
+
+    @property
+    def columns(self):
+        return [f"{'inc' if self.country == 'italy' else 'pop'}_{year}" for year in self.dates]
+
+    @property
+    def units(self):
+        frame = units_of(self.country)
+        return frame[(frame[self.columns] > 0).all(axis=1)]
+
+    def model(self, **options):
+        start, end, _ = self.columns
+        own = {"start": start, "end": end, "tau": self.dates[1] - self.dates[0], "values": "total"}
+        own["topography"] = "alt_km" if self.country == "italy" else None
+        return sg.SARD(self.units, **(own | options), id="id", name="name")
+
+
+TEN_CASES = [
+    Case("italy", (2008, 2014, 2019)),
+    Case("france", (1876, 1891, 1911)),
+    Case("france", (1954, 1962, 1968)),
+    Case("france", (1968, 1975, 1990)),
+    Case("france", (1975, 1990, 1999)),
+    Case("france", (1990, 1999, 2011)),
+    Case("france", (1999, 2011, 2021)),
+    Case("us", (1970, 1978, 1988)),
+    Case("us", (1978, 1998, 2018)),
+    Case("us", (1998, 2008, 2018)),
+]
+
+
+def fixed_bandwidths(model):
+    """Three and ten widths of the median unit, with moves that reach anywhere."""
+    width = workspace_of(model, "fixed_bandwidths").data.space.width
+    return {"h_a": 3 * width, "h_r": 10 * width, "h_m": np.inf}
