@@ -98,6 +98,24 @@ def test_check_data_shows_what_it_finds(desktop):
 
 
 @pytest.mark.slow
+def test_a_study_of_the_sample_is_fitted_and_mapped(desktop):
+    parameters = STUDY | {"H_M": 30, "COVARIATE": ["inc_2000"], "FIXED_EFFECTS": "region"}
+    (fit,) = desktop(run("fit", "study", parameters | {"NO_BENCHMARKS": True}))
+    assert fit["ok"], fit["log"]
+    dates = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total"}
+    terms = {"topography": "alt_km", "covariates": ["inc_2000"], "fixed_effects": "region"}
+    expected = sg.SARD(sg.load_example(), **dates, **terms).fit(
+        "relocation", h_a=15, h_r=45, h_m=30
+    )
+    record = json.loads(Path("study/run.json").read_text(encoding="utf-8"))
+    assert record["params"] == pytest.approx(expected.params.to_dict(), rel=1e-4)
+    maps = fit["groups"]["Results: study"]
+    assert_styled(maps, 1200)
+    assert {"map_g_obs", "map_g_A", "map_g_C"} <= {m["source"].split("=")[-1] for m in maps}
+    assert Path(fit["results"]["REPORT"]).read_text(encoding="utf-8").startswith("<!")
+
+
+@pytest.mark.slow
 def test_the_filter_and_the_selection_count_and_qgis_s_variables_do_not(desktop, tmp_path):
     towns = sg.load_example().rename(columns={"alt_km": "-wysokość"}).assign(fid=7)
     towns.to_file("towns.geojson")
