@@ -20,6 +20,15 @@ TRUTH = {
     "gamma_D": 0.5,
 }
 BANDWIDTHS = {"h_a": 25.0, "h_r": 70.0}
+RELOCATION_TRUTH = {
+    "phi": 0.01,
+    "gamma_S": 0.006,
+    "gamma_A": -0.008,
+    "gamma_R": 0.005,
+    "gamma_D": 0.003,
+    "gamma_C": 0.008,
+    "beta[sun]": 0.004,
+}
 GAMMAS = [name for name in TRUTH if name.startswith("gamma")]
 TAU = 10
 FRESH_SEEDS = range(101, 106)
@@ -49,13 +58,38 @@ def country(seed, units=1500, *, truth=TRUTH, polygons=None, cell_size=0.5):
     return gpd.GeoDataFrame(columns | {"height": table["elevation"]}, geometry=polygons, crs=PLANE)
 
 
-def model_of(frame):
-    return sg.SARD(frame, start="start", end="end", tau=TAU, values="density", topography="height")
+def relocating_country(seed, units=1500, *, h_m=np.inf, bandwidths=BANDWIDTHS, cell_size=0.5):
+    """The same from the relocation equation, with a covariate `sun`."""
+    polygons = synthetic.irregular_units(SQUARE, units, seed=seed)
+    table = synthetic.grow_on_units(
+        polygons,
+        start=synthetic.towns(SQUARE, 14, seed=seed),
+        topography=synthetic.hills(SQUARE, 10, seed=seed),
+        covariates={"sun": synthetic.hills(SQUARE, 8, seed=seed + 1000)},
+        params=RELOCATION_TRUTH,
+        times=[0, TAU],
+        cell_size=cell_size,
+        h_m=h_m,
+        **bandwidths,
+    )
+    columns = {"start": table[0] / table["area"], "end": table[TAU] / table["area"]}
+    columns |= {"height": table["elevation"], "sun": table["sun"]}
+    return gpd.GeoDataFrame(columns, geometry=polygons, crs=PLANE)
+
+
+def model_of(frame, **options):
+    return sg.SARD(
+        frame, start="start", end="end", tau=TAU, values="density", topography="height", **options
+    )
 
 
 def errors(fit, truth=TRUTH):
-    """Of each γ, in per cent."""
-    return {name: 100 * (fit.structural[name] / truth[name] - 1) for name in GAMMAS}
+    """Of each γ and β, in per cent."""
+    return {
+        name: 100 * (fit.structural[name] / truth[name] - 1)
+        for name in truth
+        if name[:4] in ("gamm", "beta")
+    }
 
 
 def noise(frame, column, rng, *, size, reach=0.0):

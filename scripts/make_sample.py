@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from sardgeo.simulation.synthetic import Bumps, grow_on_units, irregular_units, towns
+from sardgeo.simulation.synthetic import Bumps, grow_on_units, hills, irregular_units, towns
 
 SEED = 2000
 UNITS = 1200
@@ -23,6 +23,18 @@ TRUTH = {
     "gamma_D": 0.3,
 }
 H_A, H_R = 15, 45
+PEOPLE_TRUTH = {
+    "phi": 0.005,
+    "gamma_S": 0.006,
+    "gamma_A": -0.009,
+    "gamma_R": 0.006,
+    "gamma_D": 0.003,
+    "gamma_C": 0.008,
+    "beta[january_c]": 0.001,
+}
+PEOPLE_REACHES = {"h_a": 12, "h_r": 42, "h_m": np.inf}
+# The scale of the Student's t shock to a year's growth at 2,000 people, and its power of size.
+SHOCK, SHOCK_POWER = 0.0025, -0.2
 CELL_KM = 0.4
 NOISE, NOISE_POWER = 0.004, 0.4  # a density y is seen with an error of NOISE · y^NOISE_POWER
 # Open Atlantic in UTM zone 26N, so that no base map takes the country for a real one.
@@ -75,6 +87,34 @@ def place_names(count: int, rng: np.random.Generator) -> np.ndarray:
     return rng.choice(np.array(names, dtype=object), count, replace=False)
 
 
+def populations(polygons: np.ndarray, towns_and_cities, elevation: Bumps) -> dict[str, np.ndarray]:
+    """The columns `january_c` and `pop_<year>`, from a generator of their own."""
+    rng, outline = np.random.default_rng([SEED, 1]), shapely.union_all(polygons)
+    villages = towns(outline, 120, seed=SEED + 1, widths=(2.5, 4.5), peak=0.5, base=0.015)
+    warmth = hills(outline, 9, seed=SEED, widths=(9, 18), peak=4.0)
+
+    def people(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        lowland = np.exp(-1.2 * elevation(x, y))
+        return (350 * towns_and_cities(x, y) ** 1.5 + 1500 * villages(x, y)) * lowland
+
+    truth = grow_on_units(
+        polygons,
+        start=people,
+        params=PEOPLE_TRUTH,
+        times=np.subtract(YEARS, YEARS[0]),
+        cell_size=CELL_KM,
+        topography=elevation,
+        covariates={"january_c": lambda x, y: 5 + warmth(x, y) - 2 * elevation(x, y)},
+        **PEOPLE_REACHES,
+    )
+    columns, shocks = {"january_c": truth["january_c"].round(2)}, np.zeros(len(polygons))
+    for year, gap in zip(YEARS, [*np.diff(YEARS), 0], strict=True):
+        level = truth[year - YEARS[0]].to_numpy() * np.exp(shocks)
+        columns[f"pop_{year}"] = np.round(level).astype(np.int32)
+        shocks += gap * SHOCK * (level / 2000) ** SHOCK_POWER * rng.standard_t(4, len(polygons))
+    return columns
+
+
 def make_sample() -> gpd.GeoDataFrame:
     rng = np.random.default_rng(SEED)
     mainland, island = coast((0, 0), (72, 50), rng), coast((82, -44), (13, 10), rng)
@@ -85,6 +125,9 @@ def make_sample() -> gpd.GeoDataFrame:
 
     def density(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (cities(x, y) + market_towns(x, y)) * np.exp(-0.5 * elevation(x, y))
+
+    def built_up(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return cities(x, y) + np.maximum(market_towns(x, y) - market_towns.base, 0)
 
     polygons = irregular_units(
         outline, UNITS, seed=SEED, density=lambda x, y: np.sqrt(density(x, y)), smoothing=2
@@ -114,6 +157,7 @@ def make_sample() -> gpd.GeoDataFrame:
         exact = truth[year - YEARS[0]] / truth["area"]
         seen = exact + NOISE * exact**NOISE_POWER * rng.standard_normal(UNITS)
         units[f"inc_{year}"] = (seen * truth["area"]).round(4)
+    units = units.assign(**populations(polygons, built_up, elevation))
     number = units.groupby("region")["name"].rank().astype(int)
     units.insert(0, "code", [f"{r + 1:02}{n:03}" for r, n in zip(region, number, strict=True)])
     return units.sort_values("code", ignore_index=True)

@@ -156,8 +156,7 @@ class Observations:
             for each in (self.heights, self.covariates)
         )
         if spec.form.relocates:
-            kernel = partial(space.symmetric_kernel, density=start)
-            setting = Setting(heights, spec.bandwidths, kernel, covariates)
+            setting = Setting(heights, spec.bandwidths, space.symmetric_kernel, covariates)
             return relocation_equation(spec.forces, setting, space.areas, self._typical_density)
         setting = Setting(heights, spec.bandwidths, partial(rules.kernel, space, start), covariates)
         return Equation(

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sardgeo.errors import SardError
 from sardgeo.runtime.memory import require_memory
 from sardgeo.simulation.grid_flux import MARGIN, reallocation
+from sardgeo.simulation.grid_relocation import relocate
 from sardgeo.simulation.grid_setup import Field, GridSetup, Topography, set_up_grid
 from sardgeo.simulation.stepper import Rate, integrate
 from sardgeo.validation import check_times, positive_number
@@ -28,7 +29,9 @@ def simulate_grid(
     cell_size: float,
     h_a: float | None = None,
     h_r: float | None = None,
+    h_m: float | None = None,
     topography: Topography = None,
+    covariates: Mapping[str, ArrayLike] | None = None,
     boundary: str = "walls",
     mask: ArrayLike | None = None,
     tolerance: float = 1e-4,
@@ -49,6 +52,10 @@ def simulate_grid(
         When to take snapshots, counted from the start.
     cell_size, h_a, h_r
         A cell's side and the bandwidths, in the parameters' unit of length (km for a fit's).
+    h_m
+        The reach of moves, or `numpy.inf` for anywhere. With it the equation is that of relocation.
+    covariates
+        Arrays like `start` by name, which add to the growth rate with coefficients `beta[name]`.
     topography
         An array like `start`, or several by name, with coefficients `gamma_S[name]`.
     boundary
@@ -67,7 +74,9 @@ def simulate_grid(
         cell_size=cell_size,
         h_a=h_a,
         h_r=h_r,
+        h_m=h_m,
         topography=topography,
+        covariates=covariates,
         boundary=boundary,
         mask=mask,
     )
@@ -76,6 +85,8 @@ def simulate_grid(
         f"Keeping {stops.size:,} snapshots of {setup.start.size:,} cells",
         "Ask for fewer times or use larger cells.",
     )
+    if setup.parameters.relocates:
+        return relocate(setup, stops, tolerance)
     snapshots = np.empty((stops.size, *setup.start.shape))
     taken = 0
     # Nothing else would show the stepper a brief pulse of α, or a ripple too small to err on.
@@ -96,6 +107,8 @@ def _rate_of_change(setup: GridSetup) -> Rate:
     varies = callable(parameters.alpha)
     steady_source = parameters.alpha_at(0.0, shape) * setup.land
     has_source = varies or steady_source.any()
+    growth = parameters.phi + setup.growth if setup.growth.any() else parameters.phi
+    grows, decay = np.any(growth), max(-np.min(growth), 0.0)
 
     def rate(time: float, density: Field) -> tuple[Field, float]:
         _fill(framed_density, density, setup.periodic)
@@ -103,11 +116,11 @@ def _rate_of_change(setup: GridSetup) -> Rate:
         change, emptying = reallocation(
             framed_density, framed_potential, land, parameters.diffusivity, setup.cell_size
         )
-        if parameters.phi:
-            change += parameters.phi * density
+        if grows:
+            change += growth * density
         if has_source:
             change += parameters.alpha_at(time, shape) * setup.land if varies else steady_source
-        return change, emptying + max(-parameters.phi, 0.0)
+        return change, emptying + decay
 
     return rate
 

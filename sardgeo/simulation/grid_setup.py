@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sardgeo.core.equation.forces import title_of
 from sardgeo.errors import SardError, require_choice
 from sardgeo.simulation.grid_kernel import KernelPotential
 from sardgeo.simulation.parameters import Parameters, check_parameters
-from sardgeo.validation import as_numbers, positive_number
+from sardgeo.validation import as_numbers, named_values, positive_number
 
 Field = NDArray[np.float64]
 Topography = ArrayLike | Mapping[str, ArrayLike] | None
+
+_FORCES_WITH_STENCILS = "SARDC"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class GridSetup:
     periodic: bool
     parameters: Parameters
     relief: Field  # Σ γ_S s
+    growth: Field  # Σ β (x − x̄), with x̄ weighted by the starting mass
     kernels: KernelPotential | None
 
     def potential(self, density: Field) -> Field:
@@ -45,7 +49,9 @@ def set_up_grid(
     cell_size: float,
     h_a: float | None,
     h_r: float | None,
+    h_m: float | None = None,
     topography: Topography,
+    covariates: Mapping[str, ArrayLike] | None = None,
     boundary: str,
     mask: ArrayLike | None,
 ) -> GridSetup:
@@ -61,17 +67,29 @@ def set_up_grid(
     surfaces: Mapping[str, Any] = {}
     if topography is not None:
         surfaces = topography if isinstance(topography, Mapping) else {"topography": topography}
-    parameters = check_parameters(params, {"h_a": h_a, "h_r": h_r}, topographies=surfaces)
-    parameters.require_linear()
+    covariates = {} if covariates is None else named_values("covariates", covariates)
+    bandwidths = {"h_a": h_a, "h_r": h_r, "h_m": h_m}
+    parameters = check_parameters(params, bandwidths, topographies=surfaces, covariates=covariates)
+    for letter in set(parameters.acting) - set(_FORCES_WITH_STENCILS):
+        raise SardError(
+            f"The grid solver has no stencil for {title_of(letter)}. Use sardgeo.simulate "
+            "on polygons."
+        )
+    growth = np.zeros(density.shape)
+    for name, values in covariates.items():
+        growth += parameters.values[f"beta[{name}]"] * _on_land(
+            name, as_numbers(name, values), land
+        )
+    growth -= np.average(growth, weights=density if density.any() else land)
     relief = np.zeros(density.shape)
     for gamma, (name, surface) in zip(parameters.slopes, surfaces.items(), strict=True):
         relief += gamma * _on_land(name, as_numbers(name, surface), land)
 
     periodic = boundary == "torus"
     kernels = None
-    if parameters.interactions:
+    if parameters.interactions and not parameters.relocates:
         kernels = KernelPotential(parameters.interactions, density.shape, cell_size, periodic)
-    return GridSetup(density, land, cell_size, periodic, parameters, relief, kernels)
+    return GridSetup(density, land, cell_size, periodic, parameters, relief, growth, kernels)
 
 
 def _land(mask: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.bool_]:

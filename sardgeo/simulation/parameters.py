@@ -19,7 +19,7 @@ from sardgeo.core.equation.forces import (
     every_bandwidth,
     forces_of,
 )
-from sardgeo.core.equation.terms import LINEAR, Diffusion, Drift, Term
+from sardgeo.core.equation.terms import Diffusion, Drift, Term
 from sardgeo.errors import SardError, suggest
 from sardgeo.validation import as_numbers, finite_number, named_values
 
@@ -67,16 +67,9 @@ class Parameters:
             if reach is not None and self.values[term.name]
         ]
 
-    def require_linear(self) -> None:
-        """Refuse a force that the grid's own stencils do not have."""
-        for term in self.terms:
-            if isinstance(term, Drift) and self.values[term.name]:
-                is_local = term.height is None and term.make_kernel is None
-                if is_local or term.response is not LINEAR:
-                    raise SardError(
-                        f"The grid solver has no stencil for {term.title} ({term.name}). Use "
-                        "sardgeo.simulate on polygons."
-                    )
+    @property
+    def relocates(self) -> bool:
+        return MOVES.name in self.bandwidths
 
     def alpha_at(self, time: float, shape: tuple[int, ...]) -> NDArray[np.float64]:
         """α at this time, as a read-only array with one value for each place."""

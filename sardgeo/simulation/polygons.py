@@ -1,7 +1,6 @@
 """The equation run forward on any polygons."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import Equation, Run
 from sardgeo.core.equation.flow import AcrossBorders
-from sardgeo.core.equation.forces import ALPHA, MOVES, Setting, build_terms
+from sardgeo.core.equation.forces import ALPHA, Setting, build_terms
 from sardgeo.core.equation.relocation import relocation_equation, typical_density
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.simulation.parameters import check_parameters
@@ -93,12 +92,10 @@ def simulate(
     weights = first * space.areas if first.any() else space.areas
     surfaces = {name: height[rows] for name, height in heights.items()}
     centred = {k: x[rows] - np.average(x[rows], weights=weights) for k, x in covariates.items()}
-    if MOVES.name in checked.bandwidths:
+    if checked.relocates:
         if not first.any():
             raise SardError(f"Column {start!r} is zero everywhere, so there is nothing to move.")
-        setting = Setting(
-            surfaces, checked.bandwidths, partial(space.symmetric_kernel, density=first), centred
-        )
+        setting = Setting(surfaces, checked.bandwidths, space.symmetric_kernel, centred)
         equation = relocation_equation(
             checked.acting, setting, space.areas, typical_density(first, space.areas)
         )

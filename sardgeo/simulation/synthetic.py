@@ -115,7 +115,9 @@ def grow_on_units(
     cell_size: float,
     h_a: float | None = None,
     h_r: float | None = None,
+    h_m: float | None = None,
     topography: Surface | ArrayLike | None = None,
+    covariates: Mapping[str, Surface] | None = None,
     smooth: bool = False,
 ) -> pd.DataFrame:
     """Solve the equation on a fine grid within the polygons' outline, and sum it to them.
@@ -123,7 +125,7 @@ def grow_on_units(
     `start` (a density) and `topography` are functions of x and y, or one value per polygon,
     which is level within it or, if `smooth`, spread without steps at the borders.
     The result has a row per polygon: `area`, its mean `elevation` if there is a topography,
-    and its total at each time, under that time.
+    the mean of each covariate, and its total at each time, under that time.
 
     The grid's coast is a staircase through the true one, so unless the outline follows the
     cells, the totals conserve mass only as closely as the cells trace it.
@@ -148,6 +150,7 @@ def grow_on_units(
         return overlay.to_smooth_grid(values, signed=signed) if smooth else overlay.to_grid(values)
 
     elevation = None if topography is None else gridded(topography, signed=True)
+    fields = {name: gridded(values) for name, values in (covariates or {}).items()}
     snapshots = simulate_grid(
         gridded(start),
         params=params,
@@ -155,12 +158,15 @@ def grow_on_units(
         cell_size=cell_size,
         h_a=h_a,
         h_r=h_r,
+        h_m=h_m,
         topography=elevation,
+        covariates=fields,
         mask=land,
     )
     table: dict[Any, Field] = {"area": overlay.areas.sum(axis=1)}
     if elevation is not None:
         table["elevation"] = overlay.means(elevation)
+    table |= {name: overlay.means(values) for name, values in fields.items()}
     for time, density in zip(check_times(times).tolist(), snapshots, strict=True):
         table[time] = overlay.totals(density[nearest_land])
     return pd.DataFrame(table, index=polygons.index if isinstance(polygons, pd.Series) else None)

@@ -1,6 +1,5 @@
 """A set of units with its geometry, worked out once and shared by every fit."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, fields
@@ -103,21 +102,17 @@ class Space(ABC):
 
         return self._kept_kernel((h, "centres"), build)
 
-    def symmetric_kernel(self, h: float, density: Floats) -> Convolution:
-        """W_h, averaged over both units. `density` suggests where within each its mass lies."""
-        digest = hashlib.sha256(density.tobytes()).digest()
+    def symmetric_kernel(self, h: float) -> Convolution:
+        """W_h, averaged over both units, at a cost that does not grow with h."""
 
         def build() -> Convolution:
-            fine = self._cache.get("tilted")
-            if fine is None or fine[0] != digest:
-                fine = self._cache["tilted"] = digest, self._footprints.tilted(density, self.areas)
-            found = GriddedKernel.build(self.kernel_shape, fine[1], self.areas, h)
+            found = GriddedKernel.build(self.kernel_shape, self._footprints, self.areas, h)
             neighbours = self.points.mean_neighbours(self.kernel_shape.support * h + self.width)
             if neighbours > min(_MOST_STORED_NEIGHBOURS, _MOST_STORED_PAIRS / len(self)):
                 return found
             return found[np.arange(len(self))]
 
-        return self._kept_kernel((h, digest), build)
+        return self._kept_kernel((h, "symmetric"), build)
 
     def subset(self, units: Integers) -> "Space":
         if len(units) == len(self):

@@ -36,11 +36,11 @@ class LatticeSpace(Space):
     def outlines(self) -> np.ndarray:
         return cells_round(self.xy, self.areas)
 
-    def symmetric_kernel(self, h: float, density: Floats) -> Convolution:
+    def symmetric_kernel(self, h: float) -> Convolution:
         """Cells are alike, or nearly so, and then their own kernel is symmetric as it is."""
         if self.points.period or self._cell_sizes is not None:
             return self.kernel(h)
-        return super().symmetric_kernel(h, density)
+        return super().symmetric_kernel(h)
 
     def _queen(self) -> Sparse:
         i, j = np.hstack([self._pairs(*step) for step in ((0, 1), (1, -1), (1, 0), (1, 1))])

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.forces import FORCES
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError, collect_warnings, warn
@@ -42,11 +43,12 @@ def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.
             "check_resolution runs the equation in km, and under the paper's conventions its "
             "parameters have no physical units. Fit with conventions='metric'."
         )
-    truth = pd.Series(record.equation.values)
-    simulated = _simulated(record, truth, cell_size)
+    equation = record.equation
+    truth = pd.Series({k: v for k, v in equation.values.items() if k in record.structural})
+    simulated = _simulated(record, truth, equation.group_rates, cell_size)
     with collect_warnings(silent=True):
         refit = record.refit(simulated, replace(record.spec, errors=Errors("classical")))
-        estimate = pd.Series(refit.equation_as_fitted.values)
+        estimate = pd.Series(refit.equation_as_fitted.values)[truth.index]
     if not refit.converged:
         warn("The fit of the simulated data did not converge, so these biases are rough.")
     bias = estimate - truth
@@ -56,7 +58,9 @@ def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.
     return pd.DataFrame(table).rename_axis("parameter")
 
 
-def _simulated(fit: SardRecord, truth: pd.Series, cell_size: float | None) -> Observations:
+def _simulated(
+    fit: SardRecord, truth: pd.Series, group_rates: Floats | None, cell_size: float | None
+) -> Observations:
     data, space = fit.data, fit.data.space
     shapes = space.outlines
     if cell_size is None:
@@ -90,15 +94,25 @@ def _simulated(fit: SardRecord, truth: pd.Series, cell_size: float | None) -> Ob
 
     earliest = pd.Series(data.stack("start")).groupby(data.units).first().to_numpy()
     heights = {k: surface(v, signed=True) for k, v in data.heights.items()}
+    covariates = {k: surface(v, signed=True) for k, v in data.covariates.items()}
+    params, fields = truth.to_dict(), dict(covariates)
+    if group_rates is not None:
+        # To the grid they are one more covariate, under a name that no column of the model has.
+        name = f"{list(covariates)} groups"
+        params[f"beta[{name}]"], fields[name] = 1.0, overlay.to_grid(group_rates)
+    km = fit.spec.bandwidths
+    slopes = any(FORCES[letter].of_topography for letter in fit.spec.forces)
     levels = simulate_grid(
         surface(earliest),
-        params=truth,
+        params=params,
         times=[0, *(period.begins + period.tau for period in data.periods)],
         cell_size=cell_size,
-        h_a=fit.spec.bandwidths.get("h_a"),
-        h_r=fit.spec.bandwidths.get("h_r"),
-        topography=heights if "S" in fit.spec.forces and heights else None,
+        topography=heights if slopes and heights else None,
+        covariates=fields,
         mask=land,
+        h_a=km.get("h_a"),
+        h_r=km.get("h_r"),
+        h_m=km.get("h_m", np.inf if fit.spec.form.relocates else None),
     )
     periods = [
         replace(
@@ -107,5 +121,9 @@ def _simulated(fit: SardRecord, truth: pd.Series, cell_size: float | None) -> Ob
         for k, period in enumerate(data.periods)
     ]
     return replace(
-        data, periods=periods, heights={k: means(v) for k, v in heights.items()}, notes=()
+        data,
+        periods=periods,
+        heights={k: means(v) for k, v in heights.items()},
+        covariates={k: means(v) for k, v in covariates.items()},
+        notes=(),
     )

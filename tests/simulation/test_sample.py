@@ -28,9 +28,11 @@ def test_the_sample_is_a_small_clean_map_with_an_island(sample):
 
 
 def test_the_readme_gives_the_scripts_parameters(script):
-    values = [*script["TRUTH"].values(), script["H_A"], script["H_R"]]
-    row = " | ".join(map(str, values)).replace("-", "−")
-    assert f"| {row} |" in (FOLDER / "README.md").read_text(encoding="utf-8")
+    income = [*script["TRUTH"].values(), script["H_A"], script["H_R"]]
+    people = [*script["PEOPLE_TRUTH"].values(), *script["PEOPLE_REACHES"].values()]
+    for values in (income, people):
+        row = " | ".join(map(str, values)).replace("-", "−")
+        assert f"| {row} |" in (FOLDER / "README.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

@@ -1,14 +1,11 @@
-"""Where on a grid of square cells each unit's mass lies."""
+"""The share of each unit's area in each cell of a grid."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble, scale_rows
 from sardgeo.runtime.compiled import compiled
-
-_TILT_CELLS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,31 +37,14 @@ class Footprints:
             shares.data, shares.row, row, column, shares.shape[0], self.size * factor
         )
 
-    def tilted(self, density: Floats, areas: Floats) -> "Footprints":
-        """With each unit's mass leaning towards its denser neighbours.
-
-        Mass spread evenly over each unit would blur a smooth density twice more than the units
-        themselves do, which biases the coefficient of a narrow kernel.
-        """
-        land = areas * (density > 0)
-        logs = np.log(np.where(density > 0, density, 1))
-        gap = int(8 * _TILT_CELLS)
-        places = packed(self.row, gap), packed(self.column, gap)
-        grid = np.zeros((2, places[0].max() + 1, places[1].max() + 1))
-        grid[:, *places] = (self.shares.T @ np.column_stack([land * logs, land])).T
-        sums = ndimage.gaussian_filter(grid, _TILT_CELLS, mode="constant", axes=(1, 2))[:, *places]
-        smooth = np.divide(sums[0], sums[1], out=np.zeros(len(self.row)), where=sums[1] > 0)
-        shares = self.shares.copy()
-        shares.data *= np.exp(smooth - smooth.max())[shares.indices]
-        return Footprints(_normalised(shares), self.row, self.column, self.size)
-
     @classmethod
     def _gathered(
         cls, weights: Floats, units: Integers, row: Integers, column: Integers, n: int, size: float
     ) -> "Footprints":
         stride = int(column.max()) + 1
         keys, cells = np.unique(row.astype(np.int64) * stride + column, return_inverse=True)
-        shares = _normalised(assemble(weights, units, cells, (n, len(keys))))
+        areas = assemble(weights, units, cells, (n, len(keys)))
+        shares = scale_rows(areas, 1 / areas.sum(axis=1))
         return cls(shares, keys // stride, keys % stride, size)
 
 
@@ -74,10 +54,6 @@ def packed(index: Integers, gap: int) -> Integers:
     places = np.zeros(used[-1] + 1, dtype=np.int64)
     places[used[1:]] = np.cumsum(np.minimum(np.diff(used), gap + 1))
     return places[index]
-
-
-def _normalised(shares: Sparse) -> Sparse:
-    return scale_rows(shares, 1 / shares.sum(axis=1))
 
 
 @compiled()
