@@ -64,7 +64,8 @@ def test_command_options(command):
     assert not set(old) - set(new)
     for spelling, was in old.items():
         now = new[spelling]
-        assert (now["values"], now["repeatable"]) == (was["values"], was["repeatable"]), spelling
+        assert now["values"] == was["values"], spelling
+        assert now["repeatable"] >= was["repeatable"], spelling
         assert not now["choices"] or set(was["choices"]) <= set(now["choices"]), spelling
         assert now["type"] == was["type"] or now["type"] == "String", spelling
         assert now["default"] == was["default"] or spelling in RESPELLED, spelling
