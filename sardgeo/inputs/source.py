@@ -74,14 +74,16 @@ class Source:
         encoding = self.boundary_encoding or (None if self.table else self.encoding)
         rows = read_shapes(self.boundaries, layer=self.layer, crs=self.crs, encoding=encoding)
         rows = _with_numbers(rows, roles.numbers)
-        totals = list(self.totals) if not self.table else _among(self.totals, rows) * merges
+        totals = [] if self.table else list(self.totals)
+        if merges:
+            totals += _among([*self.totals, *roles.dates, *roles.area], rows)
         units, elsewhere = make_units(
             rows,
             id=self.id,
             where=[*self.select, *(() if self.table else self.where)],
             dissolve=self.dissolve,
             links=links if merges else None,
-            totals=totals + _among([*roles.dates, *roles.area], rows) * merges,
+            totals=totals,
         )
         if self.table and self.id:
             units = self._join(units, self.id, links, elsewhere, roles)

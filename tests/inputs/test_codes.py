@@ -220,3 +220,9 @@ def test_one_table_in_any_layout_encoding_and_form_of_code(write, seed):
         result = sg.join_panel(units_with(CODES), table, id="code", **joining)
     np.testing.assert_array_equal(result[["2010", "2020"]], truth)
     assert list(result["name"]) == NAMES[encoding] * 2
+
+
+def test_a_table_of_regions_does_not_match_a_corner_of_a_map_of_towns():
+    towns = [f"{region}{town:03}" for region in ("11", "12", "2B") for town in range(1, 60)]
+    with pytest.raises(sg.SardError, match="No code of the table matches"):
+        sg.join_panel(units_with(towns), table_with(["11", "12", "13"]), id="code")

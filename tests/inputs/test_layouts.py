@@ -35,12 +35,19 @@ def rows(table):
             "code,sex,n / 01,m,5 / ,f,6 / 02,m,7 / ,f,8 / ,m,12 / ,f,14",
             ["01", "01", "02", "02", None, None],
         ),
+        (
+            "code,year,n / 01,2010,5 / ,2020,6 / 02,2010,7 / ,2020,8 / ,Total,26",
+            ["01", "01", "02", "02", None],
+        ),
+        ("code,sex,n / 01,, / ,m,5 / ,f,6 / 02,, / ,m,7 / ,f,8", ["01", "01", "02", "02"]),
+        ("sex,code,n / m,01,5 / f,,6 / m,02,7 / f,,8", ["01", "01", "02", "02"]),
         ("code,name,n / 01,Ash,5 / 02,Elm,7 / ,Total,12", ["01", "02", None]),
         ("code,name,n / 01,Ash,5 / ,Total,5 / 02,Elm,7 / ,Total,7", ["01", None, "02", None]),
     ],
 )
 def test_a_code_is_carried_down_over_the_same_categories_and_no_further(write, text, expected):
-    assert [row[0] for row in rows(sg.read_table(write(lines(text)), id="code"))] == expected
+    table = sg.read_table(write(lines(text)), id="code")
+    assert [code for [code] in rows(table[["code"]])] == expected
 
 
 def test_labels_within_labels_are_carried_down_but_amounts_are_not(write):
@@ -73,6 +80,9 @@ def test_groups_that_differ_do_not_pass_for_their_first_rows(write, towns, group
         ),
         ("code,name,a,b,c / ,,2018,2018,2019 / ,,[people],[ha],[jobs]", ["a", "b", "c"]),
         ("code,name,a,b,c / ,,2018,2018,2018 / ,,[people],[ha],[ha]", ["a", "b", "c"]),
+        ("Area,Area,a,b,c / code,name,2018,2018,2018", ["a", "b", "c"]),
+        ("code,name,a,b,c / ,,1000,EUR,ha", ["a", "b", "c"]),
+        ("TIME,TIME,2010,2015,2020 / code,name,,,", ["2010", "2015", "2020"]),
         ("By age,,,, / code,name,All,0,1", ["All", "0", "1"]),
         ("code,name,0,5,10", ["0", "5", "10"]),
         (",,Age,Age,Age / code,name,0,1,2", ["0", "1", "2"]),
@@ -103,6 +113,8 @@ def test_values_that_look_like_years_stay_values(write, header, total):
         ("code,2010,2020", "code,2011,2021"),
         ("code,2010,2020", " / Later counts / district,2011,2021"),
         (",2010,2020", ",2011,2021"),
+        ("code,2010,2020", "AGS,2011,2021"),
+        ("code,2010,2020", " / ,2011,2021"),
         ("code,men,women", "code,women,men"),
     ],
 )
@@ -137,6 +149,10 @@ def test_another_column_does_not_make_thousands_decimals(write, text, decimal):
     with pytest.warns(sg.SardWarning, match="which that column keeps"):
         table = sg.read_table(path, decimal=decimal)
     assert (table["n"][0], table.iloc[1, 2]) == (2345, 45.1)
+
+
+def test_a_number_with_an_exponent_has_no_thousands(write):
+    assert sg.read_table(write(lines("code,n / 01,3.244E+03")))["n"].item() == 3244
 
 
 @pytest.mark.parametrize("flag", [*"bcdefinprsuz", "bdep", "bdm", "ep", "p@C", "@N"])
@@ -264,6 +280,15 @@ def test_a_file_for_each_year(write, towns, first, second, long):
     table = sg.read_table(files(write, people_2010=first, people_2020=second), id="code")
     joined = sg.join_panel(towns.head(2), table, id="code", long=long)
     assert rows(joined[["2010", "2020"]]) == [[1, 3], [2, 4]]
+
+
+def test_a_file_for_each_region_and_year(write, towns):
+    texts = {f"r{r}_{2000 + y}": f"code,n / 0100{r},{r * y}" for r in (1, 2) for y in (10, 20)}
+    paths = files(write, **texts)
+    assert list(sg.read_table(paths)["n"]) == [10, 20, 20, 40]
+    table = sg.read_table(paths, id="code")
+    joined = sg.join_panel(towns.head(2), table, id="code", long=("file", "n"))
+    assert rows(joined[["2010", "2020"]]) == [[10, 20], [20, 40]]
 
 
 def test_files_that_do_not_fit_together(write):

@@ -12,11 +12,12 @@ import pandas as pd
 
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.codes.match import Codes, code_in
-from sardgeo.inputs.names import codes_of, option
+from sardgeo.inputs.names import as_text, codes_of, option
 
 _MOST_PARTS = 5
 _MOST_ZEROS = 8
 _LONGEST_PART = 8
+_NEARLY_ALL = 0.9
 
 Rewrite = Callable[[str], str]
 
@@ -63,7 +64,7 @@ def read_codes(key: pd.Series, beside: pd.DataFrame, codes: Codes) -> pd.Series:
 
 def join_parts(parts: pd.DataFrame, codes: Codes) -> pd.Series:
     """One code from several columns, each padded with zeros to the width that fits best."""
-    readings = list(_paddings(parts, codes))
+    readings = list(_paddings(parts, codes.rewritten(_unpunctuated)))
     most = max(each.found for each in readings)
     best = _distinct([each for each in readings if each.found == most])
     if most and len(best) > 1:
@@ -131,7 +132,11 @@ def _rewritings(keys: pd.Series, codes: Codes) -> Iterator[Reading]:
     for rule, rewrite in _rules(distinct, least):
         yield _reading(f"without {rule}", keys, codes, rewrite)
     for rule, rewrite in _rules(list(codes), least):
-        yield _reading(f"if those are without {rule}", keys, codes.rewritten(rewrite))
+        reading = _reading(f"if those are without {rule}", keys, codes.rewritten(rewrite))
+        # On a large map, some corner always has codes that a short table matches by chance.
+        subject = sum(bool(rewrite(code)) for code in codes)
+        if subject >= _NEARLY_ALL * codes.units or 2 * reading.found > subject:
+            yield reading
     if any(_unpunctuated(code) != code for code in (*distinct, *codes)):
         yield _reading("without punctuation", keys, codes.rewritten(_unpunctuated), _unpunctuated)
     yield _reading("by their last word", keys, codes, _last_word)
@@ -142,7 +147,7 @@ def _rules(codes: list[str], least: float) -> Iterator[tuple[str, Rewrite]]:
     # A prefix never ends in a digit, or the number of a row would pass for the end of a code.
     prefixes = Counter(
         code[: end.end()]
-        for code in codes
+        for code in map(code_in, codes)
         for end in re.finditer(r"\D(?=[^\d\s]?\d|[A-Z]{2}\w?\d)", code)
     )
     for prefix, count in prefixes.items():
@@ -155,7 +160,7 @@ def _rules(codes: list[str], least: float) -> Iterator[tuple[str, Rewrite]]:
 
 
 def _after(prefix: str, code: str) -> str:
-    return code.removeprefix(prefix) if code.startswith(prefix) else ""
+    return code_in(code).removeprefix(prefix) if code_in(code).startswith(prefix) else ""
 
 
 def _before(zeros: str, code: str) -> str:
@@ -173,8 +178,10 @@ def _last_word(code: str) -> str:
 
 def _with_other_columns(key: pd.Series, table: pd.DataFrame, codes: Codes) -> Iterator[Reading]:
     """The key with one column near it, or within a run of columns."""
-    if key.name not in table.columns or not _could_be_part(key):
+    is_short = codes_of(key).str.len().median() < codes.longest
+    if key.name not in table.columns or not is_short or not _could_be_part(key):
         return
+    bare = codes.rewritten(_unpunctuated)
     at = table.columns.get_loc(key.name)
     near = range(max(0, at - _MOST_PARTS + 1), min(table.shape[1], at + _MOST_PARTS))
     usable = {place for place in near if _could_be_part(table.iloc[:, place])}
@@ -182,9 +189,11 @@ def _with_other_columns(key: pd.Series, table: pd.DataFrame, codes: Codes) -> It
     pairs = [pair for other in near for pair in ((other, at), (at, other)) if other != at]
     for places in dict.fromkeys([*pairs, *runs]):
         if len(places) > 1 and usable.issuperset(places):
-            readings = list(_paddings(table.iloc[:, list(places)], codes))
-            most = max(each.found for each in readings)
-            yield from (each for each in readings if each.found == most)
+            readings = list(_paddings(table.iloc[:, list(places)], bare))
+            best = max(readings, key=lambda each: each.found)
+            # Where codes are dense, any column of small numbers makes many of them by chance.
+            if best.found >= _NEARLY_ALL * min(best.keys[best.keys != ""].nunique(), codes.units):
+                yield from (each for each in readings if each.found == best.found)
 
 
 def _could_be_part(column: pd.Series) -> bool:
@@ -193,25 +202,30 @@ def _could_be_part(column: pd.Series) -> bool:
     return 2 * short > len(texts)
 
 
+def _bare_codes(column: pd.Series) -> list[str]:
+    places, distinct = pd.factorize(column, use_na_sentinel=False)
+    texts = [code_in(as_text(value)) for value in distinct]
+    return [texts[place] for place in places]
+
+
 def _paddings(parts: pd.DataFrame, codes: Codes) -> Iterator[Reading]:
     """The parts run together as they are, and in all widths that the codes leave room for."""
-    columns = [[code_in(text) for text in codes_of(parts[name])] for name in parts]
+    columns = [_bare_codes(parts[name]) for name in parts]
     rows = list(zip(*columns, strict=True))
     distinct = [row for row in dict.fromkeys(rows) if all(row)]
-    bare = codes.rewritten(_unpunctuated)
     names = " + ".join(map(repr, parts.columns))
 
     def reading(rule: str, widths: Sequence[int]) -> Reading:
         joined = {row: "".join(map(str.zfill, row, widths)) for row in distinct}
         keys = pd.Series([joined.get(row, "") for row in rows], parts.index, dtype=object)
-        return _reading(rule, keys, bare)
+        return _reading(rule, keys, codes)
 
     least = [
         max((len(text) for text in set(column) if text.isdecimal()), default=0)
         for column in columns
     ]
     # Codes on both sides may have lost a leading zero, so the first part takes what is left.
-    room = bare.longest - sum(least)
+    room = codes.longest - sum(least)
     for extra in product(range(min(room, _MOST_ZEROS) + 1), repeat=len(columns) - 1):
         if sum(extra) <= room:
             widths = [a + b for a, b in zip(least, (room - sum(extra), *extra), strict=True)]

@@ -1,6 +1,7 @@
 """Which columns hold amounts, and their values."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from itertools import compress
 
@@ -20,7 +21,7 @@ from sardgeo.inputs.tables.numbers import (
 
 _QUANTITY = re.compile(
     r"pop|pob|einw|bev[oö]lk|abitanti|habitant|resident|people|person|household|income|reddit"
-    r"|revenu|renta|employ|jobs|count(?![yri])|total|(?<![a-z])(gdp|pib|pil|bip|inc|sum|km2)(?![a-z])"
+    r"|revenu|renta|employ|jobs|count(?![yri])|total|(?<![a-z])(by|per|gdp|pib|pil|bip|inc|sum|km2)(?![a-z])"
 )
 _CODE_PROPER = re.compile(r"cod|fips|geoid|schlüssel|kennziffer|(?<![a-z])(id|ags|key)(?![a-z])")
 _COORDINATE = re.compile(r"(?<![a-z])(lat|lon|lng|long|x|y)(?![a-z])|latit|longit|coord|intpt")
@@ -39,26 +40,38 @@ def holds_amounts(name: str, column: list[Cell], *, is_first: bool) -> bool:
     if 2 * sum(map(is_number, sample)) < len(sample):
         return False
     texts = list(map(as_text, values))
+    if not all(map(is_number, sample)) and _are_categories(column):
+        return False
     if any(re.fullmatch(r"0\d+([.,]0+)?", text) for text in texts):
         return False
     if not all(text.isalnum() for text in texts):
         is_coded = is_first and is_code_header(name)
         return not is_coded and (not is_first or all(map(is_number, values)))
     same_width = len(set(map(len, texts))) == 1
-    if _is_headed_as_codes(fold(name), same_width or is_first):
+    if _is_headed_as_codes(fold(name), texts, is_first=is_first):
         return False
     if not all(text.isdecimal() for text in texts):
         return not is_first and not (same_width and not any(text.isalpha() for text in texts))
     return not (is_first and same_width and len(texts[0]) > 4)
 
 
-def _is_headed_as_codes(name: str, looks_like_codes: bool) -> bool:
-    """`pop_insee_2021` names an office, and `residents by zip code` names a geography."""
+def _are_categories(column: list[Cell]) -> bool:
+    """Years or ages, beside 'Total' or '85+': every number comes about equally often."""
+    counts = Counter(text for text in map(as_text, column) if is_number(text))
+    is_even = len(counts) > 1 and min(counts.values()) >= max(2, max(counts.values()) / 2)
+    return is_even and all(text.isdecimal() for text in counts)
+
+
+def _is_headed_as_codes(name: str, texts: list[str], *, is_first: bool) -> bool:
+    """`pop_insee_2021` names an office, and `firms by zip code` names a geography."""
     if not is_code_header(name) or _QUANTITY.search(name):
         return False
-    words = [word for word in re.findall(r"[^\W\d_]+", name) if not is_code_header(word)]
-    is_dated = bool(re.search(r"(19|20)\d\d", name))
-    return looks_like_codes or not words or (bool(_CODE_PROPER.search(name)) and not is_dated)
+    widths = set(map(len, texts))
+    says_code = bool(_CODE_PROPER.search(name))
+    says_more = any(not is_code_header(word) for word in re.findall(r"[^\W\d_]+", name))
+    if re.search(r"(19|20)\d\d", name):
+        return is_first or (len(widths) == 1 and min(widths) > 4) or (says_code and not says_more)
+    return is_first or len(widths) == 1 or says_code or not says_more
 
 
 class NumberReader:
@@ -105,21 +118,24 @@ class NumberReader:
             )
         if needs or not doubtful:
             return min(needs, default=".")
-        # Coordinates are often pasted in from another source, so they vouch only for each other.
-        marks = {
+        # Coordinates are often pasted in from a source that writes its numbers another way.
+        own_source = {
             mark
             for other, (proven, _) in self.evidence.items()
             if self._is_coordinate(at) or not self._is_coordinate(other)
             for mark in proven
         }
-        if not marks and self.layout.separator == ",":
-            marks = {mark for proven, _ in self.evidence.values() for mark in proven}
+        marks = own_source or {mark for proven, _ in self.evidence.values() for mark in proven}
         by_dot, by_comma = (to_number(doubtful, mark) for mark in DECIMAL_MARKS)
         doubt = f"{self._quote(at, doubtful)} may be {by_dot:g} or {by_comma:g}"
         remedy = f"{option('decimal')} to '.' for the first or ',' for the second."
-        if len(marks) != 1 or (min(marks) in doubtful and self._looks_grouped(at)):
+        # Where commas part the cells, a dot is nearly always the decimal mark.
+        is_proven = (bool(own_source), self.layout.separator == ",")
+        if len(marks) != 1 or (
+            min(marks) in doubtful and (self._looks_grouped(at) or not any(is_proven))
+        ):
             raise SardError(f"{doubt}, and nothing in the table tells which. Set {remedy}")
-        if marks == {"."} and "." in doubtful and self.layout.separator == ";":
+        if marks == {"."} and "." in doubtful and not all(is_proven):
             warn(f"{doubt}. The first is taken, as in other columns. To be sure, set {remedy}")
         return min(marks)
 

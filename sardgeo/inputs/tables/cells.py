@@ -29,7 +29,8 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".ods", ".dta", ".dbf", ".parquet")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xls", ".ods")
+_RECORD_SUFFIXES = (".dta", ".dbf", ".parquet")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\x1a]")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"|\'(\d+)|"(\w*\d\w*)"')
 _MEMORY_PER_BYTE = 30
@@ -97,7 +98,11 @@ def _unpack(data: bytes, name: str, sheet: str | int | None) -> tuple[bytes, str
         members = limits.zip_members(archive, name, limits.MAX_TABLE_BYTES)
         if {"[Content_Types].xml", "content.xml"} & set(members):
             return data, sheet
-        tables = [each for each in members if each.lower().endswith(_TABLE_SUFFIXES)] or members
+        tables = (
+            [each for each in members if each.lower().endswith(_TABLE_SUFFIXES)]
+            or [each for each in members if each.lower().endswith(_RECORD_SUFFIXES)]
+            or members
+        )
         if len(tables) == 1:
             return archive.read(tables[0]), sheet
         if sheet is None:

@@ -5,12 +5,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
+from sardgeo.inputs.names import is_code_header
 from sardgeo.inputs.tables.layout import Layout
 from sardgeo.inputs.tables.numbers import Cell, is_year
 
 
 def carry_labels_down(layout: Layout, amounts: Collection[int]) -> Layout:
-    """Repeat a label on the rows below it, if a later column has the same categories under each.
+    """Repeat a label on the rows below it, if another column has the same categories under each.
 
     Rows beyond those categories, such as a total at the foot, stay without a label.
     """
@@ -30,6 +31,8 @@ def carry_labels_down(layout: Layout, amounts: Collection[int]) -> Layout:
         if len(groups) < 2 or 2 * len(groups) <= len(starts):
             continue
         others = [k for k in categories if k > at and (at in labels or k <= full)]
+        if at not in amounts and is_code_header(layout.names[at]):
+            others += [k for k in categories if k < at]
         if size := max((_common_size(columns[other], groups) for other in others), default=0):
             columns[at] = cells = list(columns[at])
             for start, _ in groups:

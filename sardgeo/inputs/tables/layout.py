@@ -78,6 +78,8 @@ def find_layout(cells: Cells, header: int | None, name: str) -> Layout:
     width = max(width, *(extent_of(rows[at]) for at in body))
     headers = [[as_text(cell_at(rows[at], column)) for at in top] for column in range(width)]
     columns = [[cell_at(rows[at], column) for at in body] for column in range(width)]
+    if count_filled(columns[0]) == 0:
+        columns[0] = _headings(rows, body)
     kept = [i for i in range(width) if any(headers[i]) or any(cell != "" for cell in columns[i])]
     # Below a chosen header, years and units add nothing to the names.
     named = {i + 1: headers[i][:1] if header else headers[i] for i in kept}
@@ -112,6 +114,15 @@ def _find_rows(page: Page, header: int | None, name: str) -> tuple[list[int], li
         )
     warn(f"{cause} there, which is left out.")
     return top, Page(page.rows[:second]).body_rows(top)
+
+
+def _headings(rows: list[Row], body: list[int]) -> list[Cell]:
+    """Codes on rows of their own, each moved to the first of the rows that it heads."""
+    above = (rows[at - 1] if at else [] for at in body)
+    labels = [row[0] if extent_of(row) == 1 else "" for row in above]
+    codes = [label for label in labels if label != ""]
+    are_codes = len(codes) > 1 and all(re.search(r"\d", as_text(code)) for code in codes)
+    return labels if are_codes else [""] * len(body)
 
 
 def _check_widths(rows: list[Row], top: list[int], body: list[int], width: int, name: str) -> None:

@@ -33,10 +33,8 @@ _TO_ASCII = str.maketrans("−–－０１２３４５６７８９．，", "---0
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<by>[{other}{_SPACES}])(?:\d{{3}}(?P=by))*\d{{3}}"
     in_lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if other == "," else ""
-    return re.compile(
-        rf"[-+]?(?:(?:\d+|{grouped}{in_lakhs})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?",
-        re.ASCII,
-    )
+    plain = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:{plain}|(?:{grouped}{in_lakhs})(?:[{decimal}]\d*)?)", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}

@@ -29,13 +29,15 @@ class Page:
         self.filled = sorted(map(count_filled, sample))[len(sample) // 2]
         labels = [row[0] for row in sample if row[0] != ""]
         self.has_codes = 2 * sum(map(_has_digit, labels)) > len(labels)
-        self.numeric, self.years = [], []
+        self.numeric, self.years, self.coded = [], [], []
         for column in range(max(extents)):
             cells = [cell for row in sample if not is_blank(cell := cell_at(row, column))]
             if 2 * sum(map(is_number, cells)) >= max(len(cells), 1):
                 self.numeric.append(column)
             if 3 * sum(map(is_year, filter(is_number, cells))) > 2 * sum(map(is_number, cells)):
                 self.years.append(column)
+            if 2 * sum(map(_has_digit, cells)) >= max(len(cells), 1):
+                self.coded.append(column)
 
     def header_rows(self) -> list[int]:
         rows = self.rows
@@ -95,21 +97,26 @@ class Page:
         return top
 
     def _is_like(self, row: Row, header: Row, *, stands_apart: bool) -> bool:
-        has_its_label = fold(row[0]) == fold(cell_at(header, 0))
-        if not (has_its_label or stands_apart) or not self.numeric:
-            return False
         cells = [cell_at(row, column) for column in self.numeric if column]
         names = [cell_at(header, column) for column in self.numeric if column]
-        if has_its_label and row[0] != "":
-            return self._could_be_header(row) and not all(map(is_blank, cells))
-        if any(map(is_year, names)):
-            # A total whose values look like years has them in no such order.
-            is_dated = list(map(is_year, cells)) == list(map(is_year, names))
-            has_no_label = self.has_codes if row[0] != "" else _gaps(row) == _gaps(header)
-            if is_dated and has_no_label and _steps(cells) == _steps(names):
-                return True
-        words = {cell for cell in cells if not is_number(cell) and not is_blank(cell)}
-        return stands_apart and len(words) == len(cells) > (not self.has_codes)
+        has_its_label = row[0] != "" and fold(row[0]) == fold(cell_at(header, 0))
+        if has_its_label or self._names_the_codes(row):
+            is_other = not _is_same(cells, names) and not all(map(is_blank, cells))
+            return is_other and self._could_be_header(row)
+        has_its_gaps = row[0] == "" and _gaps(row) == _gaps(header)
+        if not (stands_apart or has_its_gaps) or not cells or _is_same(cells, names):
+            return False
+        # A total whose values look like years seldom has them in the header's order too.
+        if any(map(is_year, names)) and list(map(is_year, cells)) == list(map(is_year, names)):
+            is_bare = count_filled(row) == count_filled(cells)
+            return (is_bare or (self.has_codes and row[0] != "")) and _steps(cells) == _steps(names)
+        are_words = not any(is_number(cell) or is_blank(cell) for cell in cells)
+        return stands_apart and are_words and (len(set(cells)) > 1 or has_its_gaps)
+
+    def _names_the_codes(self, row: Row) -> bool:
+        """Whether it has a word such as 'code' where the other rows have digits."""
+        texts = (as_text(cell_at(row, column)) for column in self.coded)
+        return any(not _has_digit(text) and is_code_header(text) for text in texts)
 
     def _is_numbered_header(self, at: int) -> bool:
         """Names such as the ages 0, 1, 2, beside words where the other rows have numbers."""
@@ -120,10 +127,11 @@ class Page:
             return False
         has_words = any(not is_number(cell) and not is_blank(cell) for cell in cells)
         if has_words and (self.has_codes or len(numbers) > 1):
-            return set(_steps(numbers)) <= {1}
+            are_small = all(len(as_text(cell)) < 4 for cell in numbers)
+            return self._names_the_codes(row) or (are_small and set(_steps(numbers)) <= {1})
         below = next((self.rows[each] for each in self.used if each > at), row)
         is_run = _counts_up(numbers) and not _counts_up(self._values(below)[-len(numbers) :])
-        return is_run or (self.has_codes and is_code_header(as_text(row[0])))
+        return is_run or self._names_the_codes(row)
 
     def _dates_the_header(self, row: Row, labels: Row) -> bool:
         """Whether a row has years or ages under named amounts, and else only further names."""
@@ -131,16 +139,28 @@ class Page:
         numbers = [row[column] for column in numbered]
         if not numbers or not (all(map(is_year, numbers)) or _counts_up(numbers)):
             return False
-        if 0 in numbered or any(k in self.years or is_number(labels[k]) for k in numbered):
+        if 0 in numbered or any(is_number(labels[column]) for column in numbered):
             return False
         others = [k for k, cell in enumerate(row) if cell != "" and k not in numbered]
-        if any(fold(labels[k]) not in ("", fold(row[k])) for k in others):
-            return False
         are_years = all(map(is_year, numbers))
+        is_named = any(k in self.coded and not _has_digit(row[k]) for k in others)
+        is_one_year = are_years and len(numbers) > 1 == len(set(numbers))
+        if self._names_the_codes(row) or (is_named and is_one_year):
+            return True
+        if any(column in self.years for column in numbered) or any(
+            fold(labels[k]) not in ("", fold(row[k])) for k in others
+        ):
+            return False
         if not others:
             return are_years or "" in labels[: self.extent] or len(set(labels)) < len(labels)
-        is_named = is_code_header(as_text(row[0])) or (self.has_codes and not _has_digit(row[0]))
         return is_named or (are_years and len(numbers) > 1 and not self.has_codes)
+
+    def _gives_units(self, row: Row) -> bool:
+        """Such as 'EUR' beside '1000', with no label."""
+        numbers = [as_text(cell) for cell in row if is_number(cell)]
+        values = [cell for cell in self._values(row) if not is_blank(cell)]
+        is_bare = row[0] == "" and count_filled(row) == len(values) > len(numbers)
+        return is_bare and all(re.fullmatch(r"1(\W?0+)+", text) for text in numbers)
 
     def _values(self, row: Row) -> list[Cell]:
         return [cell for column in self.numeric if (cell := cell_at(row, column)) != ""]
@@ -162,10 +182,12 @@ class Page:
             for column in range(self.extent)
         ]
         labels += [""] * (len(row) - len(labels))
-        if self._dates_the_header(row, labels):
+        if self._dates_the_header(row, labels) or self._gives_units(row):
             return True
         if not self._could_be_header(row):
             return False
+        if self._names_the_codes(row) and not any(map(is_number, row)):
+            return True
         # Years may as well be a unit's values, unless the labels above them call for more.
         has_years = any(map(is_number, row))
         needed = [

@@ -35,12 +35,12 @@ def stack(tables: dict[Path, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
 
 
 def _labels(paths: list[Path]) -> list[str]:
-    """The year in each file's name if that tells them apart, or else the name itself."""
+    """The year in each file's name if the years differ, or else the name itself."""
     years = [" ".join(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", path.name)) for path in paths]
-    for labels in (years, [path.stem for path in paths]):
-        if all(labels) and len(set(labels)) == len(paths):
-            return labels
-    return list(map(str, paths))
+    if all(years) and len(set(years)) > 1:
+        return years
+    stems = [path.stem for path in paths]
+    return stems if len(set(stems)) == len(paths) else list(map(str, paths))
 
 
 def _with_one_type(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
