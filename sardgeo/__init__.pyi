@@ -16,6 +16,7 @@ from .outputs.gis.geopackage import write_units as write_units
 from .outputs.maps.charts import plot_convergence as plot_convergence
 from .outputs.maps.charts import plot_correlogram as plot_correlogram
 from .outputs.maps.charts import plot_search as plot_search
+from .outputs.maps.placebo import plot_placebo as plot_placebo
 from .outputs.maps.plots import plot_comparison as plot_comparison
 from .outputs.maps.plots import plot_map as plot_map
 from .outputs.report.page import write_report as write_report

@@ -237,9 +237,12 @@ class Results(ABC, Generic[Kind]):
         return summarise(self._record)
 
     def diagnostics(self) -> pd.DataFrame:
-        """A row for each `check` of the fit: whether it is `ok`, and the `finding` in words."""
-        rows = [(each.name, bool(each.ok), each.finding) for each in all_checks(self._record)]
-        return pd.DataFrame(rows, columns=["check", "ok", "finding"]).astype({"ok": bool})
+        """A row for each `check` of the fit: whether it is `ok`, and the `finding` in words.
+
+        A check that the method cannot fail is `ok`, and False under `applies`.
+        """
+        rows = [(c.name, bool(c.ok), c.finding, c.applies) for c in all_checks(self._record)]
+        return pd.DataFrame(rows, columns=["check", "ok", "finding", "applies"])
 
     def influential_units(self) -> pd.DataFrame:
         """For each coefficient, the few `units` that push it most, and the fit without them.

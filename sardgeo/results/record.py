@@ -45,9 +45,13 @@ class Record(ABC):
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def with_notes(self, *notes: str) -> Self:
-        """With these warnings after its own. What has been worked out so far is kept."""
+        """With these warnings after its own."""
+        return self.changed(notes=tuple(dict.fromkeys([*self.notes, *notes])))
+
+    def changed(self, **members: object) -> Self:
+        """Like `replace`, but what has been worked out is kept, so it must not depend on these."""
         other = copy(self)
-        vars(other).update(vars(self), notes=tuple(dict.fromkeys([*self.notes, *notes])))
+        vars(other).update(vars(self), **members)
         return other
 
     @property

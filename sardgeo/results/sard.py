@@ -10,6 +10,8 @@ from sardgeo.core.arrays import Floats
 from sardgeo.diagnostics.convergence import convergence
 from sardgeo.errors import SardError, name_units
 from sardgeo.results import decomposition
+from sardgeo.results.evidence.placebo import run_placebo
+from sardgeo.results.evidence.verdict import verdict_table
 from sardgeo.results.forecasts.methods import ForecastingResults
 from sardgeo.space.columns import column
 from sardgeo.space.graphs import to_graph
@@ -78,6 +80,65 @@ class SARDResults(ForecastingResults):
         """W_ε, for `method="ml"`."""
         rings, data = self._record.estimate.rings, self._record.data
         return None if rings is None else to_graph(rings.weights, data.rows, data.ids)
+
+    def placebo(self, draws: int = 99, *, seed: int | None = 0, n_jobs: int = 1) -> pd.DataFrame:
+        """Test each force against refits on data that have no forces.
+
+        Each draw keeps the real start, the common growth, the covariates and the group effects.
+        What is left of each unit's growth keeps its size, and gets a random sign that whole
+        blocks of neighbours share. The bandwidths stay as they are.
+
+        Parameters
+        ----------
+        draws
+            How many refits. It takes 19 for a p-value of 0.05, and 99 for 0.01.
+        seed
+            The same seed gives the same draws, with any number of workers.
+        n_jobs
+            How many workers; -1 for every core.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each force's coefficient: its `estimate` and `t`; the two-sided `p_value`
+            from the rank of |t| among the draws; the draws' `median_abs_t` and their 95th
+            percentile, `critical_abs_t`; the `share_significant` of them at 5% by the method's own
+            test; and how many `draws` converged.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> units = sg.load_example()
+        >>> model = sg.SARD(units, start="inc_2000", end="inc_2010", tau=10, values="total")
+        >>> model.fit("naive", h_a=15, h_r=45).placebo(19, seed=1).index.tolist()
+        ['gamma_A', 'gamma_R', 'gamma_D']
+        """
+        return run_placebo(self._record, draws, seed, n_jobs)
+
+    def verdict(self, placebo: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Whether the data support each force, given its p-value, its sign and the fit's checks.
+
+        Parameters
+        ----------
+        placebo
+            The table from `placebo`. Without one, "ols", "iv", "ml-white" and "ml" support no
+            force, since they find forces where there are none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each force's coefficient: the `force`, the `verdict` ("supported", "not
+            supported" or "cannot tell") and the `reason`.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> dates = {"start": "inc_2000", "end": "inc_2010", "tau": 10}
+        >>> model = sg.SARD(sg.load_example(), **dates, values="total", topography="alt_km")
+        >>> model.fit("trajectory", h_a=15, h_r=45).verdict().loc["gamma_A", "verdict"]
+        'supported'
+        """
+        return verdict_table(self._record, placebo)
 
     def decompose(
         self,

@@ -27,6 +27,8 @@ class SardRecord(Record):
     """Stacked: each force's term at the start."""
     refit: Callable[[Observations, Specification], "SardRecord"]
     """Fits other observations, or the same ones in another way."""
+    placebo: pd.DataFrame | None = None
+    """The table of a placebo that was run on it, attached by `with_placebo`."""
 
     @property
     def forces(self) -> list[Term]:

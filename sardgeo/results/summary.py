@@ -10,7 +10,9 @@ import pandas as pd
 
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.results.benchmark_record import BenchmarkRecord
+from sardgeo.results.checks.check import Check
 from sardgeo.results.checks.listing import all_checks, classical_errors_are_doubted
+from sardgeo.results.evidence.verdict import force_verdicts, table_note
 from sardgeo.results.record import Record
 from sardgeo.results.sard_record import SardRecord
 
@@ -53,14 +55,29 @@ def _sections(fit: Record) -> Iterator[_Section]:
     yield _coefficients(fit)
     if isinstance(fit, SardRecord):
         yield from _equation(fit)
+        yield from _evidence(fit)
     elif isinstance(fit, BenchmarkRecord) and (impacts := fit.impacts) is not None:
         yield _Section("Impacts", _rows(impacts), [])
-    yield _Section(
-        "Checks", [], [f"{'ok' if c.ok else '!!'} {c.name}. {c.finding}" for c in checks]
-    )
+    yield _Section("Checks", [], [_line(check) for check in checks])
     findings = {check.finding for check in checks}
     if notes := [f"-- {note}" for note in fit.notes if note not in findings]:
         yield _Section("Warnings", [], notes)
+
+
+def _line(check: Check) -> str:
+    if not check.ok:
+        return f"!! {check.name}: {check.headline[0].lower()}{check.headline[1:]}. {check.finding}"
+    return f"{'ok' if check.applies else '--'} {check.name}. {check.finding}"
+
+
+def _evidence(fit: SardRecord) -> Iterator[_Section]:
+    if (placebo := fit.placebo) is not None:
+        titles = {"t": "t", "critical_abs_t": "95% of placebos' |t| below", "p_value": "p"}
+        table = placebo[list(titles)].rename(columns=titles)
+        yield _Section(f"Placebo ({placebo['draws'].max()} draws)", _rows(table), [])
+    if fit.is_estimated and (verdicts := force_verdicts(fit)):
+        lines = [f"{v.title[0].upper()}{v.title[1:]}: {v.verdict}. {v.reason}" for v in verdicts]
+        yield _Section("Verdict", [], lines)
 
 
 def _equation(fit: SardRecord) -> Iterator[_Section]:
@@ -115,6 +132,8 @@ def _coefficients(fit: Record) -> _Section:
     if classical_errors_are_doubted(fit):
         table["robust s.e."] = fit.errors_as("robust")
         lines = ["The classical errors are not credible here; robust ones stand beside them."]
+    if (note := table_note({fit.method: fit})) is not None:
+        lines.append(note)
     return _Section(f"Coefficients ({errors.in_words})", _rows(pd.DataFrame(table)), lines)
 
 

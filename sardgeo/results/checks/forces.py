@@ -7,8 +7,8 @@ import numpy as np
 
 from sardgeo.core.arrays import group_sums
 from sardgeo.core.equation.forces import FORCES, PHI
-from sardgeo.core.equation.terms import Diffusion
-from sardgeo.results.checks.check import Check
+from sardgeo.core.equation.terms import Diffusion, Drift
+from sardgeo.results.checks.check import Check, not_applicable
 from sardgeo.results.sard_record import SardRecord
 from sardgeo.results.structural import compounding
 
@@ -16,10 +16,21 @@ _STRONG_INSTRUMENTS = 10.0
 _COLLINEAR = 0.95
 _LEAKING = 0.05
 _SCALE_GAP = 0.05
+_MOSTLY_OFFSET = 0.5
 
 
 def of(fit: SardRecord) -> Iterator[Check]:
-    for check in (_instruments, _collinearity, _conservation, _lags, _pole, _scale, _diffusion):
+    checks = (
+        _instruments,
+        _collinearity,
+        _conservation,
+        _lags,
+        _offsets,
+        _pole,
+        _scale,
+        _diffusion,
+    )
+    for check in checks:
         yield from check(fit)
 
 
@@ -28,7 +39,9 @@ def _instruments(fit: SardRecord) -> Iterator[Check]:
         ok = strength >= _STRONG_INSTRUMENTS
         finding = f"Cragg and Donald's first-stage F is {strength:.3g}"
         weak = ", below 10: the instruments are weak, and the estimates lean towards OLS."
-        yield Check("Instruments", ok, finding + ("." if ok else weak))
+        yield Check(
+            "Instruments", ok, finding + ("." if ok else weak), failure="The instruments are weak"
+        )
 
 
 def _collinearity(fit: SardRecord) -> Iterator[Check]:
@@ -48,14 +61,18 @@ def _collinearity(fit: SardRecord) -> Iterator[Check]:
                 " They are nearly collinear: read them together, or set the bandwidths "
                 "further apart."
             )
+        failure = f"{one.title.capitalize()} and {other.title} are hard to tell apart"
         name = f"{one.label} and {other.label} distinct"
-        yield Check(name, ok, finding, coefficients=(one.name, other.name))
+        yield Check(name, ok, finding, coefficients=(one.name, other.name), failure=failure)
 
 
 def _conservation(fit: SardRecord) -> Iterator[Check]:
     if fit.spec.form.relocates or not fit.forces:
         return
-    data = fit.data
+    data, name = fit.data, "Forces sum to zero"
+    if fit.spec.scheme == "volumes":
+        yield not_applicable(name, "what leaves a unit by a border enters its neighbour.")
+        return
     moved = fit.regressors * data.space.areas[data.units, None]
     periods = np.unique(data.stack("begins"), return_inverse=True)[1]
     net = np.abs(group_sums(moved, periods)).sum(axis=0)
@@ -68,7 +85,8 @@ def _conservation(fit: SardRecord) -> Iterator[Check]:
     )
     advice = " The excess is growth that the grid makes up; scheme='volumes' has none."
     ok = bool(leaks.max() < _LEAKING)
-    yield Check("Forces sum to zero", ok, finding + ("" if ok else advice))
+    failure = "The forces create or destroy some of the total"
+    yield Check(name, ok, finding + ("" if ok else advice), failure=failure)
 
 
 def _lags(fit: SardRecord) -> Iterator[Check]:
@@ -92,7 +110,35 @@ def _lags(fit: SardRecord) -> Iterator[Check]:
         )
         if astray:
             finding += f" The lags of {', '.join(astray)} are picking up something else."
-        yield Check("Lags match theory", not astray, finding)
+        yield Check(
+            "Lags match theory", not astray, finding, failure="The lags do not match theory"
+        )
+
+
+def _offsets(fit: SardRecord) -> Iterator[Check]:
+    """If all grows at the rate g, a force's lag is g times its term, or 2g if that is quadratic.
+
+    The data then fix only γ + gρ, and a ρ that noise has pushed away takes γ with it.
+    """
+    name = "Forces apart from common growth"
+    if not fit.forces:
+        return
+    if not fit.spec.form.lagged:
+        yield not_applicable(name, "the method has no lags.")
+        return
+    data, params = fit.data, fit.params
+    areas = data.space.areas[data.units]
+    rate, shares = areas @ data.response / (areas @ data.stack("start")), {}
+    for force in fit.forces:
+        if params[force.name]:
+            degree = 2 if isinstance(force, Drift) and force.height is None else 1
+            shares[force.name] = -degree * rate * params[force.lag_name] / params[force.name]
+    listed = ", ".join(f"{key} {max(share, 0):.0%}" for key, share in shares.items()) or "none"
+    finding = f"The share of each coefficient that only offsets its lag on common growth: {listed}."
+    if offset := tuple(key for key, share in shares.items() if share > _MOSTLY_OFFSET):
+        finding += " Data with no forces give such pairs too."
+    failure = "The lags turn common growth into forces"
+    yield Check(name, not offset, finding, coefficients=offset, failure=failure, decisive=True)
 
 
 def _pole(fit: SardRecord) -> Iterator[Check]:
@@ -102,16 +148,23 @@ def _pole(fit: SardRecord) -> Iterator[Check]:
             " Above 1 the fit lies beyond a pole of the likelihood, where the lags no longer "
             "describe a stable process. method='trajectory' has no lags."
         )
-        yield Check("Before the first pole", largest < 1, finding + beyond * (largest >= 1), True)
+        yield Check(
+            "Before the first pole",
+            largest < 1,
+            finding + beyond * (largest >= 1),
+            True,
+            failure="The fit lies beyond a pole of the likelihood",
+        )
 
 
 def _scale(fit: SardRecord) -> Iterator[Check]:
+    failure = "The scale of the structural parameters is in doubt"
     if not fit.structure.from_total:
         finding = (
             "The growth of the total gives no credible scale factor, so the structural parameters "
             f"use ln(1 + phi * tau) / (phi * tau) = {fit.structure.factor.value:.3g}."
         )
-        yield Check("Scale factor", False, finding, True)
+        yield Check("Scale factor", False, finding, True, failure=failure)
     elif not fit.spec.form.integrated:
         implied = compounding(fit.params[PHI], fit.data.tau)
         gap = abs(fit.structure.factor.value / implied - 1)
@@ -120,7 +173,9 @@ def _scale(fit: SardRecord) -> Iterator[Check]:
             f"{implied:.3f}."
         )
         doubt = f" The structural parameters' errors leave out that gap of {gap:.0%}."
-        yield Check("Scale factor", gap < _SCALE_GAP, finding + doubt * (gap >= _SCALE_GAP))
+        yield Check(
+            "Scale factor", gap < _SCALE_GAP, finding + doubt * (gap >= _SCALE_GAP), failure=failure
+        )
 
 
 def _diffusion(fit: SardRecord) -> Iterator[Check]:
@@ -137,4 +192,13 @@ def _diffusion(fit: SardRecord) -> Iterator[Check]:
             )
         elif gamma == 0 and fit.is_estimated:
             finding = f"{name} is at its bound of zero: the data show no diffusion."
-        yield Check(force.title.capitalize(), not gamma < 0, finding, coefficients=(name,))
+        elif fit.spec.form.integrated:
+            finding = f"Not applicable: the method keeps {name} at zero or above."
+        yield Check(
+            force.title.capitalize(),
+            not gamma < 0,
+            finding,
+            coefficients=(name,),
+            failure=f"{force.title.capitalize()} is negative",
+            applies=not fit.spec.form.integrated,
+        )

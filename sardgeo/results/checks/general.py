@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from sardgeo.core.arrays import group_sums
+from sardgeo.core.estimation import student
 from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.diagnostics import moran
@@ -19,15 +20,17 @@ VARIANCE, CORRELATION = "Equal variance", "Independent errors"
 # Among normal errors the largest 1% hold 8% of the squares.
 _CONCENTRATED = 0.2
 _MOST_OMITTED = 5
+# After weighting, one fifth of the units by level may have this many times the variance of another.
+_UNEQUAL = 3.0
 
 
 def of_the_estimate(fit: Record) -> Iterator[Check]:
     """The cheap ones, whose failure spoils the numbers themselves."""
     if fit.is_estimated:
         failed = "The fit did not converge. Do not use it; try other bandwidths or another method."
-        yield Check(
-            "Convergence", fit.converged, "The fit converged." if fit.converged else failed, True
-        )
+        finding = "The fit converged." if fit.converged else failed
+        failure = "The fit did not converge"
+        yield Check("Convergence", fit.converged, finding, True, failure=failure, decisive=True)
     if (found := fit.estimate.approximation) is not None:
         ok = found.valid and found.coefficient_error < 0.5
         finding = (
@@ -43,7 +46,13 @@ def of_the_estimate(fit: Record) -> Iterator[Check]:
                 " Beyond a pole the likelihood has many modes close together, and the probes may "
                 "have chosen another than logdet='exact' would."
             )
-        yield Check("Approximation", ok, finding + ("" if ok else doubt), True)
+        yield Check(
+            "Approximation",
+            ok,
+            finding + ("" if ok else doubt),
+            True,
+            failure="The approximate likelihood may have misled the fit",
+        )
     if fit.data.unit_effects is not None and fit.is_estimated:
         yield _short_panel(fit)
 
@@ -73,13 +82,14 @@ def influential_units(fit: Record) -> pd.DataFrame:
 
 def _short_panel(fit: Record) -> Check:
     data, before, phi = fit.data, fit.uncorrected_phi, fit.params["phi"]
+    failure = "The panel is too short for unit effects"
     if before is None:
         finding = (
             f"With unit effects and {len(data.periods) + 1} dates, phi is biased downward and the "
             "other coefficients with it. SARD corrects that from five dates on; else use "
             "effects='time'."
         )
-        return Check("Short panel", False, finding, True)
+        return Check("Short panel", False, finding, True, failure=failure)
     finding = f"A split-panel jackknife corrects phi from {before:.3g} to {phi:.3g}."
     start, end = data.totals.T
     if explosive := (phi * data.span > np.log(end / start).sum() + 0.5):
@@ -87,23 +97,34 @@ def _short_panel(fit: Record) -> Check:
             " That is far above the growth of the total: the halves of the panel differ too much "
             "for the correction to hold. Do not use this fit; use effects='time'."
         )
-    return Check("Short panel", not explosive, finding, True)
+    return Check("Short panel", not explosive, finding, True, failure=failure, decisive=True)
 
 
 def _variance(fit: Record) -> Check:
     data, estimate = fit.data, fit.estimate
     rows = np.flatnonzero(np.isfinite(estimate.standardised))
-    squares = estimate.standardised[rows] ** 2
+    errors = estimate.standardised[rows]
+    if estimate.in_logs is not None:
+        # The fit allows for heavy tails, so each error becomes the normal one that is as rare.
+        errors = stats.norm.isf(np.maximum(stats.t.sf(np.abs(errors), student.FREEDOM), 1e-300))
+    squares = errors**2
     top = max(len(squares) // 100, 1)
     held = np.sort(squares)[-top:].sum() / squares.sum()
     level = variance_terms(data.stack("start"), data.space.areas[data.units])[rows, 0]
+    fifths = [part.mean() for part in np.array_split(squares[np.argsort(level)], 5)]
+    if "level" in fit.variance_powers:
+        # The fitted power leaves no trend in the level, so the test is for a bend.
+        level = level - level.mean()
+        level = level**2 - level * (level**3).sum() / (level**2).sum()
     p_value = stats.chi2.sf(len(squares) * np.corrcoef(level, squares)[0, 1] ** 2, 1)
-    ok = not p_value < SIGNIFICANCE and (held < _CONCENTRATED or len(squares) < 200)
+    is_weighted, changes = bool(len(estimate.powers)), bool(p_value < SIGNIFICANCE)
+    is_slight = is_weighted and max(fifths) < _UNEQUAL * min(fifths)
+    ok = (is_slight or not changes) and (held < _CONCENTRATED or len(squares) < 200)
+    how = "does not change" if not changes else "changes little" if is_slight else "changes"
     finding = (
-        f"{'After weighting, the' if len(estimate.powers) else 'The'} largest "
+        f"{'After weighting, the' if is_weighted else 'The'} largest "
         f"{top / len(squares):.0%} of errors hold {held:.0%} of the squared error, and their size "
-        f"{'changes' if p_value < SIGNIFICANCE else 'does not change'} with the level "
-        f"(Breusch and Pagan's p {_p(p_value)})."
+        f"{how} with the level (Breusch and Pagan's p {_p(p_value)})."
     )
     if not ok:
         worst = int(squares.argmax())
@@ -111,9 +132,9 @@ def _variance(fit: Record) -> Check:
         finding += f" The largest, of {unit}, alone holds {squares[worst] / squares.sum():.0%}."
         finding += " Classical standard errors are not credible"
         finding += "." if fit.errors.cov_type == "classical" else ", but this fit's allow for that."
-        if not len(estimate.powers) and isinstance(fit, SardRecord):
+        if not is_weighted and isinstance(fit, SardRecord):
             finding += " See whether the findings survive variance='power'."
-    return Check(VARIANCE, ok, finding)
+    return Check(VARIANCE, ok, finding, failure="The errors differ in size")
 
 
 def _correlation(fit: Record) -> Iterator[Check]:
@@ -134,7 +155,7 @@ def _correlation(fit: Record) -> Iterator[Check]:
         )
     elif found["I"] > found["upper"]:
         finding += " The excess is too small to matter."
-    yield Check(CORRELATION, ok, finding)
+    yield Check(CORRELATION, ok, finding, failure="Neighbours' errors are alike")
 
 
 def _influence(fit: Record) -> Check:
@@ -152,7 +173,13 @@ def _influence(fit: Record) -> Check:
         finding = f"A few units drive the fit: {'; '.join(driven.values())}."
         culprits = tuple(dict.fromkeys(units))
         return Check(
-            "Influential units", False, finding, coefficients=tuple(driven), units=culprits
+            "Influential units",
+            False,
+            finding,
+            coefficients=tuple(driven),
+            units=culprits,
+            failure="A few units drive the estimate",
+            decisive=True,
         )
     few = "unit" if (count := len(table["units"].iloc[0])) == 1 else f"{count} units"
     finding = f"No significant coefficient rests on its most influential {few}."

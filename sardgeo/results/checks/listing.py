@@ -1,29 +1,44 @@
 """Which checks a fit gets."""
 
 from sardgeo.errors import warn
-from sardgeo.results.checks import forces, general
+from sardgeo.results.checks import forces, general, growth, outliers, ties
 from sardgeo.results.checks.check import Check
 from sardgeo.results.record import Record
 from sardgeo.results.sard_record import SardRecord
 
 
 def all_checks(fit: Record) -> list[Check]:
-    """Those that failed come first."""
+    """Those that failed come first, and those that do not apply last."""
 
     def work() -> list[Check]:
-        return sorted([*_cheap_checks(fit), *general.of_the_errors(fit)], key=lambda each: each.ok)
+        found = [*checks_of_the_whole(fit), outliers.check(fit), *general.of_the_errors(fit)]
+        found += ties.check(fit) if isinstance(fit, SardRecord) else ()
+        return sorted(found, key=lambda each: (each.ok, not each.applies))
 
     return fit.remembered("checks", work)
 
 
+def checks_of_the_whole(fit: Record) -> list[Check]:
+    """Those that need one run of the equation at most, and no refit."""
+    total = [growth.total(fit)] if isinstance(fit, SardRecord) else []
+    return [*_cheap_checks(fit), growth.against_a_constant(fit), *total]
+
+
 def classical_errors_are_doubted(fit: Record) -> bool:
+    if not fit.is_estimated or fit.errors.cov_type != "classical":
+        return False
     failed = {check.name for check in all_checks(fit) if not check.ok}
-    doubts = failed & {general.VARIANCE, general.CORRELATION}
-    return fit.is_estimated and fit.errors.cov_type == "classical" and bool(doubts)
+    return bool(failed & {general.VARIANCE, general.CORRELATION})
 
 
 def warn_of_faults(fit: Record) -> None:
-    for check in _cheap_checks(fit):
+    checks = _cheap_checks(fit)
+    if isinstance(fit, SardRecord):
+        if (suspects := outliers.warning(fit.data)) is not None:
+            warn(suspects)
+        if fit.spec.form.integrated and fit.is_estimated:
+            checks.append(growth.total(fit))
+    for check in checks:
         if check.urgent and not check.ok:
             warn(check.finding)
 

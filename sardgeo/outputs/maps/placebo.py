@@ -1,0 +1,71 @@
+"""Each force's |t| among those of its placebos."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sardgeo.core.equation.forces import title_of
+from sardgeo.errors import SardError
+from sardgeo.outputs.maps.choropleth import INK
+from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.results.evidence.placebo import DRAWN
+
+_COLUMNS = {"t", "p_value", "critical_abs_t", "draws"}
+_REAL, _PLACEBO, _BAND = "#d55e00", "#555555", "#dddddd"
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def plot_placebo(placebo: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw each force's |t| beside those that data with no forces give.
+
+    A force whose diamond lies within the grey band is no stronger than its placebos.
+
+    Parameters
+    ----------
+    placebo
+        The table from `fit.placebo`.
+    ax
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2000", end="inc_2010", tau=10, values="total")
+    >>> placebo = model.fit("naive", h_a=15, h_r=45).placebo(19, seed=1)
+    >>> [label.get_text() for label in sg.plot_placebo(placebo).get_yticklabels()]
+    ['Aggregation', 'Repulsion', 'Diffusion']
+    """
+    if not isinstance(placebo, pd.DataFrame) or not set(placebo) >= _COLUMNS or placebo.empty:
+        raise SardError("plot_placebo needs the table that fit.placebo(draws, seed=...) returns.")
+    if ax is None:
+        size = (7.2, 1.4 + 0.5 * len(placebo))
+        ax = new_figure(figsize=size, layout="constrained").add_subplot()
+    rows, drawn = np.arange(len(placebo)), placebo.attrs.get(DRAWN, {})
+    band = ax.barh(rows, placebo["critical_abs_t"], 0.62, color=_BAND)
+    keys: dict[str, object] = {"95% of placebos": band}
+    for row, (name, p_value) in enumerate(placebo["p_value"].items()):
+        if len(sizes := np.abs(drawn.get(name, []))):
+            heights = row + 0.5 * (np.arange(len(sizes)) * _GOLDEN % 1 - 0.5)
+            keys["A placebo, with no forces"] = ax.scatter(
+                sizes, heights, s=7, color=_PLACEBO, alpha=0.6, lw=0, zorder=2, clip_on=False
+            )
+        beside = {"xycoords": ("axes fraction", "data"), "va": "center", "color": INK}
+        ax.annotate(f"p = {p_value:.2g}", (1.02, row), fontsize=8, **beside)  # type: ignore[arg-type]
+    keys["The real data"] = ax.scatter(
+        placebo["t"].abs(), rows, s=48, marker="D", color=_REAL, ec="white", zorder=3, clip_on=False
+    )
+    titles = [title_of(str(name).removeprefix("gamma_")) for name in placebo.index]
+    ax.set_yticks(rows, [title[0].upper() + title[1:] for title in titles], parse_math=False)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.set_xlim(left=0)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=8, colors=INK)
+    draws = int(placebo["draws"].max())
+    ax.set_xlabel(f"Size of the t statistic, against {draws} placebos", fontsize=9, color=INK)
+    above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3}
+    ax.legend(list(keys.values())[::-1], list(keys)[::-1], frameon=False, fontsize=7.5, **above)  # type: ignore[call-overload]
+    return ax

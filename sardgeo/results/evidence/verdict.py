@@ -1,0 +1,253 @@
+"""The one verdict that every output gives: on each force, and on which fit to believe."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sardgeo.core.equation.forces import FORCES
+from sardgeo.core.equation.terms import Term
+from sardgeo.results.checks import outliers
+from sardgeo.results.checks.check import Check
+from sardgeo.results.checks.listing import all_checks, checks_of_the_whole
+from sardgeo.results.evidence.placebo import FEWEST_DRAWS, LEVEL, checked
+from sardgeo.results.record import Record
+from sardgeo.results.sard_record import SardRecord
+
+Answer: TypeAlias = Literal["supported", "not supported", "cannot tell"]
+SUPPORTED: Answer = "supported"
+NOT_SUPPORTED: Answer = "not supported"
+CANNOT_TELL: Answer = "cannot tell"
+
+LAG_NOTE = (
+    "The p-values and stars of the methods with lags (ols, iv, ml-white and ml) do not show that "
+    "a force exists: the lags turn common growth into forces, so data with no forces get stars "
+    "too. Only a placebo can tell."
+)
+# A search for bandwidths is about as good as this many separate tries at a small p-value.
+_TRIES_OF_A_SEARCH = 3
+# Of R² of growth: the chosen fit is kept unless another explains this much more.
+_CLEARLY_MORE = 0.01
+
+
+@dataclass(frozen=True)
+class ForceVerdict:
+    name: str
+    """Of its coefficient, such as `gamma_A`."""
+    label: str
+    title: str
+    verdict: Answer
+    reason: str
+    is_reversed: bool = False
+    """The data do show an effect, but against theory, so the force as named is not supported."""
+
+    @property
+    def is_supported(self) -> bool:
+        return self.verdict == SUPPORTED
+
+    @property
+    def has_effect(self) -> bool:
+        """Whether the estimate is more than chance, whatever its sign."""
+        return self.is_supported or self.is_reversed
+
+
+@dataclass(frozen=True)
+class Belief:
+    name: str | None
+    """Of the fit to believe. None if none can be."""
+    reason: str
+    """In plain words. It names no option."""
+    options: Mapping[str, str | int] = field(default_factory=dict)
+    """What to ask for if the chosen method fails, such as {"method": "relocation"}."""
+
+    @property
+    def option(self) -> str | None:
+        """The `options` as the command takes them."""
+        return " ".join(f"--{key} {value}" for key, value in self.options.items()) or None
+
+
+def table_note(fits: Mapping[str, Record]) -> str | None:
+    """What a table of these fits' coefficients must say, if anything."""
+    return LAG_NOTE if any(map(_has_lags, fits.values())) else None
+
+
+def force_verdicts(fit: Record, placebo: pd.DataFrame | None = None) -> list[ForceVerdict]:
+    """One for each force; none for a benchmark. Without a `placebo`, the record's own is used."""
+    if not isinstance(fit, SardRecord):
+        return []
+    placebo = fit.placebo if placebo is None else checked(fit, placebo)
+    return [_verdict(fit, force, placebo) for force in fit.forces]
+
+
+def verdict_table(fit: Record, placebo: pd.DataFrame | None = None) -> pd.DataFrame:
+    found = force_verdicts(fit, placebo)
+    return pd.DataFrame(
+        [(each.title, each.verdict, each.reason) for each in found],
+        pd.Index([each.name for each in found], name="parameter", dtype=str),
+        ["force", "verdict", "reason"],
+    )
+
+
+def which_to_believe(fits: Mapping[str, Record]) -> Belief:
+    """Of the fits that pass the decisive checks, that which explains most growth.
+
+    The first is the chosen one. A benchmark is believed only if no fit of SARD can be.
+    """
+    first, chosen = next(iter(fits.items()))
+    doubts = {name: _doubt(fit) for name, fit in fits.items()}
+    sound = {name: fit.rsquared_growth for name, fit in fits.items() if doubts[name] is None}
+    sard = {name: share for name, share in sound.items() if isinstance(fits[name], SardRecord)}
+    against = "" if doubts[first] is None else f"Do not rely on {chosen.label}: {doubts[first]}. "
+    if not sound:
+        others = "No other fit passes its checks either." if len(fits) > 1 else ""
+        return Belief(None, (against + others).strip(), _options(chosen, fits, None))
+    pool = sard or sound
+    best = max(pool, key=lambda name: pool[name] + _CLEARLY_MORE * (name == first))
+    reason = (
+        f"{against}Believe {fits[best].label}, which explains {_share(sound[best])} of the "
+        "differences in growth between places"
+    )
+    is_beaten = best != first and first in sound
+    reason += f", against {_share(sound[first])} for {chosen.label}." if is_beaten else "."
+    if not any(each.has_effect for each in force_verdicts(fits[best])):
+        reason += " It establishes none of the forces."
+    if sound[rival := max(sound, key=lambda name: sound[name])] > sound[best] + _CLEARLY_MORE:
+        reason += f" The benchmark {fits[rival].label} explains more: {_share(sound[rival])}."
+    return Belief(best, reason, {} if best == first else _options(chosen, fits, fits[best]))
+
+
+def _verdict(fit: SardRecord, force: Term, placebo: pd.DataFrame | None) -> ForceVerdict:
+    answer, reason = _weigh(fit, force.name, placebo)
+    if is_reversed := bool(
+        answer == SUPPORTED and fit.params[force.name] * force.expected_sign < 0
+    ):
+        answer = NOT_SUPPORTED
+        reason = f"The data show the opposite of what theory expects. {reason}"
+    elif answer == SUPPORTED and FORCES[force.label[0]].diffuses:
+        # A unit counted too high at the start seems to lose to its neighbours.
+        reason += " Noise in the starting level would push it the same way."
+    return ForceVerdict(force.name, force.label, force.title, answer, reason, is_reversed)
+
+
+def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[Answer, str]:
+    """Whether the coefficient differs from zero, whatever its sign."""
+    if not fit.is_estimated:
+        return CANNOT_TELL, "The coefficient was given, not estimated."
+    faults = [
+        check
+        for check in all_checks(fit)
+        if check.decisive and not check.ok and name in (check.coefficients or [name])
+    ]
+    p, instead = fit.pvalues[name], _instead(fit)
+    # These can hide a force as well as make one up.
+    if not fit.converged or any(check.name == outliers.NAME for check in faults):
+        return CANNOT_TELL, _listed(faults) + instead
+    if np.isnan(p):
+        return CANNOT_TELL, f"The estimate has no standard error.{instead}"
+    if p >= LEVEL:
+        return NOT_SUPPORTED, f"Chance could give an estimate of this size ({_p(p)})."
+    evidence = f"The estimate is beyond chance ({_p(p)})"
+    if placebo is not None and (draws := int(placebo["draws"][name])) >= FEWEST_DRAWS:
+        rank = f"{_p(placebo['p_value'][name])} among {draws} placebos"
+        if not placebo["p_value"][name] <= LEVEL:
+            return NOT_SUPPORTED, f"Data with no forces give as strong a result ({rank})."
+        evidence += f", and beyond what data with no forces give ({rank})"
+    elif fit.spec.form.lagged:
+        return CANNOT_TELL, (
+            f"This method finds forces even where there are none. Run a placebo of {FEWEST_DRAWS} "
+            f"draws or more, or use {_as_arguments(fit)}."
+        )
+    elif fit.errors.cov_type in ("classical", "robust") and not (p := _conley_p(fit, name)) < LEVEL:
+        return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
+    if faults:
+        return CANNOT_TELL, _listed(faults) + instead
+    if not _adjusted_p(fit)[name] < LEVEL:
+        tried = "forces and bandwidths" if _was_searched(fit) else "forces"
+        return CANNOT_TELL, f"Among so many {tried}, chance could give one such result ({_p(p)})."
+    return SUPPORTED, f"{evidence}."
+
+
+def _adjusted_p(fit: SardRecord) -> pd.Series:
+    """By Holm's method, for all the forces tested, and for a search."""
+    p = fit.pvalues[[force.name for force in fit.forces]].fillna(1).sort_values()
+    tries = _TRIES_OF_A_SEARCH if _was_searched(fit) else 1
+    return (p * tries * np.arange(len(p), 0, -1)).cummax()
+
+
+def _was_searched(fit: SardRecord) -> bool:
+    return fit.search is not None and len(fit.search) > 1
+
+
+def _conley_p(fit: SardRecord, name: str) -> float:
+    found, k = fit.remembered("conley", lambda: fit.covariance_as("conley")), fit.names.index(name)
+    freedom = np.broadcast_to(found.freedom, len(fit.names))[k]
+    return float(2 * stats.t.sf(abs(fit.params[name]) / np.sqrt(found.matrix[k, k]), freedom))
+
+
+def _doubt(fit: Record) -> str | None:
+    """Why the fit as a whole is not to be believed, if it is not."""
+    if not fit.is_estimated:
+        return "its coefficients were given, not estimated"
+    if faults := _whole_faults(fit):
+        return " and ".join(check.headline[0].lower() + check.headline[1:] for check in faults)
+    if isinstance(fit, SardRecord) and _has_lags(fit):
+        if fit.placebo is None or fit.placebo["draws"].max() < FEWEST_DRAWS:
+            return "it finds forces even where there are none, and no placebo has tested it"
+        if not any(each.has_effect for each in force_verdicts(fit)):
+            return "none of its forces passes both the placebo and the checks"
+    return None
+
+
+def _options(
+    chosen: Record, fits: Mapping[str, Record], believed: Record | None
+) -> dict[str, str | int]:
+    if isinstance(believed, SardRecord):
+        return {"method": believed.method}
+    if any(map(_relocates, fits.values())):
+        untested = isinstance(chosen, SardRecord) and _has_lags(chosen) and chosen.placebo is None
+        return {"placebo": 99} if untested and not _whole_faults(chosen) else {}
+    return dict(_for_relocation(chosen))
+
+
+def _whole_faults(fit: Record) -> list[Check]:
+    return [c for c in checks_of_the_whole(fit) if c.decisive and not c.ok and not c.coefficients]
+
+
+def _for_relocation(fit: Record) -> dict[str, str]:
+    options = {"method": "relocation"}
+    if not fit.data.conventions.is_physical:
+        options["conventions"] = "metric"
+    if fit.data.options.has_unit_effects:
+        options["effects"] = "time"
+    return options
+
+
+def _instead(fit: SardRecord) -> str:
+    return "" if _relocates(fit) else f" Use {_as_arguments(fit)}."
+
+
+def _as_arguments(fit: SardRecord) -> str:
+    return " with ".join(f"{key}={value!r}" for key, value in _for_relocation(fit).items())
+
+
+def _has_lags(fit: Record) -> bool:
+    return isinstance(fit, SardRecord) and fit.spec.form.lagged and bool(fit.forces)
+
+
+def _relocates(fit: Record) -> bool:
+    return isinstance(fit, SardRecord) and fit.spec.form.relocates
+
+
+def _listed(faults: list[Check]) -> str:
+    return " ".join(f"{check.headline}." for check in faults)
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
+def _share(value: float) -> str:
+    return f"{max(value, 0):.0%}" if not 0 < value < 0.095 else f"{value:.1%}"
