@@ -66,7 +66,7 @@ def _sections(fit: Record) -> Iterator[_Section]:
 
 def _line(check: Check) -> str:
     if not check.ok:
-        return f"!! {check.name}: {check.headline[0].lower()}{check.headline[1:]}. {check.finding}"
+        return f"!! {check.name}. {check.headline}. {check.finding}"
     return f"{'ok' if check.applies else '--'} {check.name}. {check.finding}"
 
 
@@ -150,7 +150,8 @@ def _as_text(section: _Section) -> str:
     for name, *cells in section.rows:
         padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         lines.append("  ".join([name.ljust(widths[0]), *padded]).rstrip())
-    lines += [textwrap.fill(line, _WIDTH, subsequent_indent="   ") for line in section.lines]
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="   ", break_on_hyphens=False)
+    lines += map(wrapper.fill, section.lines)
     return "\n".join(lines)
 
 

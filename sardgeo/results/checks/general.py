@@ -29,7 +29,7 @@ def of_the_estimate(fit: Record) -> Iterator[Check]:
     if fit.is_estimated:
         failed = "The fit did not converge. Do not use it; try other bandwidths or another method."
         finding = "The fit converged." if fit.converged else failed
-        failure = "The fit did not converge"
+        failure = "The fit failed"
         yield Check("Convergence", fit.converged, finding, True, failure=failure, decisive=True)
     if (found := fit.estimate.approximation) is not None:
         ok = found.valid and found.coefficient_error < 0.5
