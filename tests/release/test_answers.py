@@ -11,7 +11,9 @@ from tests.release.record import FROZEN
 ANSWERS = json.loads((FROZEN / "answers.json").read_text(encoding="utf-8"))
 # A closed form moves only by rounding. An optimiser may stop elsewhere within its tolerance.
 CLOSED_FORM, ITERATED = 1e-6, 1e-3
-OF_A_STANDARD_ERROR = 0.005
+OF_A_STANDARD_ERROR = {CLOSED_FORM: 1e-6, ITERATED: 0.005}
+# A contribution is a difference of two growth rates, and has their rounding however small it is.
+OF_A_YEARLY_RATE = 1e-10
 OF_A_LOG_LIKELIHOOD = 1e-3
 
 
@@ -23,14 +25,17 @@ def differences(old, new, tolerance, path=()):
                 yield f"{(*path, key)} is gone"
             elif key == "criteria":
                 yield from _beyond(value, new[key], dict.fromkeys(value, OF_A_LOG_LIKELIHOOD), path)
-            elif key in ("params", "structural") and tolerance == ITERATED:
+            elif key in ("params", "structural"):
                 errors = old["bse" if key == "params" else "structural_bse"]
-                margins = {name: OF_A_STANDARD_ERROR * error for name, error in errors.items()}
+                margins = {
+                    name: OF_A_STANDARD_ERROR[tolerance] * error for name, error in errors.items()
+                }
                 yield from _beyond(value, new[key], margins, (*path, key))
             else:
                 yield from differences(value, new[key], tolerance, (*path, key))
     elif isinstance(old, float | list):
         margin = tolerance * np.max(np.nan_to_num(np.abs(old)))
+        margin = max(margin, OF_A_YEARLY_RATE * path[-1].startswith("g_"))
         same_shape = np.shape(old) == np.shape(new)
         if not (same_shape and np.allclose(new, old, rtol=0, atol=margin, equal_nan=True)):
             yield f"{path} was {old} and is {new}"
