@@ -7,7 +7,9 @@ from scipy import sparse
 from sardgeo.core.logdet import determinants
 from sardgeo.core.logdet.frontal import Front
 from sardgeo.core.logdet.krylov import largest_real_eigenvalue
-from sardgeo.core.operators.lags import combine
+from sardgeo.core.logdet.lag_determinant import LagDeterminant
+from sardgeo.core.logdet.symmetric_determinant import SymmetricDeterminant
+from sardgeo.core.operators.lags import Lag, combine
 from sardgeo.model.designs import regression
 from tests.maps import model_of, spec_of, towns
 
@@ -40,8 +42,8 @@ RHO = np.array([3.0, -2.0, 4.0, 3.0])
 
 
 def test_a_probed_determinant_is_within_its_stated_error(lags):
-    exact = determinants.LagDeterminant(lags, RHO, "exact").evaluate(RHO)
-    probed = determinants.LagDeterminant(lags, RHO, "stochastic").evaluate(RHO)
+    exact = LagDeterminant(lags, RHO, "exact").evaluate(RHO)
+    probed = LagDeterminant(lags, RHO, "stochastic").evaluate(RHO)
     missed = np.r_[probed.value - exact.value, probed.gradient - exact.gradient]
     assert probed.valid
     assert np.all(np.abs(missed) < 4 * np.sqrt(np.diag(probed.errors)))
@@ -53,7 +55,7 @@ def test_the_hessian_from_one_factorisation_is_near_the_dense_one(lags, monkeypa
     dense = np.array([lag.formed().toarray() for lag in lags])
     solved = np.linalg.solve(np.eye(220) - np.tensordot(RHO, dense, 1), dense)
     expected = -np.einsum("jab,kba->jk", solved, solved)
-    found = determinants.LagDeterminant(lags, RHO, "auto").hessian(RHO)
+    found = LagDeterminant(lags, RHO, "auto").hessian(RHO)
     probe_errors = np.sqrt(2 / 32) * np.linalg.norm(solved @ solved, axis=(1, 2))
     assert np.all(np.abs(np.diag(found - expected)) < 3 * probe_errors)
     assert probe_errors[3] < 0.05 * abs(expected[3, 3])
@@ -67,3 +69,49 @@ def test_the_largest_eigenvalue_of_a_large_map_equals_the_dense_one():
     values = np.linalg.eigvals(operator @ np.eye(600))
     expected = values[values.imag == 0].real.max()
     assert largest_real_eigenvalue(operator) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.fixture
+def dear(monkeypatch):
+    """Every factorisation counts as dear, as those of a country do."""
+    monkeypatch.setattr(determinants, "_CHEAP_FLOPS", 0)
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_a_front_that_slides_far_equals_dense_algebra(single):
+    rng, n = np.random.default_rng(0), 900
+    places = np.sort(rng.beta(2, 2, n))
+    dense = rng.normal(size=(n, n)) * (np.abs(places - places[:, None]) < 0.03) / 12
+    factors = Front([sparse.csr_array(dense)]).factorise(np.ones(1), single=single)
+    tolerance = 1e-4 if single else 1e-10
+    assert factors.logdet == pytest.approx(np.linalg.slogdet(np.eye(n) - dense)[1], abs=tolerance)
+    expected = np.diag(dense @ np.linalg.inv(np.eye(n) - dense))
+    assert factors.shares()[:, 0] == pytest.approx(expected, abs=tolerance)
+
+
+def test_single_precision_gives_way_to_double_beside_a_pole(dear):
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(200, 200))
+    matrix += matrix.T
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    rho = np.array([(1 - 1e-7) / eigenvalues[-1]])
+    found = LagDeterminant([Lag(sparse.csr_array(matrix))], rho, "auto").evaluate(rho)
+    assert found.value == pytest.approx(np.log(1 - rho * eigenvalues).sum(), abs=1e-6)
+
+
+def test_an_economical_symmetric_determinant_equals_that_from_eigenvalues(dear):
+    links = sparse.random_array((500, 500), density=0.01, rng=np.random.default_rng(0))
+    matrix = sparse.csr_array(links + links.T)
+    eigenvalues = np.linalg.eigvalsh(matrix.toarray())
+    lam = np.array([0.9 / eigenvalues[-1]])
+    determinant = SymmetricDeterminant(matrix, "auto", economical=True)
+    found, slopes = determinant.evaluate(lam), eigenvalues / (1 - lam * eigenvalues)
+    assert found.value == pytest.approx(np.log(1 - lam * eigenvalues).sum(), abs=1e-4)
+    assert found.gradient == pytest.approx([-slopes.sum()], rel=1e-5)
+    assert determinant.hessian(lam)[0, 0] == pytest.approx(-slopes @ slopes, rel=0.01)
+
+
+def test_each_surrogates_value_is_that_of_its_expansion(lags):
+    determinant = LagDeterminant(lags, RHO, "auto")
+    for surrogate in (determinant.surrogate, determinant.local_surrogate(RHO)):
+        assert surrogate.value(1.1 * RHO) == pytest.approx(surrogate(1.1 * RHO).value)

@@ -18,19 +18,25 @@ from sardgeo.core.estimation.design import (
 from sardgeo.core.estimation.error_weights import regress_on_rings
 from sardgeo.core.estimation.least_squares import lag_instruments, least_squares
 from sardgeo.core.estimation.likelihood.concentrated import ConcentratedLikelihood
-from sardgeo.core.estimation.likelihood.maximization import Likelihood, Maximum
-from sardgeo.core.estimation.likelihood.newton import Mode
-from sardgeo.core.estimation.likelihood.sandwich import estimate_at
-from sardgeo.core.logdet.determinants import (
-    Determinant,
-    LagDeterminant,
-    StackedDeterminant,
-    SymmetricDeterminant,
+from sardgeo.core.estimation.likelihood.maximization import (
+    abandoned,
+    refine,
+    surrogate_modes,
+    unrefined,
 )
+from sardgeo.core.estimation.likelihood.newton import Mode
+from sardgeo.core.estimation.likelihood.objective import Likelihood, Maximum
+from sardgeo.core.estimation.likelihood.sandwich import estimate_at
+from sardgeo.core.logdet.determinants import Determinant, StackedDeterminant
 from sardgeo.core.logdet.krylov import SEED
-from sardgeo.errors import SardError
+from sardgeo.core.logdet.lag_determinant import LagDeterminant
+from sardgeo.core.logdet.symmetric_determinant import SymmetricDeterminant
+from sardgeo.errors import SardError, warn
 
 _SCATTERED_STARTS = 4
+# The share of the squared changes in one unit beyond which a likelihood is about that unit alone.
+# A large city in a small region reaches about 0.95.
+_DOMINANT_SHARE = 0.999
 
 
 @dataclass(eq=False)
@@ -40,7 +46,7 @@ class Estimators:
     design: Design
     logdet: str = "auto"
     screening: bool = False
-    """Sketch the determinants: a likelihood good to a few points, at a small share of the cost."""
+    """Use the determinants' surrogates: a likelihood good to a few points, at little cost."""
     tick: Callable[[], object] = field(default=lambda: None, repr=False)
 
     def naive(self) -> Estimate:
@@ -55,7 +61,7 @@ class Estimators:
     def ml_white(self) -> Estimate:
         if not self.design.lags:
             return self._ols
-        return estimate_at(self._white, self._maximum(self._white, self._white_modes))
+        return self._estimate(self._white, self._white_modes)
 
     def ml(self, rings: Sequence[Sparse], units: Sequence[Integers]) -> Estimate:
         """`units` lists the rings' rows that are observed in each period."""
@@ -63,18 +69,19 @@ class Estimators:
         concentrated = ConcentratedLikelihood(
             self.design, self._concentrated.terms.shape[1], weights
         )
-        sketched = Likelihood(
+        approximate = Likelihood(
             concentrated, [*self._of_lags(self._periods), determinant], self._tick
         )
         lam = np.array([0.7])
-        while not np.isfinite(determinant.sketch(lam).value):
+        while not np.isfinite(determinant.surrogate(lam).value):
             lam /= 2
         starts = [self._white_theta]
         if self.design.lags:
             starts += [*(mode.theta for mode in self._white_modes[1:3]), *self._starts]
-        modes = sketched.explore([np.insert(start, concentrated.n_rho, lam) for start in starts])
+        starts = [np.insert(start, concentrated.n_rho, lam) for start in starts]
+        modes = surrogate_modes(approximate, starts)
         likelihood = self._likelihood(concentrated, modes, determinant)
-        estimate = estimate_at(likelihood, self._maximum(likelihood, modes))
+        estimate = self._estimate(likelihood, modes)
         counted = estimate.n_parameters + regression.kept
         return replace(estimate, rings=regression, n_parameters=counted)
 
@@ -83,7 +90,7 @@ class Estimators:
     ) -> Estimate:
         """Filter the residuals of given coefficients, with the W_ε that `ml` would use."""
         regression, weights, determinant = self._error_model(rings, units)
-        if not np.isfinite(determinant.sketch(np.array([lam])).value):
+        if not np.isfinite(determinant.surrogate(np.array([lam])).value):
             raise SardError(f"lambda = {lam:g} lies beyond a pole of the spatial error. Reduce it.")
         scaled = estimate.resid / estimate.sd
         innovations = self.design.within(scaled - lam * (weights @ scaled))
@@ -102,7 +109,7 @@ class Estimators:
             return estimate
         rho = self._rho(estimate) if rho is None else rho
         if self.screening:
-            return replace(estimate, llf=estimate.llf + self._determinant.sketch(rho).value)
+            return replace(estimate, llf=estimate.llf + self._determinant.surrogate(rho).value)
         found = self._determinant.evaluate(rho, gradient=False)
         approximation = Approximation(float(np.sqrt(found.errors[0, 0])), 0.0, found.valid)
         return replace(
@@ -123,7 +130,10 @@ class Estimators:
             )
         blocks = {rows.tobytes(): regression.weights[rows][:, rows] for rows in units}
         probes = 6 if self.screening else 16
-        errors = {key: SymmetricDeterminant(w, self.logdet, probes) for key, w in blocks.items()}
+        errors = {
+            key: SymmetricDeterminant(w, self.logdet, probes, economical=True)
+            for key, w in blocks.items()
+        }
         weights = sparse.block_diag([blocks[rows.tobytes()] for rows in units], format="csr")
         return regression, weights, StackedDeterminant([errors[rows.tobytes()] for rows in units])
 
@@ -155,6 +165,20 @@ class Estimators:
             periods = [each.factorising_near_poles(rho, len(periods)) for each in periods]
         return Likelihood(concentrated, [*self._of_lags(periods), *errors], self._tick)
 
+    def _estimate(self, likelihood: Likelihood, modes: Sequence[Mode]) -> Estimate:
+        maximum = self._maximum(likelihood, modes)
+        if maximum.degenerate:
+            cause = (
+                "one unit holds over 99.9% of the squared changes"
+                if self._is_dominated
+                else "it led to where the lags swamp the change that they should only correct"
+            )
+            warn(
+                f"The search for the likelihood's maximum was stopped, because {cause}. Look for "
+                "a wrong value with `sardgeo check`, or use method='trajectory'."
+            )
+        return estimate_at(likelihood, maximum)
+
     def _maximum(
         self, likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool = True
     ) -> Maximum:
@@ -164,8 +188,17 @@ class Estimators:
                 "method='iv'."
             )
         if self.screening:
-            return likelihood.at_sketch(modes[0])
-        return likelihood.refine(modes, curvature=curvature)
+            return unrefined(likelihood, modes[0])
+        if self._is_dominated:
+            return abandoned(likelihood, modes[0])
+        return refine(likelihood, modes, curvature=curvature)
+
+    @cached_property
+    def _is_dominated(self) -> bool:
+        squares = np.sort((self.design.response / self._ols.sd) ** 2)
+        # In a panel, one wrong value enters the changes of two periods.
+        largest = squares[-2:] if len(self.design.lags) > 1 else squares[-1:]
+        return bool(largest.sum() > _DOMINANT_SHARE * squares.sum())
 
     def _rho(self, estimate: Estimate) -> Floats:
         return estimate.coefficients[self.design.regressors.shape[1] : len(self.design.names)]
@@ -204,4 +237,5 @@ class Estimators:
 
     @cached_property
     def _white_modes(self) -> list[Mode]:
-        return Likelihood(self._concentrated, [self._determinant], self._tick).explore(self._starts)
+        likelihood = Likelihood(self._concentrated, [self._determinant], self._tick)
+        return surrogate_modes(likelihood, self._starts)

@@ -11,11 +11,13 @@ from sardgeo.core.arrays import Floats, Sparse, scale_rows
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.likelihood.concentrated import ConcentratedLikelihood, solve_scaled
-from sardgeo.core.estimation.likelihood.maximization import Likelihood
+from sardgeo.core.estimation.likelihood.maximization import refine_unimodal, surrogate_modes
 from sardgeo.core.estimation.likelihood.newton import Mode
+from sardgeo.core.estimation.likelihood.objective import Likelihood
 from sardgeo.core.estimation.likelihood.sandwich import estimate_at
-from sardgeo.core.logdet.determinants import StackedDeterminant, SymmetricDeterminant
+from sardgeo.core.logdet.determinants import StackedDeterminant
 from sardgeo.core.logdet.krylov import draw_probes, log_and_solve
+from sardgeo.core.logdet.symmetric_determinant import SymmetricDeterminant
 from sardgeo.errors import SardError
 
 _SMALL_MAP = 2000
@@ -94,20 +96,20 @@ class SpatialLag:
         likelihood, modes = self._explore(design)
         if not modes:
             return np.nan, 0
-        llf = likelihood.polish(modes[0], thorough=False).llf if exact else modes[0].value
+        llf = refine_unimodal(likelihood, modes[0], thorough=False).llf if exact else modes[0].value
         return llf, len(modes[0].theta) - 1
 
     def _explore(self, design: Design) -> tuple[Likelihood, list[Mode]]:
         powers = np.empty(0) if design.variance_terms is None else least_squares(design).powers
         likelihood = Likelihood(ConcentratedLikelihood(design, len(powers)), [self._determinant])
-        return likelihood, likelihood.explore([np.r_[0, powers]])
+        return likelihood, surrogate_modes(likelihood, [np.r_[0, powers]])
 
     def fit(self, design: Design) -> LagEstimate:
         """With constant variance, classical errors are from the expected information."""
         likelihood, modes = self._explore(design)
         if not modes:
             raise SardError("The spatial lag model has no finite likelihood. Try another cut-off.")
-        maximum = likelihood.polish(modes[0], thorough=len(design) <= _SMALL_MAP)
+        maximum = refine_unimodal(likelihood, modes[0], thorough=len(design) <= _SMALL_MAP)
         estimate, n, rho = estimate_at(likelihood, maximum), len(design), float(maximum.theta[0])
         # At the maximum the determinant's slope cancels that of the squares.
         scaled = estimate.resid / estimate.sd

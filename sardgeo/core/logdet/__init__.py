@@ -1,1 +1,1 @@
-"""Log-determinants of sparse matrices: exact, probed and sketched."""
+"""Log-determinants of sparse matrices: exact, probed and approximated by surrogates."""

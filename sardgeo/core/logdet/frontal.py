@@ -14,7 +14,11 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from sardgeo.core.arrays import Floats, Integers, Sparse
 
-_BLOCK = 96
+_BLOCK = 128
+# Rows of the window that are updated at a time, so that their product stays in the cache.
+_STRIP = 256
+# Products of smaller entries would be subnormal in single precision, which processors do slowly.
+_NEGLIGIBLE = 1e-18
 
 
 class Front:
@@ -31,41 +35,42 @@ class Front:
             key=lambda plan: np.sum((plan[1] - self._starts) ** 2.0),
         )
         widths = (self._ends - self._starts).astype(float)
+        self._side = min(int(1.3 * widths.max()) + _BLOCK, self.n)
         self.flops = float(2 * _BLOCK * np.sum(widths**2))
-        self.bytes = float(16 * _BLOCK * widths.sum() + 32 * widths.max() ** 2)
+        self.bytes = float(16 * _BLOCK * widths.sum() + 16 * self._side**2)
         self._entries: list[_Entries] = []
 
     def logdet(self, theta: Floats, shift: float = 1.0) -> float:
         """log|det(shift · I − Σ θ_j M_j)|; minus infinity if it is singular."""
         return self.factorise(theta, shift, keep=False).logdet
 
-    def factorise(self, theta: Floats, shift: float = 1.0, *, keep: bool = True) -> "Factors":
+    def factorise(
+        self, theta: Floats, shift: float = 1.0, *, keep: bool = True, single: bool = False
+    ) -> "Factors":
+        """`single` precision takes half the time and memory."""
         while self._matrices:
-            matrix = self._matrices.pop(0)
-            self._entries.append(_Entries(matrix, self._place, self._ends - self._starts))
-        total, remainder, panels = 0.0, np.empty((0, 0)), []
-        buffers = np.empty((2, int((self._ends - self._starts).max()) ** 2))
+            self._entries.append(_Entries(self._matrices.pop(0), self._place, self._side))
+        window = _Window(self._side, np.dtype(np.float32 if single else float), first=0)
+        total, panels = 0.0, []
         for block, (start, end) in enumerate(zip(self._starts, self._ends, strict=True)):
-            size, width, kept = min(_BLOCK, self.n - start), end - start, len(remainder)
-            window = _square(buffers[block % 2], width)
-            window[:kept, :kept] = remainder
-            window[kept:], window[:kept, kept:] = 0, 0
-            window[np.diag_indices(size)] += shift
+            size, front = min(_BLOCK, self.n - start), window.move_to(start, end)
+            front[np.diag_indices(size)] += shift
             for coefficient, entries in zip(theta, self._entries, strict=True):
                 places, values = entries[block]
-                window.ravel()[places] -= coefficient * values
-            total += np.linalg.slogdet(window[:size, :size])[1]
+                window.flat[places] -= coefficient * values
+            pivot = front[:size, :size].astype(float)
+            total += np.linalg.slogdet(pivot)[1]
             if not np.isfinite(total):
-                return Factors(-np.inf, [], self._place, self._entries)
-            inverse = np.linalg.inv(window[:size, :size]).astype(float, copy=False)
-            upper = inverse @ window[:size, size:]
-            update = _square(buffers[1 - block % 2], width - size)
-            remainder = window[size:, size:]
-            remainder -= np.matmul(window[size:, :size], upper, out=update)
+                return Factors(-np.inf, [], self._place, self._entries, self._side)
+            inverse = _flushed(np.linalg.inv(pivot).astype(front.dtype))
+            upper = _flushed(inverse @ _flushed(front[:size, size:]))
+            column = _flushed(front[size:, :size])
+            for row in range(0, len(column), _STRIP):
+                front[size + row : size + row + _STRIP, size:] -= column[row : row + _STRIP] @ upper
             if keep:
                 own, rest = slice(start, start + size), slice(start + size, end)
-                panels.append(_Panel(own, rest, inverse, window[size:, :size] @ inverse, upper))
-        return Factors(float(total), panels, self._place, self._entries)
+                panels.append(_Panel(own, rest, inverse, _flushed(column @ inverse), upper))
+        return Factors(float(total), panels, self._place, self._entries, self._side)
 
     def _window_ends(self, pattern: Sparse, place: Integers) -> Integers:
         reach = np.arange(self.n)
@@ -92,55 +97,89 @@ class Factors:
     _panels: list[_Panel]
     _place: Integers
     _entries: list["_Entries"]
+    _side: int
 
     def solve(self, target: Floats, *, transposed: bool = False) -> Floats:
-        x = np.empty_like(target)
+        x = np.empty(target.shape, self._precision)
         x[self._place] = target
         for own, rest, inverse, lower, upper in self._panels:
             x[rest] -= (upper.T if transposed else lower) @ x[own]
             x[own] = (inverse.T if transposed else inverse) @ x[own]
         for own, rest, _, lower, upper in reversed(self._panels):
             x[own] -= (lower.T if transposed else upper) @ x[rest]
-        return x[self._place]
+        return x[self._place].astype(float, copy=False)
 
     def shares(self) -> Floats:
         """The diagonal of each M_j A⁻¹, as columns. Each sums to −∂logdet/∂θ_j."""
         shares = np.zeros((len(self._entries), len(self._place)))
-        widest = max((panel.rest.stop - panel.own.start for panel in self._panels), default=0)
-        buffers, later = np.empty((2, widest**2)), np.empty((0, 0))
+        window = _Window(self._side, self._precision, first=len(self._place) - self._side)
         for block, (own, rest, inverse, lower, upper) in reversed(list(enumerate(self._panels))):
-            size, others = upper.shape
             # The transposed inverse, so that an entry of M meets its partner at its own place.
-            window = _square(buffers[block % 2], size + others)
-            window[size:, size:] = inner = later[:others, :others]
-            window[size:, :size] = -(inner @ upper.T)
-            window[:size, size:] = -(lower.T @ inner)
-            window[:size, :size] = inverse.T - lower.T @ window[size:, :size]
+            size, front = len(inverse), window.move_to(own.start, rest.stop)
+            front[size:, :size] = _flushed(front[size:, size:] @ -upper.T)
+            front[:size, size:] = _flushed(-lower.T @ front[size:, size:])
+            front[:size, :size] = inverse.T - lower.T @ front[size:, :size]
             for share, entries in zip(shares, self._entries, strict=True):
                 places, values = entries[block]
                 share[own.start : rest.stop] += np.bincount(
-                    places // len(window), values * window.ravel().take(places), len(window)
+                    places // self._side, values * window.flat.take(places), len(front)
                 )
-            later = window
         return shares[:, self._place].T
 
+    @property
+    def _precision(self) -> np.dtype:
+        return self._panels[0].inverse.dtype if self._panels else np.dtype(float)
 
-def _square(buffer: Floats, side: int) -> Floats:
-    return buffer[: side * side].reshape(side, side)
+
+class _Window:
+    """A square on a large matrix's diagonal. It slides through a buffer, and is seldom copied."""
+
+    flat: Floats
+    """The buffer from the window's corner on. Rows are the buffer's side apart."""
+
+    def __init__(self, side: int, precision: np.dtype, first: int) -> None:
+        self._buffer = np.empty((side, side), precision)
+        self._first = first
+        self._held = (0, 0)
+
+    def move_to(self, start: int, end: int) -> Floats:
+        """The rows and columns from start to end: as they were left, or zero if they are new."""
+        side = len(self._buffer)
+        low, high = max(start, self._held[0]), min(end, self._held[1])
+        if start < self._first or end > self._first + side:
+            kept = self._square(low, max(high, low)).copy()
+            self._first = start if start > self._first else end - side
+            self._square(low, max(high, low))[:] = kept
+        front, self._held = self._square(start, end), (start, end)
+        for new in (slice(0, low - start), slice(max(high, low) - start, None)):
+            front[new], front[:, new] = 0, 0
+        self.flat = self._buffer.ravel()[(start - self._first) * (side + 1) :]
+        return front
+
+    def _square(self, start: int, end: int) -> Floats:
+        part = slice(start - self._first, end - self._first)
+        return self._buffer[part, part]
+
+
+def _flushed(values: Floats) -> Floats:
+    if values.dtype == np.float32:
+        values *= np.abs(values) > _NEGLIGIBLE
+    return values
 
 
 class _Entries:
     """A matrix's entries, by the block whose window first holds them."""
 
-    def __init__(self, matrix: Sparse, place: Integers, widths: Integers) -> None:
+    def __init__(self, matrix: Sparse, place: Integers, side: int) -> None:
         rows, columns = np.repeat(place, np.diff(matrix.indptr)), place[matrix.indices]
         block = np.minimum(rows, columns) // _BLOCK
         start = block * _BLOCK
-        places = (rows - start) * widths.astype(np.int32)[block] + (columns - start)
+        places = (rows - start) * side + (columns - start)
         del rows, columns, start
-        order = np.argsort(block.astype(np.min_scalar_type(len(widths))), kind="stable")
+        count = -(-len(place) // _BLOCK)
+        order = np.argsort(block.astype(np.min_scalar_type(count)), kind="stable")
         self._places, self._values = places[order], matrix.data[order]
-        self._bounds = np.r_[0, np.cumsum(np.bincount(block, minlength=len(widths)))]
+        self._bounds = np.r_[0, np.cumsum(np.bincount(block, minlength=count))]
 
     def __getitem__(self, block: int) -> tuple[Integers, Floats]:
         part = slice(self._bounds[block], self._bounds[block + 1])

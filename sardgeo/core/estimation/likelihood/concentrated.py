@@ -8,7 +8,7 @@ from sardgeo.core.arrays import Floats, Sparse, column_norms
 from sardgeo.core.estimation.design import Design, gaussian_llf
 from sardgeo.core.estimation.group_effects import Absorber
 from sardgeo.core.estimation.variance import centred
-from sardgeo.core.logdet.sketches import Expansion
+from sardgeo.core.logdet.surrogates import Expansion
 
 
 @dataclass(frozen=True)

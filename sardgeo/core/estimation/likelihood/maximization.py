@@ -1,298 +1,149 @@
 """Maximum likelihood with few factorisations.
 
-The likelihood has poles and several modes. They are explored from many starts with sketched
-determinants, which cost milliseconds. The best are then refined with the true determinants:
-each true value and gradient corrects the sketch, and the corrected sketch proposes the next
-point. The answer is a stationary point of the true likelihood.
+With β and σ concentrated out, the log-likelihood in θ = (ρ, λ, the variance's powers) is
+
+    ℓ(θ) = −N/2 log SSR(θ) + log|det(I − Σ ρ_j M_j)| + log det(I − λW) + a constant.
+
+The first term is cheap, with exact derivatives. Each determinant needs a factorisation, which
+takes seconds on a country. The lags' determinant also falls to −∞ wherever an eigenvalue of
+Σ ρ_j M_j crosses one. Real estimates lie among dozens of such poles, with a local maximum
+between each pair, so Newton's method from one start would be both slow and arbitrary. Instead:
+
+1. Multistart on a surrogate (`surrogate_modes`). Each determinant is replaced by an
+   approximation that costs milliseconds, and Newton's method runs from every start.
+2. A check of the best mode. One factorisation gives the true ℓ there. If that is far below
+   the next mode, this one was an artefact of the surrogate, and the next is checked.
+3. A trust region on the true ℓ (`trust_region.LocalModel`). The factorisation gives a local
+   surrogate that knows the nearby poles. It is corrected to the true value and gradient, and
+   maximised, on both sides of those poles, within a radius. The step is kept if the true ℓ
+   rises, and else the radius shrinks. This ends when the predicted gain is under 0.005.
+4. The same from up to two rival modes, if the surrogate's error could have hidden a better one.
+
+`converged` means that the true gradient is zero and the Hessian negative definite. The maximum
+is the best that was found; it need not be the global one. Distances are in standard errors, so
+nothing depends on the units of the data.
+
+Two rules bound the work. The number of factorisations has a budget, which is smaller where they
+are dearer. And a degenerate mode, where a quarter of the eigenvalues lie beyond the poles or ρ
+could as well be infinite, is returned at once as not converged.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.signal import find_peaks
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.estimation.likelihood.concentrated import ConcentratedLikelihood, solve_scaled
-from sardgeo.core.estimation.likelihood.newton import Mode, find_modes, is_near, maximize
-from sardgeo.core.estimation.variance import POWER_LIMITS
-from sardgeo.core.logdet.determinants import Determinant, Evaluation, Sketch
-from sardgeo.core.logdet.sketches import Expansion
+from sardgeo.core.estimation.likelihood.newton import Mode, find_modes
+from sardgeo.core.estimation.likelihood.objective import Likelihood, Maximum
+from sardgeo.core.estimation.likelihood.trust_region import (
+    LOCAL_DISTANCE,
+    RIVAL_MARGIN,
+    LocalModel,
+)
 
-_MAX_MOVES = 25
-_SETTLED_GAIN = 5e-3
-_PROBED_GAIN = 0.3
-_RIVAL_MARGIN = 10.0
-_MAX_REFINED = 3
-# Distances in θ are in standard errors.
-_SURVEYED_DISTANCE = 12.0
-_SCAN = np.linspace(-8, 8, 81)
-_NEARBY_STARTS = 8
-
-
-@dataclass(frozen=True)
-class Maximum:
-    theta: Floats
-    llf: float
-    converged: bool
-    determinants: Sequence[Evaluation]
-    curvature: Floats
-    """The determinants' Hessian in θ."""
+_MAX_ASCENTS = 3
+# How far below the next mode a true log-likelihood shows a mode to be an artefact: so much for
+# each observation, and at least so much.
+_ARTEFACT_MARGIN = 0.025, 50.0
+# A search may spend this many operations on factorisations, within these limits on their number.
+_BUDGET_FLOPS = 6e11
+_FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 12, 100
+_MOST_BEYOND_POLES = 0.25
 
 
-class Likelihood:
-    def __init__(
-        self,
-        concentrated: ConcentratedLikelihood,
-        determinants: Sequence[Determinant],
-        tick: Callable[[], object] = lambda: None,
-    ) -> None:
-        self.concentrated, self.determinants, self.tick = concentrated, determinants, tick
-        ends = np.cumsum([0, *(each.size for each in determinants)])
-        self.parts = [slice(*pair) for pair in pairwise(ends)]
-        self._limits = np.reshape(POWER_LIMITS[: concentrated.terms.shape[1]], (-1, 2))
-        self._sketches: list[Sketch] = [each.sketch for each in determinants]
-
-    def explore(self, starts: Sequence[Floats]) -> list[Mode]:
-        """The distinct modes of the sketched likelihood, best first."""
-        self.tick()
-        return find_modes(
-            lambda theta: self.data_part(theta).plus(self.joined(self._sketches, theta)),
-            starts,
-            self.concentrated.typical_steps(starts[0]),
-        )
-
-    def at_sketch(self, mode: Mode) -> Maximum:
-        """A mode as it stands, for screening."""
-        curvature = self.joined(self._sketches, mode.theta).hessian
-        return Maximum(mode.theta, mode.value, False, (), curvature)
-
-    def refine(self, modes: Sequence[Mode], *, curvature: bool) -> Maximum:
-        """The true maximum near the best mode, or near a rival that the sketch undervalued."""
-        anchors: list[LocalModel] = []
-        for mode in modes:
-            if anchors:
-                margin = _RIVAL_MARGIN + abs(modes[0].value - anchors[0].llf)
-                if mode.value < modes[0].value - margin or len(anchors) == _MAX_REFINED:
-                    break
-                if any(each.draws_in(mode.theta) for each in anchors):
-                    continue
-            anchor = LocalModel(self, mode.theta)
-            if any(each.distance(anchor.next_point()) < _SURVEYED_DISTANCE / 2 for each in anchors):
-                break  # The sketch's other modes are its own.
-            anchor.settle(look_round=True)
-            anchors.append(anchor)
-        best = max(anchors, key=lambda anchor: anchor.llf)
-        for _ in range(3 * curvature):
-            best.measure_curvature()
-            if not best.settle():
-                break
-        return best.last_step()
-
-    def polish(self, mode: Mode, *, thorough: bool) -> Maximum:
-        """The true maximum of a likelihood with one mode, which the sketch has nearly found."""
-        anchor = LocalModel(self, mode.theta)
-        anchor.approach(thorough=thorough)
-        return anchor.last_step()
-
-    def data_part(self, theta: Floats) -> Expansion:
-        powers = theta[self.concentrated.n_spatial :]
-        if np.any((powers < self._limits[:, 0] - 1) | (powers > self._limits[:, 1] + 1)):
-            return Expansion(-np.inf, 0 * theta, np.eye(len(theta)))
-        return self.concentrated.profile(theta)
-
-    def joined(self, sketches: Sequence[Sketch], theta: Floats) -> Expansion:
-        """The sum of the determinants, as a function of the whole of θ."""
-        found = [sketch(theta[part]) for sketch, part in zip(sketches, self.parts, strict=True)]
-        rest = len(theta) - self.concentrated.n_spatial
-        return Expansion(
-            sum(each.value for each in found),
-            np.concatenate([*(each.gradient for each in found), np.zeros(rest)]),
-            block_diag(*(each.hessian for each in found), np.zeros((rest, rest))),
-        )
+def surrogate_modes(likelihood: Likelihood, starts: Sequence[Floats]) -> list[Mode]:
+    """The distinct modes of the surrogate likelihood, best first."""
+    likelihood.tick()
+    return find_modes(likelihood.surrogate, starts, likelihood.standard_errors(starts[0]))
 
 
-class LocalModel:
-    """A point where the true determinants are known, with sketches corrected to meet them."""
+def unrefined(likelihood: Likelihood, mode: Mode) -> Maximum:
+    """A mode of the surrogate as it stands, for screening."""
+    curvature = likelihood.determinant_part(mode.theta).hessian
+    return Maximum(mode.theta, mode.value, False, (), curvature)
 
-    _error: Expansion
 
-    def __init__(self, likelihood: Likelihood, theta: Floats) -> None:
-        self._likelihood = likelihood
-        self._terms = list(zip(likelihood.determinants, likelihood.parts, strict=True))
-        self._reach = 3 * _SURVEYED_DISTANCE
-        self._survey(theta)
+def abandoned(likelihood: Likelihood, mode: Mode) -> Maximum:
+    """A mode of the surrogate that is not worth refining, with its true log-likelihood."""
+    llf, found = likelihood.trial(mode.theta)
+    return replace(unrefined(likelihood, mode), llf=llf, determinants=found, degenerate=True)
 
-    def distance(self, theta: Floats) -> float:
-        return float(np.linalg.norm((theta - self.theta) / self._steps))
 
-    def draws_in(self, theta: Floats) -> bool:
-        """Whether that point was surveyed from here, or the corrected sketch leads here."""
-        if self.distance(theta) < _SURVEYED_DISTANCE:
-            return True
-        if self.distance(theta) > 4 * _SURVEYED_DISTANCE:
-            return False
-        return (
-            self.distance(maximize(self._corrected, theta, self._steps, initial_radius=1).theta) < 1
-        )
+def refine(likelihood: Likelihood, modes: Sequence[Mode], *, curvature: bool) -> Maximum:
+    """The true maximum near the best mode, or near a rival that the surrogate undervalued.
 
-    def next_point(self) -> Floats:
-        return self._propose(look_round=False).theta
+    With `curvature`, the Hessian is measured well enough for standard errors.
+    """
+    spent, allowed = likelihood.evaluations, _allowed_evaluations(likelihood)
+    (first, *rivals), as_it_stands = _without_artefacts(likelihood, modes)
+    if _is_degenerate(likelihood, first):
+        return as_it_stands
+    models = [LocalModel(likelihood, first.theta)]
+    models[0].ascend(spent + allowed, across_poles=True)
+    lowest = first.value - RIVAL_MARGIN - abs(first.value - models[0].llf)
+    for mode in rivals:
+        # A rival is begun only if half of the budget is left to finish it.
+        can_afford = likelihood.evaluations < spent + allowed / 2 and len(models) < _MAX_ASCENTS
+        if mode.value < lowest or not can_afford:
+            break
+        if any(each.attracts(mode.theta) for each in models) or _is_degenerate(likelihood, mode):
+            continue
+        likelihood.trial(mode.theta)
+        rival = LocalModel(likelihood, mode.theta)
+        heading = rival.next_point()
+        if any(each.distance(heading) < LOCAL_DISTANCE / 2 for each in models):
+            break  # The surrogate's other modes are its own.
+        rival.ascend(spent + allowed, across_poles=True)
+        models.append(rival)
+    best = max(models, key=lambda model: model.llf)
+    for _ in range(3 * curvature):
+        best.measure_curvature()
+        if not best.ascend(spent + allowed + 2):
+            break
+    maximum = best.maximum()
+    if _is_degenerate(likelihood, Mode(maximum.theta, likelihood.surrogate(maximum.theta).value)):
+        return replace(maximum, converged=False, degenerate=True)
+    return maximum
 
-    def settle(self, *, look_round: bool = False) -> int:
-        """Move uphill until the corrected sketch promises no more. Count the moves."""
-        for moves in range(_MAX_MOVES):
-            proposal = self._propose(look_round=look_round and not self._noise)
-            is_slow = moves % 4 == (1 if self._noise else 3)
-            if is_slow and proposal.value - self.llf > 10 * self._settled_gain:
-                self.measure_curvature()
-                proposal = self._propose(look_round=False)
-            look_round, gain = False, proposal.value - self.llf
-            if not gain > self._settled_gain:
-                return moves
-            theta, distance = proposal.theta, self.distance(proposal.theta)
-            found = [determinant.evaluate(theta[part]) for determinant, part in self._terms]
-            self._likelihood.tick()
-            if not self._llf_of(theta, found) > self.llf - self._noise:
-                self._reach = distance / (2 * gain**0.25)
-            elif distance > _SURVEYED_DISTANCE and not self._noise:
-                self._reach, look_round = max(self._reach, distance), True
-                self._survey(theta)
-            else:
-                self._reach *= 2
-                self._move(theta, found)
-        return _MAX_MOVES
 
-    def approach(self, *, thorough: bool) -> None:
-        """Step to the corrected sketch's peak; each step also shows the error's curvature."""
-        for _ in range(_MAX_MOVES):
-            theta = maximize(self._corrected, self.theta, self._steps, initial_radius=0.5).theta
-            distance = self.distance(theta)
-            if distance < 1e-3:
-                return self.measure_curvature()
-            self._move(theta, [each.evaluate(theta[part]) for each, part in self._terms])
-            if distance < 0.5 and not thorough:
-                break
-        return None
+def refine_unimodal(likelihood: Likelihood, mode: Mode, *, thorough: bool) -> Maximum:
+    """The true maximum of a likelihood with one mode, which the surrogate has nearly found."""
+    model = LocalModel(likelihood, mode.theta)
+    model.ascend_freely(thorough=thorough)
+    return model.maximum()
 
-    def measure_curvature(self) -> None:
-        """Difference the true gradient. The sketch holds the poles, so the rest is smooth."""
-        hessian = np.zeros_like(self._error.hessian)
-        for (determinant, part), sketch in zip(self._terms, self._sketches, strict=True):
-            if (known := determinant.hessian(self.theta[part])) is not None:
-                hessian[part, part] = known - sketch(self.theta[part]).hessian
-                continue
-            for j in range(part.start, part.stop):
-                moved = self.theta.copy()
-                # Towards zero, and so away from the pole of an error model.
-                step = -np.copysign(self._steps[j], moved[j]) * 1e-4
-                moved[j] += step
-                slope = determinant.evaluate(moved[part]).gradient - sketch(moved[part]).gradient
-                hessian[part, j] = (slope - self._error.gradient[part]) / step
-                self._likelihood.tick()
-        self._error = self._error._replace(hessian=(hessian + hessian.T) / 2)
 
-    def last_step(self) -> Maximum:
-        """So close to the anchor, the corrected sketch is the likelihood to five decimals."""
-        steps = self._steps
-        proposal = maximize(self._corrected, self.theta, steps, initial_radius=0.1)
-        settled = proposal.value - self.llf <= 4 * self._settled_gain
-        theta, llf = (proposal.theta, proposal.value) if settled else (self.theta, self.llf)
-        _, gradient, hessian = self._corrected(theta)
-        peaked = np.linalg.eigvalsh(hessian * steps * steps[:, None])[-1] < 0
-        level = -gradient @ solve_scaled(hessian, gradient) < _SETTLED_GAIN
-        curvature = self._likelihood.joined(self._sketches, theta).hessian + self._error.hessian
-        return Maximum(theta, llf, bool(settled and peaked and level), self._found, curvature)
+def _allowed_evaluations(likelihood: Likelihood) -> int:
+    flops = max(sum(each.flops for each in likelihood.determinants), 1.0)
+    return int(np.clip(_BUDGET_FLOPS / flops, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS))
 
-    @property
-    def _noise(self) -> float:
-        """A probed gradient is not quite the slope of the probed value; allow for that."""
-        return sum(each.jitter for each in self._found)
 
-    @property
-    def _settled_gain(self) -> float:
-        return _PROBED_GAIN if self._noise else _SETTLED_GAIN
+def _without_artefacts(likelihood: Likelihood, modes: Sequence[Mode]) -> tuple[list[Mode], Maximum]:
+    """The modes from the first that the true likelihood bears out; and that one, abandoned."""
+    waiting, checked = list(modes), []
+    while True:
+        mode = waiting.pop(0)
+        checked.append((mode, abandoned(likelihood, mode)))
+        best, true = max(checked, key=lambda each: each[1].llf)
+        if len(checked) == 2:
+            # The surrogate is worst at degenerate modes, and they must not crowd out the rest.
+            waiting = [each for each in waiting if not _is_degenerate(likelihood, each)]
+        margin = max(_ARTEFACT_MARGIN[0] * len(true.determinants[0].shares), _ARTEFACT_MARGIN[1])
+        if not waiting or len(checked) == _MAX_ASCENTS or true.llf > waiting[0].value - margin:
+            return [best, *waiting], true
 
-    def _llf_of(self, theta: Floats, found: Sequence[Evaluation]) -> float:
-        return self._likelihood.data_part(theta).value + sum(each.value for each in found)
 
-    def _survey(self, theta: Floats) -> None:
-        surveys = [determinant.survey(theta[part]) for determinant, part in self._terms]
-        self._likelihood.tick()
-        self._sketches = [sketch for _, sketch in surveys]
-        self._stand_at(theta, [found for found, _ in surveys], np.zeros((len(theta), len(theta))))
+def _is_degenerate(likelihood: Likelihood, mode: Mode) -> bool:
+    """Whether much of the spectrum is beyond the poles, or ρ could as well be infinite.
 
-    def _stand_at(self, theta: Floats, found: Sequence[Evaluation], curvature: Floats) -> None:
-        self.theta, self.llf, self._found = theta, self._llf_of(theta, found), found
-        self._steps = self._likelihood.concentrated.typical_steps(theta)
-        sketch = self._likelihood.joined(self._sketches, theta)
-        slope = np.concatenate([each.gradient for each in found])
-        self._error = Expansion(
-            sum(each.value for each in found) - sketch.value,
-            np.pad(slope, (0, len(theta) - len(slope))) - sketch.gradient,
-            curvature,
-        )
-
-    def _move(self, theta: Floats, found: Sequence[Evaluation]) -> None:
-        """Learn the error's curvature along the way, by a symmetric rank-one update."""
-        before, move = self._error, theta - self.theta
-        self._stand_at(theta, found, before.hessian.copy())
-        if self._noise:
-            return
-        missed = self._error.gradient - before.gradient - before.hessian @ move
-        for _, part in self._terms:
-            miss, step, scale = missed[part], move[part], self._steps[part]
-            if abs(miss @ step) > 0.3 * np.linalg.norm(miss * scale) * np.linalg.norm(step / scale):
-                self._error.hessian[part, part] += np.outer(miss, miss) / (miss @ step)
-
-    def _corrected(self, theta: Floats) -> Expansion:
-        step, (value, gradient, hessian) = theta - self.theta, self._error
-        error = Expansion(
-            float(value + step @ (gradient + hessian @ step / 2)),
-            gradient + hessian @ step,
-            hessian,
-        )
-        sketch = self._likelihood.joined(self._sketches, theta)
-        return self._likelihood.data_part(theta).plus(sketch).plus(error)
-
-    def _penalized(self, theta: Floats) -> Expansion:
-        """Less (distance / reach)⁴, which keeps a proposal where the correction holds."""
-        metric = 1 / (self._steps * self._reach) ** 2
-        pull = metric * (theta - self.theta)
-        square = float(pull @ (theta - self.theta))
-        hessian = -4 * square * np.diag(metric) - 8 * np.outer(pull, pull)
-        return self._corrected(theta).plus(Expansion(-(square**2), -4 * square * pull, hessian))
-
-    def _propose(self, *, look_round: bool) -> Mode:
-        stride = 10.0 if look_round else 0.5
-        modes = [maximize(self._penalized, self.theta, self._steps, initial_radius=stride)]
-        best = modes[0]
-        while look_round:
-            for start in self._ridges_round(best):
-                found = maximize(self._penalized, start, self._steps, modes, initial_radius=0.3)
-                if not is_near(found.theta, modes, self._steps):
-                    modes.append(found)
-            searched, best = best, max(modes, key=lambda mode: mode.value)
-            if best is searched:
-                break
-        return best
-
-    def _ridges_round(self, mode: Mode) -> list[Floats]:
-        """High points beyond the ditches, along each ρ with the rest following it."""
-        data = self._likelihood.data_part(mode.theta)
-        covariance = solve_scaled(-data.hessian, np.eye(len(mode.theta)))
-        lags, sketch = self._likelihood.parts[0], self._sketches[0]
-        here = sketch(mode.theta[lags])
-        ridges = []
-        for j in range(lags.stop if lags.stop > 1 else 0):
-            if not covariance[j, j] > 0:
-                continue
-            moves = np.outer(_SCAN, covariance[j] / np.sqrt(covariance[j, j]))
-            heights = np.array([sketch((mode.theta + move)[lags]).value for move in moves])
-            # At a mode the smooth terms' slope cancels the sketch's.
-            heights -= here.value + moves[:, lags] @ here.gradient + _SCAN**2 / 2
-            peaks = find_peaks(heights, height=-_RIVAL_MARGIN)[0]
-            ridges += [(heights[k], mode.theta + moves[k]) for k in peaks if abs(_SCAN[k]) > 0.2]
-        return [start for _, start in sorted(ridges, key=lambda each: -each[0])[:_NEARBY_STARTS]]
+    Either way the lags no longer correct the change, but swamp it.
+    """
+    determinant, lags = likelihood.terms[0]
+    if determinant.share_beyond_poles(mode.theta[lags]) > _MOST_BEYOND_POLES:
+        return True
+    doubled, far = mode.theta.copy(), mode.theta.copy()
+    doubled[lags], far[lags] = 2 * mode.theta[lags], 1e4 * mode.theta[lags]
+    is_flat = all(abs(likelihood.surrogate(x).value - mode.value) < 0.5 for x in (doubled, far))
+    # A ρ that is next to zero is as good when multiplied, too.
+    return is_flat and determinant.surrogate.value(far[lags]) > RIVAL_MARGIN

@@ -1,4 +1,9 @@
-"""Finding the modes of a cheap function whose derivatives are known."""
+"""Finding the modes of a cheap function whose derivatives are known.
+
+Each axis is divided by its `scale`, about one standard error, so that coefficients whose sizes
+differ by many orders of magnitude get the same tolerances. A point where the function is not
+finite, such as a pole, counts as infinitely bad, and the trust region shrinks away from it.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -7,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.logdet.sketches import Expansion
+from sardgeo.core.logdet.surrogates import Expansion
 
 
 @dataclass(frozen=True)
@@ -17,13 +22,13 @@ class Mode:
 
 
 def find_modes(
-    function: Callable[[Floats], Expansion], starts: Iterable[Floats], steps: Floats
+    function: Callable[[Floats], Expansion], starts: Iterable[Floats], scale: Floats
 ) -> list[Mode]:
-    """The distinct modes reached from the starts, best first. `steps` is each axis's scale."""
+    """The distinct modes reached from the starts, best first."""
     modes: list[Mode] = []
     for start in starts:
-        found = maximize(function, start, steps, known=modes)
-        if np.isfinite(found.value) and not is_near(found.theta, modes, steps):
+        found = maximize(function, start, scale, known=modes)
+        if np.isfinite(found.value) and not is_near(found.theta, modes, scale):
             modes.append(found)
     return sorted(modes, key=lambda mode: -mode.value)
 
@@ -31,7 +36,7 @@ def find_modes(
 def maximize(
     function: Callable[[Floats], Expansion],
     start: Floats,
-    steps: Floats,
+    scale: Floats,
     known: Sequence[Mode] = (),
     initial_radius: float = 10.0,
 ) -> Mode:
@@ -41,15 +46,15 @@ def maximize(
 
     def cost(x: Floats) -> Expansion:
         if x.tobytes() not in seen:
-            value, gradient, hessian = function(start + x * steps)
-            found = Expansion(-value, -gradient * steps, -hessian * steps * steps[:, None])
+            value, gradient, hessian = function(start + x * scale)
+            found = Expansion(-value, -gradient * scale, -hessian * scale * scale[:, None])
             if not (np.isfinite(value) and np.isfinite(found.hessian).all()):
                 found = Expansion(np.inf, np.zeros(size), np.eye(size))
             seen[x.tobytes()] = found
         return seen[x.tobytes()]
 
     def stop_if_known(x: Floats) -> None:
-        if is_near(start + x * steps, known, steps):
+        if is_near(start + x * scale, known, scale):
             raise StopIteration
 
     radii = {"initial_trust_radius": initial_radius, "max_trust_radius": 1e6}
@@ -62,8 +67,8 @@ def maximize(
         callback=stop_if_known,
         options={**radii, "gtol": 1e-5, "maxiter": 80},
     )
-    return Mode(start + result.x * steps, -float(result.fun))
+    return Mode(start + result.x * scale, -float(result.fun))
 
 
-def is_near(theta: Floats, modes: Sequence[Mode], steps: Floats) -> bool:
-    return any(np.abs((theta - mode.theta) / steps).max() < 0.1 for mode in modes)
+def is_near(theta: Floats, modes: Sequence[Mode], scale: Floats) -> bool:
+    return any(np.abs((theta - mode.theta) / scale).max() < 0.1 for mode in modes)

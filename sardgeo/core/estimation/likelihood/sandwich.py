@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.design import Approximation, Estimate
 from sardgeo.core.estimation.likelihood.concentrated import solve_scaled
-from sardgeo.core.estimation.likelihood.maximization import Likelihood, Maximum
+from sardgeo.core.estimation.likelihood.objective import Likelihood, Maximum
 from sardgeo.core.estimation.projection import Projection
 
 
@@ -82,5 +82,5 @@ def _approximation(
         llf_error=float(np.sqrt(sum(each.errors[0, 0] for each in found))),
         coefficient_error=float(np.sqrt(np.abs(moved / np.diag(classical))).max()),
         valid=all(each.valid for each in found),
-        of_lags=any(each.jitter for each in found),
+        of_lags=any(each.noise for each in found),
     )

@@ -1,16 +1,19 @@
-"""Cheap, smooth stand-ins for log-determinants. They guide the search for a maximum."""
+"""Surrogates: cheap, smooth approximations of log-determinants, which guide a search."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import ndtr
 
 from sardgeo.core.arrays import Floats, Sparse
 from sardgeo.core.logdet.frontal import Factors
 from sardgeo.core.logdet.krylov import ProbeMean, draw_probes, lanczos_spectra
 from sardgeo.core.operators.lags import Lag
 
-HOT_UNITS = 160
+BLOCK_UNITS = 160
 _NEAR_POLES = 32
 _REST_PROBES = 6
 _PROBES = 16
@@ -28,11 +31,29 @@ class Expansion(NamedTuple):
         return Expansion(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[operator]
 
 
-class HotBlockSketch:
-    """log|det(I − Σ ρ_j M_j)|, exact for the units with the largest rows.
+class Surrogate(Protocol):
+    def __call__(self, theta: Floats, /) -> Expansion: ...
+
+    def value(self, theta: Floats, /) -> float:
+        """Without the derivatives, which are most of the cost."""
+
+
+@dataclass(frozen=True)
+class SurrogateSum:
+    terms: Sequence[Surrogate]
+
+    def __call__(self, theta: Floats) -> Expansion:
+        return reduce(Expansion.plus, (term(theta) for term in self.terms))
+
+    def value(self, theta: Floats) -> float:
+        return sum(term.value(theta) for term in self.terms)
+
+
+class BlockSurrogate:
+    """log|det(I − Σ ρ_j M_j)|, exact for the block of units with the largest rows.
 
     Those are the cities and the smallest units, and they make the poles. The other
-    eigenvalues enter through their mean and variance.
+    eigenvalues, the bulk, enter through their mean and variance.
     """
 
     def __init__(self, lags: Sequence[Lag], typical_rho: Floats) -> None:
@@ -40,34 +61,52 @@ class HotBlockSketch:
         probes = draw_probes(n, _PROBES)
         right = np.array([lag @ probes for lag in lags])
         row_sizes = typical_rho**2 @ np.einsum("jnp,jnp->jn", right, right)
-        hot = np.sort(np.argsort(-row_sizes, kind="stable")[:HOT_UNITS])
-        self._blocks = np.array([lag.rows(hot)[:, hot].toarray() for lag in lags])
-        self._cold = n - len(hot)
+        block = np.sort(np.argsort(-row_sizes, kind="stable")[:BLOCK_UNITS])
+        self._blocks = np.array([lag.rows(block)[:, block].toarray() for lag in lags])
+        self._rest = n - len(block)
 
         left = np.array([lag.transposed_times(probes) for lag in lags])
-        hot_right = self._blocks @ probes[hot]
-        hot_left = self._blocks.transpose(0, 2, 1) @ probes[hot]
-        second = _inner(left, right) - _inner(hot_left, hot_right)
+        block_right = self._blocks @ probes[block]
+        block_left = self._blocks.transpose(0, 2, 1) @ probes[block]
+        second = _inner(left, right) - _inner(block_left, block_right)
         self._second = (second + second.T) / (2 * _PROBES)
-        first = _inner(right, probes[None]) - _inner(hot_right, probes[None, hot])
+        first = _inner(right, probes[None]) - _inner(block_right, probes[None, block])
         self._first = first[:, 0] / _PROBES
-        cold = np.setdiff1d(np.arange(n), hot)
+        rest = np.setdiff1d(np.arange(n), block)
         for j, lag in enumerate(lags):
             # The local part's trace is known, so the probes' error in it can be taken out.
             local = lag.local
             probed = np.vdot(probes, local @ probes)
-            probed -= np.vdot(probes[hot], local[hot][:, hot] @ probes[hot])
-            self._first[j] += local.diagonal()[cold].sum() - probed / _PROBES
+            probed -= np.vdot(probes[block], local[block][:, block] @ probes[block])
+            self._first[j] += local.diagonal()[rest].sum() - probed / _PROBES
 
     def __call__(self, rho: Floats) -> Expansion:
-        matrix = np.eye(self._blocks.shape[1]) - np.tensordot(rho, self._blocks, 1)
-        return _dense(matrix, self._blocks).plus(_bulk(rho, self._first, self._second, self._cold))
+        return _dense(self._matrix(rho), self._blocks).plus(self._bulk(rho))
+
+    def value(self, rho: Floats) -> float:
+        return float(np.linalg.slogdet(self._matrix(rho))[1]) + self._bulk(rho).value
+
+    def share_beyond_poles(self, rho: Floats) -> float:
+        """About what share of the eigenvalues of Σ ρ_j M_j have a real part above one."""
+        beyond = np.linalg.eigvals(self._matrix(rho)).real < 0
+        mean = float(self._first @ rho) / max(self._rest, 1)
+        variance = abs(float(rho @ self._second @ rho) / max(self._rest, 1) - mean**2)
+        tail = ndtr((mean - 1) / max(np.sqrt(variance), 1e-12))
+        # A normal tail overstates a skewed bulk, whose rows are all smaller than the block's.
+        in_bulk = self._rest * min(tail, beyond.mean())
+        return float((beyond.sum() + in_bulk) / (len(beyond) + self._rest))
+
+    def _matrix(self, rho: Floats) -> Floats:
+        return np.eye(self._blocks.shape[1]) - np.tensordot(rho, self._blocks, 1)
+
+    def _bulk(self, rho: Floats) -> Expansion:
+        return _bulk(rho, self._first, self._second, self._rest)
 
 
-class DeflatedSketch:
+class DeflatedSurrogate:
     """log|det(I − Σ ρ_j M_j)| near a point where the matrix, A, has been factorised.
 
-    On real data dozens of eigenvalues lie near one, and each cuts a narrow ditch through the
+    On real data dozens of eigenvalues lie near one, and each makes a pole of the
     likelihood. Inverse iteration finds their subspace, V. With G = A⁻¹ Σ Δρ_j M_j, the change
     is log|det(I − G)|: the Schur complement on V to second order, and a smooth rest.
     """
@@ -80,7 +119,7 @@ class DeflatedSketch:
         slope: Floats,
         count: int = _REST_PROBES,
     ) -> None:
-        self._anchor, self._value = rho, factors.logdet
+        self._centre, self._value = rho, factors.logdet
         n, size = len(lags[0]), _NEAR_POLES
         basis, probes = np.hsplit(draw_probes(n, size + count), [size])
         for _ in range(4):
@@ -99,15 +138,21 @@ class DeflatedSketch:
         self._second, self._rest = (second + second.T) / (2 * count), n - size
 
     def __call__(self, rho: Floats) -> Expansion:
-        step = rho - self._anchor
-        bend = np.tensordot(step, self._coupling, 1)
-        matrix = np.eye(_NEAR_POLES) - np.tensordot(step, self._linear + bend / 2, 1)
-        found = _dense(matrix, self._linear + bend, self._coupling)
+        step = rho - self._centre
+        second_order = np.tensordot(step, self._coupling, 1)
+        matrix = np.eye(_NEAR_POLES) - np.tensordot(step, self._linear + second_order / 2, 1)
+        found = _dense(matrix, self._linear + second_order, self._coupling)
         found = found.plus(_bulk(step, self._first, self._second, self._rest))
         return found._replace(value=found.value + self._value)
 
+    def value(self, rho: Floats) -> float:
+        step = rho - self._centre
+        slopes = self._linear + np.tensordot(step, self._coupling, 1) / 2
+        near = np.linalg.slogdet(np.eye(_NEAR_POLES) - np.tensordot(step, slopes, 1))[1]
+        return self._value + float(near) + _bulk(step, self._first, self._second, self._rest).value
 
-class SpectrumSketch:
+
+class LanczosSurrogate:
     """log det(I − λW) for a symmetric W, from a quadrature of its spectrum."""
 
     def __init__(self, matrix: Sparse, probes: int, steps: int) -> None:
@@ -128,6 +173,9 @@ class SpectrumSketch:
         samples = self._samples(theta)
         value, slope, curve = samples[0] if self._mean is None else self._mean.weights @ samples
         return Expansion(float(value), np.array([slope]), np.array([[curve]]))
+
+    def value(self, theta: Floats) -> float:
+        return self(theta).value
 
     def errors(self, theta: Floats) -> Floats:
         """The covariance of the value and the slope, from the choice of probes."""
