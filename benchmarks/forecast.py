@@ -6,7 +6,7 @@ import pandas as pd
 
 import sardgeo as sg
 from benchmarks.real_data import BANDWIDTHS, france, italy
-from sardgeo.studies.backtest import UNIFORM
+from sardgeo.studies.backtest.rules import UNIFORM
 
 CASES = {
     "italy": (italy, {"end": "inc_2014", "tau": 6}, {5: "inc_2019"}),

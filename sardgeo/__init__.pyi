@@ -19,6 +19,7 @@ from .outputs.maps.charts import plot_search as plot_search
 from .outputs.maps.placebo import plot_placebo as plot_placebo
 from .outputs.maps.plots import plot_comparison as plot_comparison
 from .outputs.maps.plots import plot_map as plot_map
+from .outputs.maps.projection import plot_forecast as plot_forecast
 from .outputs.report.page import write_report as write_report
 from .outputs.tables.comparison import compare as compare
 from .results.benchmark import BenchmarkResults as BenchmarkResults
@@ -26,7 +27,7 @@ from .results.sard import SARDResults as SARDResults
 from .simulation.agents import simulate_agents as simulate_agents
 from .simulation.grid import simulate_grid as simulate_grid
 from .simulation.polygons import simulate as simulate
-from .studies.backtest import backtest as backtest
+from .studies.backtest.ranking import backtest as backtest
 from .studies.benchmarks import fit_benchmarks as fit_benchmarks
 from .studies.monte_carlo import monte_carlo as monte_carlo
 from .studies.resolution import check_resolution as check_resolution

@@ -1,13 +1,14 @@
 """What a fit of a benchmark model can say."""
 
-import numpy as np
+from collections.abc import Hashable
+
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from sardgeo.data.observations import log_growth
 from sardgeo.results.base import Results
 from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.validation import positive_number
+from sardgeo.results.forecasts.making import make_forecast
+from sardgeo.results.forecasts.regions import Total
 
 
 class BenchmarkResults(Results[BenchmarkRecord]):
@@ -31,13 +32,17 @@ class BenchmarkResults(Results[BenchmarkRecord]):
         """
         return self._record.impacts
 
-    def forecast(self, years: float) -> GeoDataFrame:
-        """The input with `y_forecast` and `g_forecast`, by repeating the regression."""
-        years, data = positive_number("years", years), self._record.data
-        last = data.periods[-1]
-        density = last.end
-        for begun in np.arange(0, years, data.tau):
-            change = self._record.change(density, None)
-            density = np.maximum(density + min(data.tau, years - begun) * change, 0)
-        columns = {"y_forecast": density, "g_forecast": log_growth(last.end, density, years)}
-        return data.beside_input(data.table({k: data.widen(v, last) for k, v in columns.items()}))
+    def forecast(
+        self, years: float, *, total: Total | None = None, by: Hashable | None = None
+    ) -> GeoDataFrame:
+        """The input with a forecast made by repeating the regression.
+
+        The arguments and columns are those of `SARDResults.forecast`, without intervals.
+        """
+        return make_forecast(self._record, years).by_unit(total, by)
+
+    def forecast_regions(
+        self, years: float, by: Hashable, *, total: Total | None = None
+    ) -> pd.DataFrame:
+        """The forecast added up by region, as in `SARDResults.forecast_regions`."""
+        return make_forecast(self._record, years).by_region(total, by)

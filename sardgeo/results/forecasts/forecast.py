@@ -1,89 +1,99 @@
-"""The run from the last date, with local growth and intervals."""
+"""A forecast of any model: held to totals, and laid out by unit or by region."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
+from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
-from sardgeo.errors import SardError, name_units, warn
-from sardgeo.results.forecasts.local_growth import (
-    DEFAULT_HALF_LIFE,
-    LocalGrowth,
-    estimate_half_life,
-)
-from sardgeo.results.forward import log_slopes
-from sardgeo.results.sard_record import SardRecord
-
-_FEWEST_RATES = 15
+from sardgeo.errors import SardError
+from sardgeo.results.forecasts.margins import Margins
+from sardgeo.results.forecasts.plausibility import warn_of_doubtful_forecasts
+from sardgeo.results.forecasts.regions import Regions, Total, Totals
+from sardgeo.validation import is_listed
 
 
-def forecast_columns(
-    fit: SardRecord, years: float, local_growth: bool, level: float | None, half_life: float | None
-) -> tuple[dict[str, Floats], float | None]:
-    """By unit; and the half-life, if one was used."""
-    data, equation = fit.data, fit.equation
-    last = data.periods[-1]
-    if level is not None:
-        fit.require_intervals()
-    (state,) = equation.ahead([years], sensitivities=level is not None)
-    forecast, limits = state[:, 0], {}
-    if local_growth or level is not None:
-        local, half_life = _unexplained(fit, half_life)
-        if local_growth:
-            forecast = forecast * np.exp(local.carried(years, half_life)[last.units])
-        if level is not None:
-            slopes = np.nan_to_num(log_slopes(state)) @ equation.jacobian
-            variance = np.einsum("ij,ij->i", slopes @ fit.covariance.matrix, slopes)
-            variance = np.maximum(variance, 0) + _common_variance(data, years)
-            own = local.margin(years, half_life, level, carried=local_growth)[last.units]
-            margin = np.minimum(np.sqrt(own**2 + fit.critical_value(level) ** 2 * variance), 50)
-            limits = {"y_lower": forecast * np.exp(-margin), "y_upper": forecast * np.exp(margin)}
-    else:
-        half_life = None
-    growth = log_growth(last.end, forecast, years)
-    if (undefined := np.isnan(growth)).any():
-        warn(
-            f"Forecast growth is undefined for {name_units(data.names(last.units[undefined]))}, "
-            "whose last or forecast level is zero. Those values are empty."
-        )
-    _warn_of_runaways(data, growth)
-    columns = {"y_forecast": forecast, "g_forecast": growth} | limits
-    return {name: data.widen(values, last) for name, values in columns.items()}, half_life
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Its arrays are over the units of the last period."""
+
+    data: Observations
+    years: float
+    density: Floats
+    margins: Margins | None = None
+    half_life: float | None = None
+
+    @property
+    def areas(self) -> Floats:
+        return self.data.space.areas[self.data.periods[-1].units]
+
+    @property
+    def amounts(self) -> Floats:
+        return self.density * self.areas
+
+    def held_to(self, totals: Totals | None) -> "Forecast":
+        """Each region's units scaled alike, so that they add up to its total."""
+        if totals is None:
+            return self
+        density = self.density * totals.factors(self.amounts)[totals.regions.codes]
+        margins = self.margins and self.margins.given_totals(totals.regions, self.amounts)
+        return replace(self, density=density, margins=margins)
+
+    def with_limits(self) -> dict[str, Floats]:
+        """Densities: the `forecast`, and the `lower` and `upper` limits if it has them."""
+        return _with_limits(self.density, None if self.margins is None else self.margins.of_units())
+
+    def by_unit(self, total: Total | None, by: Hashable | None) -> GeoDataFrame:
+        """What `forecast` returns."""
+        data, last = self.data, self.data.periods[-1]
+        held = self.checked(Totals.of(data, total, by))
+        levels = held.with_limits()
+        columns = {"y_forecast": held.density}
+        columns["g_forecast"] = log_growth(last.end, held.density, self.years)
+        columns |= {f"y_{name}": values for name, values in levels.items()}
+        if data.options.values == "total":
+            columns |= {f"total_{name}": values * self.areas for name, values in levels.items()}
+        frame = data.beside_input(data.table({k: data.widen(v, last) for k, v in columns.items()}))
+        frame.attrs = frame.attrs | self._attrs
+        return frame
+
+    def by_region(self, total: Total | None, by: Hashable) -> pd.DataFrame:
+        """What `forecast_regions` returns."""
+        if by is None:
+            raise SardError("Name the column of regions with `by`.")
+        data, regions = self.data, Regions.of(self.data, by)
+        held = self.checked(Totals.of(data, total, by if is_listed(total) else None))
+        before, levels = regions.sums(data.periods[-1].end * self.areas), held.sums(regions)
+        columns = {"units": np.bincount(regions.codes), "total_end": before}
+        columns |= {f"total_{name}": values for name, values in levels.items()}
+        columns["g_forecast"] = log_growth(before, levels["forecast"], self.years)
+        table = pd.DataFrame(columns, regions.names)
+        table.attrs = self._attrs
+        return table
+
+    def sums(self, regions: Regions) -> dict[str, Floats]:
+        """As `with_limits`, for the regions' totals."""
+        margins = None if self.margins is None else self.margins.of_sums(regions, self.amounts)
+        return _with_limits(regions.sums(self.amounts), margins)
+
+    def checked(self, totals: Totals | None) -> "Forecast":
+        """Held to any totals, with warnings of whatever a reader should doubt."""
+        held = self.held_to(totals)
+        if totals is not None:
+            totals.warn_of_doubts(self.data, self.years)
+        warn_of_doubtful_forecasts(self.data, self.years, held.density, totals)
+        return held
+
+    @property
+    def _attrs(self) -> dict[Hashable, float]:
+        return {} if self.half_life is None else {"half_life": self.half_life}
 
 
-def _warn_of_runaways(data: Observations, growth: Floats) -> None:
-    seen = data.observed_growth
-    if np.isnan(seen).all():
-        return
-    low, high = np.nanmin(seen), np.nanmax(seen)
-    if (beyond := np.abs(growth - (low + high) / 2) > high - low).any():
-        warn(
-            f"The forecast of {name_units(data.names(data.periods[-1].units[beyond]))} is far "
-            f"outside any growth observed ({low:.1%} to {high:.1%} a year). Do not use theirs. "
-            "The cause may be a strong force, or alpha, which is the same amount for every km²."
-        )
-
-
-def _unexplained(fit: SardRecord, half_life: float | None) -> tuple[LocalGrowth, float]:
-    data, fitted = fit.data, fit.fitted_end
-    start, end = data.stack("start"), data.stack("end")
-    rates = np.where(start > 0, log_growth(fitted, end, data.stack("tau")), np.nan)
-    if np.isfinite(data.by_unit(rates)).sum() < _FEWEST_RATES:
-        raise SardError(
-            "Too few units have both an observed and a fitted growth rate to judge what is "
-            "unexplained. Forecast without local_growth and level, or use method='trajectory'."
-        )
-    if half_life is None:
-        half_life = estimate_half_life(data, rates) if data.is_panel else DEFAULT_HALF_LIFE
-    totals = data.by_unit(start) * data.space.areas
-    return LocalGrowth.of(data.space, data.by_unit(rates), totals, data.span), half_life
-
-
-def _common_variance(data: Observations, years: float) -> float:
-    """Of the whole map's log change, as far as a panel's periods show it. Two dates cannot."""
-    if not data.is_panel:
-        return 0.0
-    taus = np.array([period.tau for period in data.periods])
-    start, end = data.totals.T
-    changes = np.log(end / start)
-    yearly = np.sum((changes - taus * changes.sum() / taus.sum()) ** 2 / taus) / (len(taus) - 1)
-    return float(yearly * years * (1 + years / data.span))
+def _with_limits(values: Floats, margins: Floats | None) -> dict[str, Floats]:
+    if margins is None:
+        return {"forecast": values}
+    factors = np.exp(margins)
+    return {"forecast": values, "lower": values / factors, "upper": values * factors}

@@ -29,6 +29,8 @@ class LocalGrowth:
     years: float
     signal_variance: Floats
     lasting_variance: float
+    regional_variance: float
+    """The part of both that is shared with the surroundings."""
     noise_variance: Floats
     misses: Floats
     """The unexplained growth in standard deviations, whose tails shape the intervals."""
@@ -38,7 +40,7 @@ class LocalGrowth:
         known = np.isfinite(unexplained) & (totals > 0)
         sizes = np.where(known, totals, np.median(totals[known]))
         rates = np.where(known, unexplained, np.median(unexplained[known]))
-        kernel = space.kernel(min(_REACH_IN_WIDTHS * space.width, space.points.extent / 4))
+        kernel = space.kernel(regional_reach(space))
         regional = np.full(len(rates), np.median(rates))
         for _ in range(2):
             own, noise = _variances((rates - regional)[known], sizes[known], sizes)
@@ -55,6 +57,7 @@ class LocalGrowth:
             years=years,
             signal_variance=shared + trust * own,
             lasting_variance=shared + own,
+            regional_variance=shared,
             noise_variance=noise,
             misses=(np.abs(rates - regional.mean()) / np.sqrt(shared + own + noise))[known],
         )
@@ -63,14 +66,21 @@ class LocalGrowth:
         """The log change that it adds over the coming years."""
         return years * persistence(self.years, years, half_life) * self.signal
 
-    def margin(self, years: float, half_life: float, level: float, *, carried: bool) -> Floats:
-        """Half the interval, in logs, that unexplained growth gives a forecast."""
+    def margins(self, years: float, half_life: float, level: float, *, carried: bool) -> Floats:
+        """Half the interval in logs, as two rows: the unit's own part, and the regional one."""
         decay = np.log(2) / half_life
         lasting = _variance_of_mean(decay * years) / _variance_of_mean(decay * self.years)
-        foreseen = carried * persistence(self.years, years, half_life) ** 2 * self.signal_variance
-        variance = years**2 * np.maximum(lasting * self.lasting_variance - foreseen, 0)
+        foreseen = carried * persistence(self.years, years, half_life) ** 2
+        unforeseen = lasting * self.lasting_variance - foreseen * self.signal_variance
+        variance = years**2 * np.maximum(unforeseen, 0)
+        regional = np.clip(years**2 * (lasting - foreseen) * self.regional_variance, 0, variance)
         variance += years * self.years * self.noise_variance
-        return np.quantile(self.misses, level) * np.sqrt(variance)
+        return np.quantile(self.misses, level) * np.sqrt([variance - regional, regional])
+
+
+def regional_reach(space: Space) -> float:
+    """In km, of the kernel that finds the part shared with the surroundings."""
+    return min(_REACH_IN_WIDTHS * space.width, space.points.extent / 4)
 
 
 def persistence(past: float, future: float, half_life: float) -> float:

@@ -1,13 +1,14 @@
 """The members of a fit of SARD that run it beyond the last date."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
 from sardgeo.results.base import Results
-from sardgeo.results.forecasts.forecast import forecast_columns
+from sardgeo.results.forecasts.making import make_forecast
+from sardgeo.results.forecasts.regions import Total
 from sardgeo.results.forecasts.scenario import Changes, NewValues, compare_runs
 from sardgeo.results.sard_record import SardRecord
 from sardgeo.validation import check_times, positive_number, share
@@ -21,20 +22,87 @@ class ForecastingResults(Results[SardRecord]):
         local_growth: bool = False,
         level: float | None = None,
         half_life: float | None = None,
+        total: Total | None = None,
+        by: Hashable | None = None,
     ) -> GeoDataFrame:
-        """The input with `y_forecast` and `g_forecast`, that many years after the last date.
+        """Forecast every unit.
 
-        `local_growth` carries on each place's unexplained growth, shrunk and smoothed. It fades
-        with a `half_life` in years, which a panel estimates; `attrs["half_life"]` has the one
-        used. A `level` such as 0.9 adds `y_lower` and `y_upper`.
+        Parameters
+        ----------
+        years
+            After the last date.
+        local_growth
+            Carry on the growth that the forces leave unexplained, as far as it is likely to last.
+            With a "relocation" fit the forces fade too, and this is the forecast to publish.
+        level
+            Such as 0.9, to add an interval.
+        half_life
+            The years in which local growth fades by half. A panel finds it from its own history.
+        total
+            An official figure to which the units must add up: one number for the map, or with
+            `by` a mapping or Series with one for each region. Intervals take it as certain.
+        by
+            The column of the regions in `total`.
+
+        Returns
+        -------
+        GeoDataFrame
+            The input with the density `y_forecast`, its yearly log growth `g_forecast`, and with
+            a `level` `y_lower` and `y_upper`. With `values="total"` it also has `total_forecast`,
+            `total_lower` and `total_upper`. `attrs["half_life"]` is the half-life, if one was used.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> towns = sg.load_example()
+        >>> model = sg.SARD(towns, start="inc_2000", end="inc_2010", tau=10, values="total")
+        >>> fit = model.fit("relocation", h_a=15, h_r=45, h_m=float("inf"))
+        >>> total = 1.2 * towns["inc_2010"].sum()
+        >>> future = fit.forecast(10, local_growth=True, level=0.9, total=total)
+        >>> print(round(future["total_forecast"].sum() / total, 9))
+        1.0
         """
-        years, data = positive_number("years", years), self._record.data
-        level = None if level is None else share("level", level)
-        half_life = None if half_life is None else positive_number("half_life", half_life)
-        columns, used = forecast_columns(self._record, years, local_growth, level, half_life)
-        frame = data.beside_input(data.table(columns))
-        frame.attrs = frame.attrs | ({} if used is None else {"half_life": used})
-        return frame
+        return make_forecast(self._record, years, local_growth, level, half_life).by_unit(total, by)
+
+    def forecast_regions(
+        self,
+        years: float,
+        by: Hashable,
+        *,
+        local_growth: bool = False,
+        level: float | None = None,
+        half_life: float | None = None,
+        total: Total | None = None,
+    ) -> pd.DataFrame:
+        """Add up the forecast by region, with intervals that let neighbours err together.
+
+        Parameters
+        ----------
+        years, local_growth, level, half_life
+            As in `forecast`.
+        by
+            The column of regions.
+        total
+            One number for the map, or one for each region, whose interval then has no width.
+
+        Returns
+        -------
+        DataFrame
+            A row for each region: its number of `units`, their sum at the last date `total_end`,
+            `total_forecast`, with a `level` `total_lower` and `total_upper`, and `g_forecast`.
+            Densities are first multiplied by their areas.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> towns = sg.load_example()
+        >>> model = sg.SARD(towns, start="inc_2000", end="inc_2010", tau=10, values="total")
+        >>> fit = model.fit("relocation", h_a=15, h_r=45, h_m=float("inf"))
+        >>> list(fit.forecast_regions(10, "region", local_growth=True, level=0.9))
+        ['units', 'total_end', 'total_forecast', 'total_lower', 'total_upper', 'g_forecast']
+        """
+        forecast = make_forecast(self._record, years, local_growth, level, half_life)
+        return forecast.by_region(total, by)
 
     def simulate(self, times: ArrayLike) -> pd.DataFrame:
         """Densities, with a column for each of the times, in years after the last date."""
@@ -51,16 +119,47 @@ class ForecastingResults(Results[SardRecord]):
         topography: NewValues | Mapping[str, NewValues] | None = None,
         start_factor: NewValues | None = None,
         covariates: Mapping[str, NewValues] | None = None,
+        level: float | None = None,
     ) -> GeoDataFrame:
-        """The input with `y_baseline`, `y_scenario`, `y_difference` and `g_difference`.
+        """Run the fitted equation from the last date, with and without a change.
 
-        Both runs start at the last date. `params` replaces some of `structural`. `topography`
-        replaces the surface (with several, map each name to its own), `covariates` maps names to
-        their new values, and `start_factor` multiplies the level. New values are a number, a
-        column's name, or a Series on some of the index.
+        New values are a number, a column's name, or a Series on some of the index. A warning
+        says if the answer rests on a force that the data do not support.
+
+        Parameters
+        ----------
+        years
+            After the last date.
+        params
+            New values for some of `structural`.
+        topography
+            New values of the surface. With several, map each name to its own.
+        start_factor
+            What the level at the last date is multiplied by.
+        covariates
+            Maps names to their new values.
+        level
+            Such as 0.9, for intervals of the differences, from the errors of the coefficients.
+
+        Returns
+        -------
+        GeoDataFrame
+            The input with the densities `y_baseline`, `y_scenario` and `y_difference`, and the
+            difference in yearly log growth `g_difference`. With `values="total"` it also has
+            `total_baseline`, `total_scenario` and `total_difference`. A `level` adds
+            `y_difference_lower`, `y_difference_upper`, and the same for the other differences.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> towns = sg.load_example()
+        >>> model = sg.SARD(towns, start="inc_2000", end="inc_2010", tau=10, values="total")
+        >>> fit = model.fit("relocation", h_a=15, h_r=45, h_m=float("inf"))
+        >>> without = fit.scenario(10, params={"gamma_A": 0}, level=0.9)
+        >>> print((without["total_difference_lower"] <= without["total_difference"]).all())
+        True
         """
         years, data = positive_number("years", years), self._record.data
-        columns = compare_runs(
-            self._record, years, Changes(params, topography, start_factor, covariates)
-        )
-        return data.beside_input(data.table(columns))
+        changes = Changes(params, topography, start_factor, covariates)
+        level = None if level is None else share("level", level)
+        return data.beside_input(data.table(compare_runs(self._record, years, changes, level)))

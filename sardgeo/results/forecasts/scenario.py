@@ -11,6 +11,8 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.forces import ALPHA, FORCES
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.results.forecasts.margins import WIDEST_MARGIN
+from sardgeo.results.forecasts.runs import coefficient_errors
 from sardgeo.results.forward import FittedEquation
 from sardgeo.results.sard_record import SardRecord
 from sardgeo.results.structural import TREND
@@ -19,6 +21,8 @@ from sardgeo.validation import finite_number, named_values
 
 NewValues: TypeAlias = float | str | pd.Series
 """A number, a column's name, or a Series on all or part of the input's index."""
+
+_SOLVER_NOISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -31,35 +35,52 @@ class Changes:
     covariates: Mapping[str, NewValues] | None = None
 
 
-def compare_runs(fit: SardRecord, years: float, changes: Changes) -> dict[str, Floats]:
+def compare_runs(
+    fit: SardRecord, years: float, changes: Changes, level: float | None
+) -> dict[str, Floats]:
     """By unit."""
     if all(each is None for each in vars(changes).values()):
         raise SardError(
             "A scenario must change something. Give params, topography, covariates or start_factor."
         )
+    if level is not None:
+        fit.require_intervals()
     data, baseline, last = fit.data, fit.equation, fit.data.periods[-1]
     altered = replace(
         data,
         heights=_heights(fit, changes.topography),
         covariates=_covariates(data, changes.covariates),
     )
-    changed = replace(
-        baseline, data=altered, values=_values(baseline, fit.structural, changes.params)
-    )
+    changed = replace(_with_params(baseline, fit.structural, changes.params), data=altered)
     factors = np.ones(len(data.space))
     if changes.start_factor is not None:
         factors = _updated(data, factors, changes.start_factor, "start_factor", signed=False)
-    before = baseline.ahead([years])[0][:, 0]
-    after = changed.ahead([years], factors=factors[last.units])[0][:, 0]
-    columns = {"y_baseline": before, "y_scenario": after, "y_difference": after - before}
-    columns["g_difference"] = log_growth(before, after, years)
+    (old,) = baseline.ahead([years], sensitivities=level is not None)
+    (new,) = changed.ahead([years], factors=factors[last.units], sensitivities=level is not None)
+    before = old[:, 0]
+    after = np.where(np.abs(new[:, 0] - before) <= _SOLVER_NOISE * before, before, new[:, 0])
+    growth = log_growth(before, after, years)
+    levels = {"baseline": before, "scenario": after, "difference": after - before}
+    rates = {"g_difference": growth}
+    if level is not None:
+        errors = coefficient_errors(fit, changed, new) - coefficient_errors(fit, baseline, old)
+        margin = fit.critical_value(level) * np.linalg.norm(errors, axis=1)
+        margin = np.where(margin <= _SOLVER_NOISE, 0, np.minimum(margin, WIDEST_MARGIN))
+        for side, sign in (("lower", -1), ("upper", 1)):
+            levels[f"difference_{side}"] = after * np.exp(sign * margin) - before
+            rates[f"g_difference_{side}"] = growth + sign * margin / years
+    columns = {f"y_{name}": values for name, values in levels.items()} | rates
+    if data.options.values == "total":
+        areas = data.space.areas[last.units]
+        columns |= {f"total_{name}": values * areas for name, values in levels.items()}
     return {name: data.widen(values, last) for name, values in columns.items()}
 
 
-def _values(
+def _with_params(
     equation: FittedEquation, structural: pd.Series, params: Mapping[str, float] | None
-) -> dict[str, float]:
-    values = dict(equation.values)
+) -> FittedEquation:
+    """A parameter that is given a new value has no error."""
+    values, slopes = dict(equation.values), dict(equation.slopes)
     terms = {term.name: term for term in equation.terms if term.name in structural}
     for name, value in named_values("params", {} if params is None else params).items():
         if name == TREND and name in structural:
@@ -69,15 +90,18 @@ def _values(
         if name not in terms:
             raise SardError(f"{name!r} is not a parameter of this fit. {suggest(name, terms)}")
         value, term = finite_number(name, value), terms[name]
+        if value == structural[name] == values[name]:
+            continue
         if name == ALPHA:
             # With time effects the run has α's mean, and `structural` its value at the first date.
             value += values[name] - structural[name]
         term.require_in_bounds(value)
         # A ρ corrects for its force's feedback within the interval, so the two change together.
-        if term.lag_name in values and values[name]:
-            values[term.lag_name] *= value / values[name]
-        values[name] = value
-    return values
+        if (lag := term.lag_name) in values and (fitted := values[name]):
+            slopes[lag] = (slopes[lag] - values[lag] / fitted * slopes[name]) * value / fitted
+            values[lag] *= value / fitted
+        values[name], slopes[name] = value, 0 * slopes[name]
+    return replace(equation, values=values, slopes=slopes)
 
 
 def _heights(

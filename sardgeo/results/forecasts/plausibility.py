@@ -1,0 +1,76 @@
+"""Warnings about forecasts that a reader should not take on trust, whatever made them."""
+
+import numpy as np
+from scipy.stats import median_abs_deviation
+
+from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import Observations, log_growth
+from sardgeo.errors import name_units, warn
+from sardgeo.results.forecasts.regions import Regions, Totals
+
+_LARGE_SHARE = 0.01
+_FEWEST_LARGE = 5
+_FEWEST_PEERS = 30
+_FAR_IN_DEVIATIONS = 2.0
+_SMALLEST_GAP = 0.03
+
+
+def warn_of_doubtful_forecasts(
+    data: Observations, years: float, density: Floats, totals: Totals | None
+) -> None:
+    last = data.periods[-1]
+    growth = log_growth(last.end, density, years)
+    if (undefined := np.isnan(growth)).any():
+        warn(
+            f"Forecast growth is undefined for {name_units(data.names(last.units[undefined]))}, "
+            "whose last or forecast level is zero. Those values are empty."
+        )
+    history, areas = data.observed_growth[last.units], data.space.areas[last.units]
+    if not (known := np.isfinite(history)).any():
+        return
+    regions, amounts = (
+        Regions.of(data, None) if totals is None else totals.regions,
+        last.end * areas,
+    )
+    earlier = np.where(known, amounts * np.exp(-np.nan_to_num(history) * data.span), 0)
+    common = log_growth(regions.sums(earlier), regions.sums(amounts * known), data.span)
+    # What an official total adds to the past growth of its region is no fault of the forecast.
+    imposed = np.zeros(len(common))
+    if totals is not None:
+        imposed = log_growth(regions.sums(amounts), totals.amounts, years) - common
+    _warn_of_runaways(data, growth - imposed[regions.codes])
+    # A lead or lag on the surroundings is expected to fade, the more the further one looks.
+    faded = history + (common[regions.codes] - history) * years / (years + data.span)
+    own = np.where(density > 0, growth, -np.inf) - imposed[regions.codes]
+    gaps = np.maximum(own - np.maximum(history, faded), np.minimum(history, faded) - own)
+    order = np.flatnonzero(known)[np.argsort(-amounts[known], kind="stable")]
+    peers = history[order[: max(len(order) // 10, _FEWEST_PEERS)]]
+    limit = _FAR_IN_DEVIATIONS * median_abs_deviation(peers, scale="normal")
+    count = max(
+        _LARGE_SHARE * len(order), _FEWEST_LARGE, np.sum(amounts > _LARGE_SHARE * amounts.sum())
+    )
+    large = order[: int(count)]
+    if len(far := large[gaps[large] > max(limit, _SMALLEST_GAP / years)]):
+        described = [
+            f"{data.names([last.units[k]])[0]}: {np.expm1(history[k]):+.1%} a year so far and "
+            f"{(density[k] / last.end[k]) ** (1 / years) - 1:+.1%} forecast"
+            for k in far[np.argsort(-gaps[far], kind="stable")]
+        ]
+        warn(
+            f"Among the largest units, the forecast is far from the unit's own history for "
+            f"{name_units(described, shown=10)}. Check these before you publish them. A "
+            "'relocation' fit with local_growth=True keeps closest to large units' own trends."
+        )
+
+
+def _warn_of_runaways(data: Observations, growth: Floats) -> None:
+    seen = data.observed_growth
+    if np.isnan(seen).all():
+        return
+    low, high = np.nanmin(seen), np.nanmax(seen)
+    if (beyond := np.abs(growth - (low + high) / 2) > high - low).any():
+        warn(
+            f"The forecast of {name_units(data.names(data.periods[-1].units[beyond]))} is far "
+            f"outside any growth observed ({low:.1%} to {high:.1%} a year). Do not use theirs. "
+            "The cause may be a strong force, or alpha, which is the same amount for every km²."
+        )

@@ -1,0 +1,1 @@
+"""Forecasts of dates that the fits never saw, set against what happened."""

@@ -1,0 +1,95 @@
+"""Whether the forecast of a fit that is already made earned trust on a later date."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sardgeo.results.base import Results, record_of
+from sardgeo.results.record import Record
+from sardgeo.studies.backtest.rules import CONSTANT_SHARES, DEMOGRAPHERS
+from sardgeo.studies.backtest.scores import LEVEL, later_densities, ranked, score_fit
+
+# A forecast earns trust if it beats constant shares, is within this factor of the best rule,
+_NEAR_THE_BEST = 1.05
+# and its 90% intervals held at least this often.
+_LEAST_COVERAGE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class TrackRecord:
+    table: pd.DataFrame
+    """As `backtest` gives it."""
+    trusted: bool
+    headline: str
+    """One sentence."""
+    detail: str
+    """The figures behind it, in sentences."""
+
+
+def track_record(
+    fits: Mapping[str, Results[Record]],
+    later: Mapping[float, Hashable],
+    *,
+    local_growth: bool = True,
+    match_total: bool = True,
+) -> TrackRecord:
+    """Score fits of one model against later columns of its frame, and judge the first of them.
+
+    `later` and `match_total` are as in `backtest`. `local_growth` says which of the first fit's
+    two forecasts is judged. It must earn trust at every horizon.
+    """
+    records = {name: record_of(fit) for name, fit in fits.items()}
+    chosen, first = next(iter(records.items()))
+    truths = later_densities(first.data, later)
+    rows = [
+        row
+        for name, fit in records.items()
+        for row in score_fit(name, fit, truths, match_total=match_total)
+    ]
+    table = ranked(first.data, truths, rows, match_total=match_total)
+    faults: list[str] = []
+    sentences = []
+    for years, part in table.groupby("years"):
+        own = part[part["model"] == chosen]
+        row = own.sort_values("local_growth").iloc[-1 if local_growth else 0]
+        if pd.isna(row["mape"]):
+            faults.append("it could not be made")
+            sentences.append(row["note"])
+            continue
+        rules = part[part["model"].isin(DEMOGRAPHERS)].set_index("model")["mape"]
+        faults += _faults(row, rules)
+        sentences.append(f"After {years:g} years {_figures(row, rules)}")
+    if match_total:
+        sentences.append("Every forecast was held to the true total.")
+    headline = "The forecast earned trust on data that the fit never saw."
+    if faults:
+        headline = f"The forecast did not earn trust: {', and '.join(dict.fromkeys(faults))}."
+    return TrackRecord(table, not faults, headline, " ".join(sentences))
+
+
+def _faults(row: pd.Series, rules: pd.Series) -> list[str]:
+    faults = []
+    if row["mape"] >= rules[CONSTANT_SHARES]:
+        faults.append("keeping every unit's share as it was did as well or better")
+    elif row["mape"] > _NEAR_THE_BEST * rules.min():
+        faults.append(f"the simple rule {rules.idxmin()} did better")
+    if row["coverage"] < _LEAST_COVERAGE:
+        faults.append("its intervals were too narrow")
+    return faults
+
+
+def _figures(row: pd.Series, rules: pd.Series) -> str:
+    text = (
+        f"its mean error was {row['mape']:.3g}%, against {rules[CONSTANT_SHARES]:.3g}% for "
+        "constant shares"
+    )
+    if rules.idxmin() == CONSTANT_SHARES:
+        text += ", the best of the demographers' rules."
+    else:
+        text += (
+            f" and {rules.min():.3g}% for {rules.idxmin()}, the best of the demographers' rules."
+        )
+    if pd.notna(row["coverage"]):
+        text += f" Its {LEVEL:.0%} intervals held for {row['coverage']:.0%} of the units."
+    return text
