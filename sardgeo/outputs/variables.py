@@ -34,6 +34,9 @@ def describe(
     def level(title: str, meaning: str) -> Variable:
         return Variable(title, density, meaning, signed=False)
 
+    def total(title: str, meaning: str) -> Variable:
+        return Variable(title, unit or "", meaning, signed=False)
+
     def flow(title: str, meaning: str) -> Variable:
         return Variable(title, change, meaning, signed=True)
 
@@ -53,6 +56,9 @@ def describe(
         "g_obs": growth("Observed growth", "Observed growth"),
         "g_fit": growth("Fitted growth", "Growth when the fitted model runs from the first date"),
         "g_forecast": growth("Forecast growth", "Growth over the forecast"),
+        "total_forecast": total("Forecast", "Total at the end of the forecast"),
+        "total_lower": total("Lower limit", "Lower limit of the forecast total"),
+        "total_upper": total("Upper limit", "Upper limit of the forecast total"),
         "y_baseline": level("Baseline density", "Density at the end of the unchanged run"),
         "y_scenario": level("Scenario density", "Density at the end of the changed run"),
         "y_difference": Variable("Difference", density, "Scenario minus baseline", signed=True),
