@@ -16,7 +16,8 @@ from benchmarks import real_data
 from benchmarks.countries import PLANE
 from benchmarks.real_data import BANDWIDTHS, FILES
 from sardgeo.model import base, panel, sard  # noqa: F401 (imported before the clock starts)
-from sardgeo.studies import benchmark_models, benchmarks  # noqa: F401
+from sardgeo.studies.benchmarks import fitting  # noqa: F401
+from sardgeo.studies.benchmarks.weights import InverseSquares
 
 CUTOFF = 25
 SPATIALREG = """
@@ -34,7 +35,7 @@ cat(format(c(took[["elapsed"]], fit$rho, fit$LL), digits = 12))
 
 def _lag_inputs():
     data = real_data.italy(conventions="paper")._data
-    (weights,) = benchmark_models.InverseSquares(data, CUTOFF).within(CUTOFF)
+    (weights,) = InverseSquares(data.space, CUTOFF).within(CUTOFF, data.periods)
     return np.c_[data.response, data.periods[0].start, data.heights["alt_km"]], weights
 
 

@@ -20,6 +20,7 @@ from .outputs.maps.placebo import plot_placebo as plot_placebo
 from .outputs.maps.plots import plot_comparison as plot_comparison
 from .outputs.maps.plots import plot_map as plot_map
 from .outputs.maps.projection import plot_forecast as plot_forecast
+from .outputs.maps.robustness import plot_robustness as plot_robustness
 from .outputs.report.page import write_report as write_report
 from .outputs.tables.comparison import compare as compare
 from .results.benchmark import BenchmarkResults as BenchmarkResults
@@ -28,8 +29,9 @@ from .simulation.agents import simulate_agents as simulate_agents
 from .simulation.grid import simulate_grid as simulate_grid
 from .simulation.polygons import simulate as simulate
 from .studies.backtest.ranking import backtest as backtest
-from .studies.benchmarks import fit_benchmarks as fit_benchmarks
+from .studies.benchmarks.fitting import fit_benchmarks as fit_benchmarks
 from .studies.monte_carlo import monte_carlo as monte_carlo
 from .studies.resolution import check_resolution as check_resolution
+from .studies.robustness import robustness as robustness
 
 __version__: str

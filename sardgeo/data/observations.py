@@ -208,7 +208,7 @@ class Observations:
             [np.broadcast_to(getattr(p, member), len(p.units)) for p in self.periods]
         )
 
-    def split(self, stacked: Floats) -> list[Floats]:
+    def split(self, stacked: np.ndarray) -> list[np.ndarray]:
         return np.split(stacked, np.cumsum([len(period.units) for period in self.periods])[:-1])
 
     def by_unit(self, stacked: Floats) -> Floats:

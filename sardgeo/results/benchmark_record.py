@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from sardgeo.core.arrays import Floats
 from sardgeo.results.record import Record
+
+# The delta method errs by about 5% where the gap from ρ to one is ten of its standard errors.
+_SAFE_GAP = 10
+_DRAWS = 20_000
+_HIGHEST_RHO = 0.999
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,6 +28,8 @@ class BenchmarkRecord(Record):
     """The mean diagonal of W(I − ρW)⁻¹, and its derivative in ρ."""
     change: Callable[[Floats, int | None], Floats]
     """The yearly change expected from given densities: in a period, or with None after the last."""
+    null_llf: float | None = None
+    """Of a constant alone, for a model of another response than the change in density."""
 
     @property
     def distances(self) -> dict[str, float | None]:
@@ -35,37 +43,67 @@ class BenchmarkRecord(Record):
     def fitted_growth(self) -> Floats:
         """From the reduced form, so that no neighbour's outcome helps."""
         ends = [
-            period.start + period.tau * period.compounding * self.change(period.start, k)
-            for k, period in enumerate(self.data.periods)
+            p.start + p.tau * (p.compounding if self.rescaled else 1) * self.change(p.start, k)
+            for k, p in enumerate(self.data.periods)
         ]
         return self.data.growth_to(np.concatenate(ends))
+
+    @property
+    def prsquared(self) -> float:
+        if self.null_llf is None:
+            return super().prsquared
+        return float(-np.expm1(-2 * (self.estimate.llf - self.null_llf) / self.estimate.nobs))
+
+    @property
+    def impacts_are_simulated(self) -> bool:
+        return "rho" in self.names and bool(1 - self.params["rho"] < _SAFE_GAP * self.bse["rho"])
 
     @property
     def impacts(self) -> pd.DataFrame | None:
         if self.cutoff is None:
             return None
-        params = self.params
         covariance = pd.DataFrame(self.covariance.matrix, self.names, self.names)
-        rho, linked, (trace, slope) = params.get("rho", 0.0), self.linked_share, self.traces
-        own = {"y": "phi"} | {
-            n.removeprefix("beta_"): n for n in self.names if n.startswith("beta_")
-        }
+        own = {"y": ("phi", "theta_y")} if "phi" in self.names else {}
+        for name in self.names:
+            if name.startswith("beta"):
+                variable = name[5:].removesuffix("]") if name[4] == "[" else name[5:]
+                taken = variable in own
+                own[name if taken else variable] = name, name.replace("beta", "theta", 1)
         rows = {}
-        for variable, name in own.items():
-            names = [name, f"theta_{variable}", "rho"]
-            beta, theta, _ = params.reindex(names, fill_value=0.0)
-            passed_on, multiplier = rho * beta + theta, linked / (1 - rho)
-            values = beta + passed_on * np.array([trace, multiplier])
-            slopes = np.array(
-                [
-                    [1 + rho * each, each, beta * each + passed_on * change]
-                    for each, change in ((trace, slope), (multiplier, multiplier / (1 - rho)))
-                ]
-            )
+        for variable, pair in own.items():
+            names = [*pair, "rho"]
+            centre = self.params.reindex(names, fill_value=0.0).to_numpy()
             block = covariance.reindex(index=names, columns=names, fill_value=0.0).to_numpy()
-            row: dict[str, Any] = {}
-            for kind, mix in (("direct", [1, 0]), ("indirect", [-1, 1]), ("total", [0, 1])):
-                gradient = mix @ slopes
-                row |= {kind: mix @ values, f"{kind}_se": np.sqrt(gradient @ block @ gradient)}
-            rows[variable] = row
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
+            find = self._simulated_errors if self.impacts_are_simulated else self._delta_errors
+            both = np.column_stack([self._impacts_at(centre), find(centre, block)])
+            rows[variable] = both.ravel()
+        columns = [kind + end for kind in ("direct", "indirect", "total") for end in ("", "_se")]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("variable")
+
+    def _impacts_at(self, point: np.ndarray) -> np.ndarray:
+        """Direct, indirect and total, from β, θ and ρ along the first axis."""
+        (beta, theta, rho), (trace, slope) = point, self.traces
+        passed_on = rho * beta + theta
+        direct = beta + passed_on * (trace + slope * (rho - self.params.get("rho", 0.0)))
+        total = beta + passed_on * self.linked_share / (1 - rho)
+        return np.array([direct, total - direct, total])
+
+    def _delta_errors(self, centre: Floats, covariance: Floats) -> Floats:
+        # A complex step gives the derivative of a rational function to rounding.
+        gradients = self._impacts_at(centre[:, None] + 1e-30j * np.eye(3)).imag * 1e30
+        return np.sqrt(np.einsum("ia,ab,ib->i", gradients, covariance, gradients))
+
+    def _simulated_errors(self, centre: Floats, covariance: Floats) -> Floats:
+        """Over normal draws of the coefficients, with ρ kept below its pole (LeSage and Pace)."""
+        rng, errors = np.random.default_rng(0), np.sqrt(np.diag(covariance))
+        highest = max(_HIGHEST_RHO, (1 + centre[2]) / 2)
+        # Evenly spaced in probability: the few draws next to the pole carry most of the variance.
+        share = (np.arange(_DRAWS) + 0.5) / _DRAWS * ndtr((highest - centre[2]) / errors[2])
+        along = covariance[:, 2] / errors[2]
+        scale = np.where(errors > 0, errors, 1)
+        rest = (covariance - np.outer(along, along)) / scale / scale[:, None]
+        noise = rng.multivariate_normal(
+            np.zeros(3), rest, _DRAWS, method="eigh", check_valid="ignore"
+        )
+        draws = centre + np.outer(ndtri(share), along) + noise * scale * [1, 1, 0]
+        return self._impacts_at(draws.T).std(axis=1)

@@ -22,6 +22,7 @@ from sardgeo.core.operators.stencils import SOLVABLE, star_stencils
 from sardgeo.core.operators.volumes import Volumes
 from sardgeo.space.borders import Segments
 from sardgeo.space.contiguity import exact_rings
+from sardgeo.space.stand_ins import trimmed
 
 _SPARE_ENTRIES_PER_UNIT = 400
 _FINE_CELLS_PER_WIDTH = 3
@@ -49,6 +50,8 @@ class Space(ABC):
     points: Points
     """Centres again, for true distances."""
     given_neighbours: Sparse | None = None
+    drawn: bool = False
+    """Whether the `outlines` are the units' own, and do not only stand in for points."""
     kernel_shape: Kernel = PAPER_KERNEL
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -125,6 +128,7 @@ class Space(ABC):
                 xy=self.xy[units],
                 degrees=None if self.degrees is None else self.degrees[units],
                 points=Points(self.points.positions[units], self.points.period, self.points.radius),
+                drawn=self.drawn,
                 kernel_shape=self.kernel_shape,
                 given_neighbours=None if links is None else links[units][:, units],
             )
@@ -152,7 +156,8 @@ class Space(ABC):
 
     @cached_property
     def _footprints(self) -> Footprints:
-        parts, owner = shapely.get_parts(self.outlines, return_index=True)
+        shapes = self.outlines if self.drawn else trimmed(self.outlines, self.xy, self.areas)
+        parts, owner = shapely.get_parts(shapes, return_index=True)
         sides = Segments.of(parts)
         size = max(self.width / _FINE_CELLS_PER_WIDTH, np.sqrt(self.areas.sum() / _MOST_FINE_CELLS))
         return Footprints.of_outlines(sides.start, sides.end, sides.owner, owner, float(size))

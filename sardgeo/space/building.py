@@ -15,7 +15,8 @@ from sardgeo.space import projection
 from sardgeo.space.base import Space
 from sardgeo.space.borders import largest_parts
 from sardgeo.space.lattice import LatticeSpace, lattice_indices
-from sardgeo.space.polygons import PolygonSpace, cells_round
+from sardgeo.space.polygons import PolygonSpace
+from sardgeo.space.stand_ins import cells_round
 
 _POINT, _POLYGONAL = 0, (3, 6, 7)
 _BYTES_PER_UNIT = 1500
@@ -58,10 +59,10 @@ def build_space(geometry: GeoSeries, ids: pd.Index, areas: Floats | None) -> tup
         positions = projection.to_geocentric(degrees)
         common["points"] = Points(positions, radius=projection.EARTH_RADIUS_KM)
     if not are_points:
-        return PolygonSpace(shapes=shapes, **common), order
+        return PolygonSpace(shapes=shapes, drawn=True, **common), order
     if cells := lattice_indices(shapely.get_coordinates(given)[order]):
         return LatticeSpace(row=cells[0], column=cells[1], **common), order
-    return PolygonSpace(shapes=cells_round(xy, areas), drawn=False, **common), order
+    return PolygonSpace(shapes=cells_round(xy, areas), **common), order
 
 
 def require_on_the_map(space: Space, name: str, distance: float) -> None:

@@ -13,7 +13,7 @@ from sardgeo.core.operators.raster_kernel import RasterKernel
 from sardgeo.core.operators.volumes import Borders, Volumes, finite_volumes
 from sardgeo.space.base import Space
 from sardgeo.space.contiguity import symmetric
-from sardgeo.space.polygons import cells_round
+from sardgeo.space.stand_ins import cells_round
 
 _LEAST_FILLED_SHARE = 0.02
 _UNEVEN_CELLS = 0.01

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from sardgeo.core.arrays import Floats, Integers, Sparse, scale_rows
+from sardgeo.core.arrays import Integers, Sparse, scale_rows
 from sardgeo.core.operators.lags import Convolution
 from sardgeo.core.operators.volumes import Volumes, finite_volumes
 from sardgeo.space.base import Space
@@ -22,8 +22,6 @@ _WIDEST_SLIVER_KM = 0.1
 class PolygonSpace(Space):
     shapes: np.ndarray
     """Valid polygons, in the km of `xy`."""
-    drawn: bool = True
-    """False if the shapes only stand in for points."""
 
     @property
     def outlines(self) -> np.ndarray:
@@ -61,16 +59,4 @@ class PolygonSpace(Space):
         return scale_rows(matrix, share / (matrix @ (shapely.area(self.shapes) / self.areas)))
 
     def _restricted(self, units: Integers, **common: Any) -> Space:
-        return PolygonSpace(shapes=self.shapes[units], drawn=self.drawn, **common)
-
-
-def cells_round(xy: Floats, areas: Floats) -> np.ndarray:
-    """Stand-in polygons for points: Voronoi cells, cut off where they far outgrow the area."""
-    points = shapely.points(xy)
-    reach = 2 * np.sqrt(areas / np.pi)
-    frame = shapely.box(*(xy.min(axis=0) - reach.max()), *(xy.max(axis=0) + reach.max()))
-    cells = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=frame, ordered=True)
-    return shapely.intersection(
-        shapely.make_valid(shapely.get_parts(cells), method="structure", keep_collapsed=False),
-        shapely.buffer(points, reach, quad_segs=4),
-    )
+        return PolygonSpace(shapes=self.shapes[units], **common)

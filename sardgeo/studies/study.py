@@ -13,7 +13,8 @@ from sardgeo.results.base import Results, record_of
 from sardgeo.results.record import Record
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.progress import progress
-from sardgeo.studies.benchmarks import fit_benchmarks
+from sardgeo.studies.benchmarks.fitting import fit_benchmarks
+from sardgeo.studies.benchmarks.table import IN_GROWTH, default_benchmarks
 
 OTHER_METHODS = ("ml", "ml-white", "iv", "ols", "naive", "relocation")
 
@@ -105,7 +106,9 @@ def _other_estimators(
 def _benchmarks(model: Model, main: SARDResults) -> list[Results[Record]]:
     try:
         errors = record_of(main).errors.arguments()
-        return list(fit_benchmarks(model, variance=main.variance, **errors).values())
+        data = record_of(main).data
+        which = default_benchmarks(data) + (IN_GROWTH if data.conventions.is_physical else [])
+        return list(fit_benchmarks(model, which=which, variance=main.variance, **errors).values())
     except SardError as error:
         warn(f"The benchmarks are left out of the comparison. {error}")
         return []

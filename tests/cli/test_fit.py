@@ -78,7 +78,7 @@ def test_the_whole_study_is_that_of_the_library(towns):
     assert saved["params"] == pytest.approx(fit.params.to_dict(), rel=1e-4)
     np.testing.assert_allclose(units()["g_A"], fit.decompose()["g_A"], atol=1e-7)
     np.testing.assert_allclose(units()["y_forecast"], fit.forecast(10)["y_forecast"], rtol=1e-5)
-    assert len(saved["models"]) == 11
+    assert len(saved["models"]) == 14
     assert {"search", "cutoff_search", "impacts", "regions", "map_resid_durbin"} <= layers()
     assert (saved["format"], saved["format_version"]) == ("sardgeo-run", 1)
     assert saved["versions"]["sardgeo"] == version("sardgeo")
@@ -125,7 +125,7 @@ def test_a_panel_maps_its_unit_effects(towns, monkeypatch):
     periods = " ".join(f"--period {year}=inc_{year}" for year in range(2000, 2021, 5))
     run(f"{COMMON} {periods} {REACH} --effects both --topography alt_km --method ols")
     assert record()["nobs"] == 4 * len(towns)
-    assert len(record()["models"]) == 7
+    assert len(record()["models"]) == 9
     assert "map_unit_effect" in layers()
     assert Path("study/figures/unit_effects.png").exists()
     assert "Why places grew: 2000 to 2020" in Path("study/report.html").read_text(encoding="utf-8")

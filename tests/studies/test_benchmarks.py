@@ -128,3 +128,81 @@ def test_a_lag_with_a_power_variance_is_at_the_dense_maximum(town_model, towns):
     assert fit.llf == pytest.approx(llf(rho), abs=1e-4)
     assert max(llf(rho - 0.003), llf(rho + 0.003)) < fit.llf
     assert fit.search["aicc"].min() == pytest.approx(fit.aicc, abs=0.01)
+
+
+def growth_and_regressors(frame):
+    start = frame["a"] / frame["km2"]
+    return np.log(frame["b"] / frame["a"]).to_numpy() / 5, np.c_[np.log(start), frame["height"]]
+
+
+@pytest.mark.parametrize("engine", ["sparse", "spreg"])
+def test_the_growth_durbin_model_equals_spreg(towns, engine):
+    model = model_of(towns, covariates="height")
+    fit = sg.fit_benchmarks(model, which="growth_durbin", cutoffs=CUTOFF, engine=engine)[
+        "growth_durbin"
+    ]
+    growth, x = growth_and_regressors(towns)
+    graph = Graph.from_sparse(csr_array(weights_of(towns)))
+    expected = spreg.ML_Lag(
+        growth[:, None], x, w=graph, slx_lags=1, spat_impacts=None, epsilon=1e-10
+    )
+    assert fit.params.to_numpy() == pytest.approx(expected.betas.ravel(), rel=1e-4)
+    assert fit.bse.to_numpy() == pytest.approx(expected.std_err, rel=1e-3)
+    assert fit.llf == pytest.approx(expected.logll - np.log(towns["b"] / towns["km2"]).sum())
+    missed = growth - expected.predy_e.ravel()
+    assert fit.rsquared_growth == pytest.approx(1 - np.mean(missed**2) / growth.var(), rel=1e-4)
+    beta, theta, rho = fit.params[["beta[height]", "theta[height]", "rho"]]
+    weights = weights_of(towns)
+    effects = np.linalg.solve(np.eye(220) - rho * weights, beta * np.eye(220) + theta * weights)
+    assert fit.impacts.loc["height", "total"] == pytest.approx(effects.sum() / 220)
+
+
+def test_the_growth_regression_equals_statsmodels_and_keeps_empty_units(towns):
+    towns.loc[3, "a"], towns.loc[9, "b"] = 0, 0
+    model = model_of(towns, covariates="height", fixed_effects="side")
+    with pytest.warns(sg.SardWarning, match="zero at a date for 2 units .0003, 0009"):
+        fit = sg.fit_benchmarks(model, which="growth", cov_type="robust")["growth"]
+    kept = towns.drop([3, 9])
+    growth, x = growth_and_regressors(kept)
+    expected = sm.OLS(growth, np.c_[x, kept["side"] == "west", kept["side"] == "east"]).fit(
+        cov_type="HC3"
+    )
+    assert fit.params[1:].to_numpy() == pytest.approx(expected.params[:2])
+    assert fit.bse[1:].to_numpy() == pytest.approx(expected.bse[:2])
+    assert (fit.nobs, fit.rsquared_growth) == (218, pytest.approx(expected.rsquared))
+    assert fit.prsquared == pytest.approx(expected.rsquared)
+    assert fit.forecast(5)["y_forecast"].notna().all()
+    assert "Growth regression" in fit.summary()
+
+
+def test_the_growth_models_leave_the_others_their_cutoff(town_model):
+    alone = sg.fit_benchmarks(town_model, which="slx", engine="sparse")["slx"]
+    both = sg.fit_benchmarks(town_model, which=["slx", "growth_durbin"], engine="sparse")
+    assert both["slx"].cutoff == alone.cutoff
+    assert both["growth_durbin"].search["aicc"].min() == pytest.approx(
+        both["growth_durbin"].aicc, abs=0.01
+    )
+
+
+def test_near_a_unit_root_the_errors_of_impacts_are_simulated(towns):
+    weights, rng = weights_of(towns), np.random.default_rng(0)
+    change = np.linalg.solve(
+        np.eye(220) - 0.99 * weights, 1e-4 * (towns["height"] + rng.normal(size=220))
+    )
+    model = model_of(towns.assign(b=towns["a"] + 5 * change * towns["km2"]))
+    with pytest.warns(sg.SardWarning, match="impacts are simulated"):
+        fit = sg.fit_benchmarks(model, which="lag", cutoffs=CUTOFF, engine="sparse")["lag"]
+    names = ["beta_S", "rho"]
+    beta, rho = rng.multivariate_normal(
+        fit.params[names], fit.cov_params().loc[names, names], 2_000_000
+    ).T
+    linked = np.mean(weights.sum(axis=1) > 0)
+    totals = (beta + rho * beta * linked / (1 - rho))[rho < 0.999]
+    assert fit.impacts.loc["S", "total_se"] == pytest.approx(totals.std(), rel=0.05)
+
+
+@pytest.mark.parametrize("function", [sg.fit_benchmarks, sg.search_bandwidths, sg.robustness])
+def test_what_is_not_a_model_is_refused(function, towns, fits):
+    for wrong in (towns, fits["lag"]):
+        with pytest.raises(sg.SardError, match=f"takes a model.*{type(wrong).__name__}"):
+            function(wrong)

@@ -16,7 +16,8 @@ from sardgeo.core.operators.footprints import Footprints, packed
 from sardgeo.core.operators.kernels import Kernel
 from sardgeo.runtime.compiled import compiled
 
-CELLS_PER_BANDWIDTH = 10
+_CELLS_PER_BANDWIDTH = 10
+_FEWEST_CELLS_ACROSS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,9 @@ class GriddedKernel:
 
     @classmethod
     def build(cls, kernel: Kernel, fine: Footprints, areas: Floats, h: float) -> "GriddedKernel":
-        footprints = fine.coarsened(max(int(h / (CELLS_PER_BANDWIDTH * fine.size)), 1))
+        across = max(fine.row.max(), fine.column.max())
+        factor = min(h / (_CELLS_PER_BANDWIDTH * fine.size), across / _FEWEST_CELLS_ACROSS)
+        footprints = fine.coarsened(max(int(factor), 1))
         size = footprints.size
         # Laying, convolving and reading each add a cell's variance; a narrower stamp repays it.
         narrowed = np.sqrt(max(h**2 - size**2 / 4 / kernel.variance, h**2 / 4))

@@ -81,7 +81,7 @@ def influential_units(fit: Record) -> pd.DataFrame:
 
 
 def _short_panel(fit: Record) -> Check:
-    data, before, phi = fit.data, fit.uncorrected_phi, fit.params["phi"]
+    data, before, phi = fit.data, fit.uncorrected_phi, fit.params.get("phi")
     failure = "The panel is too short for unit effects"
     if before is None:
         finding = (

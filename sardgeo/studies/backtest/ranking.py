@@ -19,8 +19,8 @@ from sardgeo.results.base import record_of
 from sardgeo.results.record import Record
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.studies.backtest.scores import Row, Truths, later_densities, ranked, score_fit
-from sardgeo.studies.benchmark_models import BENCHMARKS, default_benchmarks
-from sardgeo.studies.benchmarks import fit_benchmarks
+from sardgeo.studies.benchmarks.fitting import fit_benchmarks
+from sardgeo.studies.benchmarks.table import BENCHMARKS, default_benchmarks
 
 _MOST_ORIGINS = 5
 

@@ -1,7 +1,8 @@
 """The standard models that SARD is set beside, on the same units and with the same AICc."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,14 +22,9 @@ from sardgeo.results.benchmark_record import BenchmarkRecord
 from sardgeo.results.checks.listing import warn_of_faults
 from sardgeo.runtime.progress import progress
 from sardgeo.space.building import require_on_the_map
-from sardgeo.studies.benchmark_models import (
-    BENCHMARKS,
-    NEED_HEIGHTS,
-    ExpectedChange,
-    InverseSquares,
-    default_benchmarks,
-)
-from sardgeo.studies.spreg_engine import refit_with_spreg
+from sardgeo.studies.benchmarks.spreg_engine import refit_with_spreg
+from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, NEED_HEIGHTS, default_benchmarks
+from sardgeo.studies.benchmarks.weights import InverseSquares
 from sardgeo.validation import listed, positive_number
 
 _QUICK_IN_SPREG = 1500
@@ -50,19 +46,39 @@ def fit_benchmarks(
     conley_km: float | None = None,
     cluster: Hashable | None = None,
 ) -> dict[str, BenchmarkResults]:
-    """Fit `income_lag`, `alt_income_lag`, `s_income_lag`, `slx`, `lag` and `durbin`.
+    """Fit the standard models on the same units, covariates and fixed effects as a SARD model.
 
     Parameters
     ----------
+    model
+        A `SARD` or `PanelSARD`.
     which
-        Some of those names. By default all, less the two that need a topography if there is none.
+        Names of benchmarks. By default `income_lag`, `alt_income_lag`, `s_income_lag`, `slx`,
+        `lag` and `durbin`, less the two that need a topography if there is none. They explain the
+        change in density. `growth` regresses the growth rate on the log of the starting density
+        and the covariates, and `growth_durbin` is its spatial Durbin form.
     cutoffs
         Distances in km, which by default suit the size of the units. The models share one W, 1/d²
         within the cut-off with rows that sum to one; the cut-off is that of the lowest AICc of any.
+        `growth_durbin` has a cut-off of its own.
     engine
         "spreg", "sparse" for our own code, or "auto" for spreg wherever it is quick.
     variance, cov_type, conley_km, cluster
         As in `model.fit`. The defaults are spreg's: "constant" and "classical".
+
+    Returns
+    -------
+    dict of BenchmarkResults
+        By name.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="pop_2010", end="pop_2020", tau=10,
+    ...                 values="total", covariates="january_c")
+    >>> fits = sg.fit_benchmarks(model, which="growth", engine="sparse")
+    >>> list(fits["growth"].params.index)
+    ['constant', 'beta_log_y', 'beta[january_c]']
     """
     data = workspace_of(model, "fit_benchmarks").data
     names, errors = (
@@ -72,28 +88,53 @@ def fit_benchmarks(
     require_choice("variance", variance, VARIANCES)
     in_spreg = not data.is_panel and variance == "constant" and data.groups is None
     engine = _engine(engine, len(data.space), in_spreg=in_spreg)
-    spatial = [name for name in names if BENCHMARKS[name].has_weights]
-    fits = {
-        name: _fit(data, name, engine, variance, errors) for name in names if name not in spatial
-    }
-    if spatial:
-        tried = _cutoffs(data, cutoffs)
-        links = InverseSquares(data, tried[-1])
-        cutoff, table = tried[0], None
-        with collect_warnings(silent=True) as notes:
-            if len(tried) > 1:
-                cutoff, table = _search(data, spatial, tried, links, variance)
-        weights = links.within(cutoff)
-        lagged = SpatialLag(weights)
-        for name in progress("Benchmarks", spatial):
-            fit = _fit(data, name, engine, variance, errors, cutoff, lagged)
-            search = None if table is None else _column(table, name)
-            fits[name] = replace(fit, search=search).with_notes(*notes)
+    fits: dict[str, BenchmarkRecord] = {}
+    for in_growth in (False, True):
+        if family := [name for name in names if (name in IN_GROWTH) == in_growth]:
+            with collect_warnings(silent=True) as notes:
+                usable = BENCHMARKS[family[0]].usable(data)
+            found = _fit_family(_Setting(data, usable, engine, variance, errors), family, cutoffs)
+            fits |= {name: fit.with_notes(*notes) for name, fit in found.items()}
     for fit in fits.values():
         for note in fit.notes:
             if note not in data.notes:
                 warn(note)
     return {name: BenchmarkResults(fits[name]) for name in names}
+
+
+@dataclass(frozen=True)
+class _Setting:
+    data: Observations
+    usable: Observations
+    """Those that enter the likelihood."""
+    engine: str
+    variance: str
+    errors: Errors
+
+
+def _fit_family(
+    setting: _Setting, names: list[str], cutoffs: float | Iterable[float] | None
+) -> dict[str, BenchmarkRecord]:
+    """Models of the same response, which share their W."""
+    data, spatial = setting.usable, [name for name in names if BENCHMARKS[name].has_weights]
+    fits = {name: _fit(setting, name) for name in names if name not in spatial}
+    if not spatial:
+        return fits
+    tried = _cutoffs(data, cutoffs)
+    links = InverseSquares(data.space, tried[-1])
+    cutoff, table = tried[0], None
+    with collect_warnings(silent=True) as notes:
+        if len(tried) > 1:
+            cutoff, table = _search(data, spatial, tried, links, setting.variance)
+    lagged = SpatialLag(links.within(cutoff, data.periods))
+    for name in progress("Benchmarks", spatial):
+        fit, search = _fit(setting, name, cutoff, lagged), None
+        if table is not None:
+            search = _column(table, name)
+            if name in IN_GROWTH:
+                search["aicc"] += 2 * np.log(data.stack("end")).sum()  # As the fit's own has.
+        fits[name] = replace(fit, search=search).with_notes(*notes)
+    return fits
 
 
 def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
@@ -134,7 +175,7 @@ def _search(
     """The best cut-off, and each model's AICc at each: NaN where most units have no neighbour."""
     scores = pd.DataFrame(np.nan, cutoffs, names)
     for cutoff in progress("Cut-offs", cutoffs):
-        weights = links.within(cutoff)
+        weights = links.within(cutoff, data.periods)
         if np.mean(weights[0].sums > 0) >= 0.5:
             lagged = SpatialLag(weights, screening=True)
             scores.loc[cutoff] = [
@@ -146,7 +187,7 @@ def _search(
     rivals = list(best[best <= best.min() + _SCREEN_MARGIN].nsmallest(_MOST_REFITS).index)
     while rivals:
         exact.append(cutoff := rivals.pop())
-        lagged = SpatialLag(links.within(cutoff))
+        lagged = SpatialLag(links.within(cutoff, data.periods))
         scores.loc[cutoff] = [_score(data, name, lagged, variance, exact=True) for name in names]
         if (cutoff := scores.min(axis=1).idxmin()) not in exact + rivals:
             rivals.append(cutoff)
@@ -172,41 +213,43 @@ def _column(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _fit(
-    data: Observations,
-    name: str,
-    engine: str,
-    variance: str,
-    errors: Errors,
-    cutoff: float | None = None,
-    lagged: SpatialLag | None = None,
+    setting: _Setting, name: str, cutoff: float | None = None, lagged: SpatialLag | None = None
 ) -> BenchmarkRecord:
-    weights = lagged.weights if lagged else []
-    benchmark = BENCHMARKS[name]
-    design = benchmark.design(data, weights, variance)
+    data, benchmark, weights = setting.data, BENCHMARKS[name], lagged.weights if lagged else []
+    design = benchmark.design(setting.usable, weights, setting.variance)
     if lagged and design.lags:
         found = lagged.fit(design)
         estimate, traces = found.estimate, (found.trace, found.trace_slope)
     else:
         estimate, traces = least_squares(design), (0.0, 0.0)
-    if engine == "spreg":
+    if setting.engine == "spreg":
         estimate = refit_with_spreg(estimate, design, weights)
     if data.unit_effects is not None:
         estimate = with_mean_effect(estimate, design)
+    estimate, null_llf = benchmark.described(estimate, design, data)
     fit = BenchmarkRecord(
         data=data,
         estimate=estimate,
         linked_share=float(np.mean(np.concatenate([w.sums for w in weights] or [np.zeros(1)]) > 0)),
         traces=traces,
-        change=ExpectedChange(data, benchmark, cutoff, estimate),
+        change=partial(benchmark.expected_change, data, estimate, cutoff),
+        null_llf=null_llf,
+        rescaled=benchmark.rescaled,
         method=name,
         label=benchmark.label,
-        engine=engine,
+        engine=setting.engine,
         cutoff=cutoff,
-        variance=variance,
-        errors=errors,
+        variance=setting.variance,
+        errors=setting.errors,
     )
     with collect_warnings(silent=True) as notes:
         if cutoff:
             check_neighbours(data, "cutoff", cutoff)
         warn_of_faults(fit)
+        if fit.impacts_are_simulated:
+            warn(
+                f"In {benchmark.label}, rho = {fit.params['rho']:.3f} is within ten "
+                "standard errors "
+                "of one, where the delta method fails. The errors of the impacts are simulated."
+            )
     return fit.with_notes(*data.notes, *notes)

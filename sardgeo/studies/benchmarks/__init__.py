@@ -1,0 +1,1 @@
+"""The standard models that SARD is set beside."""

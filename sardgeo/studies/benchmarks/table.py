@@ -1,0 +1,29 @@
+"""The table of benchmarks."""
+
+from sardgeo.data.observations import Observations
+from sardgeo.studies.benchmarks.growth import InGrowth
+from sardgeo.studies.benchmarks.models import Benchmark
+
+BENCHMARKS: dict[str, Benchmark] = {
+    "income_lag": Benchmark("Income lag"),
+    "alt_income_lag": Benchmark("Income lag (with height)", heights=True),
+    "s_income_lag": Benchmark("Income lag (with S)", slopes=True),
+    "slx": Benchmark("SLX", heights=True, neighbours_terms=True),
+    "lag": Benchmark("Spatial Lag", heights=True, neighbours_change=True),
+    "durbin": Benchmark(
+        "Spatial Durbin", heights=True, neighbours_terms=True, neighbours_change=True
+    ),
+    "growth": InGrowth("Growth regression"),
+    "growth_durbin": InGrowth("Growth Durbin", neighbours_terms=True, neighbours_change=True),
+}
+IN_GROWTH = [name for name, each in BENCHMARKS.items() if isinstance(each, InGrowth)]
+NEED_HEIGHTS = ("alt_income_lag", "s_income_lag")
+
+
+def default_benchmarks(data: Observations) -> list[str]:
+    """Those in growth rates are fitted on request."""
+    names = [name for name in BENCHMARKS if name not in IN_GROWTH]
+    if not data.heights:
+        return [name for name in names if name not in NEED_HEIGHTS]
+    # Unit effects absorb a height, which would leave that model the same as the plain one.
+    return [name for name in names if data.unit_effects is None or name != "alt_income_lag"]
