@@ -7,6 +7,7 @@ from .inputs.joins.join import join_panel as join_panel
 from .inputs.joins.reaggregate import reaggregate as reaggregate
 from .inputs.rasters.read import from_raster as from_raster
 from .inputs.rasters.read import mean_elevation as mean_elevation
+from .inputs.study import load_study as load_study
 from .inputs.tables.read import read_table as read_table
 from .model.panel import PanelSARD as PanelSARD
 from .model.sard import SARD as SARD

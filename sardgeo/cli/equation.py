@@ -1,6 +1,5 @@
 """The options that set up the equation, shared by `simulate` and `montecarlo`."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from click.core import ParameterSource
 
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.errors import SardError, warn
+from sardgeo.formats import not_a_run, read_run
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -136,21 +136,14 @@ def read_equation(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame | None", d
 
 
 def _read_run(path: Path) -> dict[str, Any]:
-    from sardgeo.outputs.record import FORMAT, FORMAT_VERSION
-
-    not_a_run = SardError(f"{path} is not the run.json that `sardgeo fit` writes.")
+    record = read_run(path)
+    asked = record["options"] | record.get("model", {})
     try:
-        record = json.loads(path.read_text(encoding="utf-8"))
-        if record["format"] != FORMAT:
-            raise not_a_run
-        newer, asked = record["format_version"] > FORMAT_VERSION, dict(record["options"])
         fitted = {"params": dict(record["structural"]), "h_a": record["h_a"], "h_r": record["h_r"]}
         if record.get("method") == "relocation":
             fitted["h_m"] = record["h_m"] or "anywhere"
     except (ValueError, KeyError, TypeError) as error:
-        raise not_a_run from error
-    if newer:
-        raise SardError(f"{path} was written by a later sardgeo. Upgrade to read it.")
+        raise not_a_run(path) from error
     if asked.get("conventions") == "paper":
         raise SardError(
             f"{path} was fitted with --conventions paper, whose coefficients are not in km. "

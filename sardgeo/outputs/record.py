@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sardgeo.formats import RUN, RUN_VERSION
 from sardgeo.outputs.contents import Contents
 from sardgeo.results.base import record_of
 from sardgeo.results.benchmark_record import BenchmarkRecord
 from sardgeo.results.record import Record
 from sardgeo.results.sard_record import SardRecord
 
-FORMAT = "sardgeo-run"
-FORMAT_VERSION = 1
 _LIBRARIES = (
     "sardgeo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",
     "libpysal", "spreg", "matplotlib",
@@ -51,15 +50,22 @@ def libraries() -> dict[str, str]:
 
 
 def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
-    first, *_ = models = [_estimates(record_of(fit)) for fit in contents.fits.values()]
+    first, *others = fits = [record_of(fit) for fit in contents.fits.values()]
+    models = [_estimates(fit) | {"notes": fit.notes} for fit in fits]
+    # The chosen fit's search and the benchmarks' are tables of the GeoPackage.
+    for fit, entry in zip(others, models[1:], strict=True):
+        if isinstance(fit, SardRecord) and fit.search is not None:
+            columns = fit.search.astype(object).to_dict("list").items()
+            entry["search"] = {k: [_distance(each) for each in values] for k, values in columns}
     record = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format": RUN,
+        "format_version": RUN_VERSION,
         "command": origin.command,
-        "options": origin.options,
+        "options": {name: _option(name, value) for name, value in origin.options.items()},
+        "model": record_of(contents.main).data.options.arguments(),
         "inputs": origin.inputs,
         "versions": libraries(),
-        **first,
+        **_estimates(first),
         "models": dict(zip(contents.fits, models, strict=True)),
         "warnings": origin.warnings,
         "files": files,
@@ -71,9 +77,20 @@ def recorded_files(path: Path) -> set[str]:
     """The files that the study with this record wrote; none if it is not such a record."""
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
-        return set(record["files"]) if record["format"] == FORMAT else set()
+        return set(record["files"]) if record["format"] == RUN else set()
     except (OSError, ValueError, KeyError, TypeError):
         return set()
+
+
+def _option(name: str, value: Any) -> Any:
+    """Options that have become repeatable keep their first form: a list only for several."""
+    if name in ("table", "table_id") and isinstance(value, tuple | list) and len(value) < 2:
+        return next(iter(value), None)
+    return value
+
+
+def _distance(value: object) -> object:
+    return "anywhere" if value == np.inf else value
 
 
 def _estimates(fit: Record) -> dict[str, Any]:
@@ -81,7 +98,7 @@ def _estimates(fit: Record) -> dict[str, Any]:
     found |= {"converged": fit.converged, "nobs": fit.estimate.nobs, "llf": fit.estimate.llf}
     found |= {"aicc": fit.aicc, "mse": fit.mse, "prsquared": fit.prsquared}
     found["rsquared_growth"] = fit.rsquared_growth
-    found |= {name: "anywhere" if km == np.inf else km for name, km in fit.distances.items()}
+    found |= {name: _distance(km) for name, km in fit.distances.items()}
     if isinstance(fit, BenchmarkRecord):
         found["engine"] = fit.engine
     found |= {"params": fit.params, "bse": fit.bse, "pvalues": fit.pvalues}

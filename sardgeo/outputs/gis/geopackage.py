@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sardgeo.errors import SardError
+from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION
 from sardgeo.outputs.atomic import AnyPath, whole_file
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.gis.export import export_frame
@@ -15,9 +16,6 @@ from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.request import Request
 from sardgeo.outputs.variables import describe
-
-FORMAT = "sardgeo-geopackage"
-FORMAT_VERSION = 1
 
 
 def write_geopackage(
@@ -74,7 +72,11 @@ def save_geopackage(contents: Contents, path: Path) -> None:
         variable = describe(column, contents.unit, contents.labels)
         has_unit = variable.unit and variable.scale == 1 and not column.startswith("moran")
         meanings[column] = variable.meaning + (f", {variable.unit}" if has_unit else "")
-    about = {"format": FORMAT, "format_version": FORMAT_VERSION, "sardgeo": version("sardgeo")}
+    about = {
+        "format": GEOPACKAGE,
+        "format_version": GEOPACKAGE_VERSION,
+        "sardgeo": version("sardgeo"),
+    }
     about |= {**contents.main.options, "horizon": contents.horizon, "unit": contents.unit}
     about |= {"local_growth": contents.request.local_growth, "level": contents.request.level}
     tables = contents.tables() | {

@@ -1,0 +1,252 @@
+"""A saved study read back: its units from the GeoPackage, and its choices from run.json."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyogrio
+from geopandas import GeoDataFrame
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from sardgeo import formats
+from sardgeo.core.equation.forces import every_bandwidth
+from sardgeo.errors import SardError, collect_warnings, suggest, warn
+from sardgeo.model.base import Model
+from sardgeo.model.methods import METHODS
+from sardgeo.model.panel import PanelSARD
+from sardgeo.model.sard import SARD
+from sardgeo.results.base import Results, record_of
+from sardgeo.results.benchmark import BenchmarkResults
+from sardgeo.results.evidence.placebo import with_placebo
+from sardgeo.results.record import Record
+from sardgeo.results.sard import SARDResults
+from sardgeo.studies.benchmarks.fitting import fit_benchmarks
+from sardgeo.validation import listed
+
+_TABLES = ("units", "columns", "about", "search", "cutoff_search", "placebo")
+_COLUMN_ARGUMENTS = (
+    "start",
+    "end",
+    "topography",
+    "covariates",
+    "fixed_effects",
+    "id",
+    "name",
+    "area",
+)
+# In standard errors: far above rounding, and far below what would change a conclusion.
+_SAME = 0.05
+
+
+def load_study(folder: str | PathLike[str]) -> Mapping[str, Results[Record]]:
+    """Open a study that `sardgeo fit` wrote, in this release or an earlier one.
+
+    Only the folder's results.gpkg and run.json are read: no pickle, and none of the original
+    inputs. Each fit is worked out again when it is first used, at the bandwidths that were chosen,
+    so no search is repeated. A warning says if it does not give the saved coefficients back.
+
+    Parameters
+    ----------
+    folder
+        The study's folder.
+
+    Returns
+    -------
+    Mapping of str to SARDResults or BenchmarkResults
+        The fits by name, the chosen method's first.
+
+    Examples
+    --------
+    >>> import subprocess, sys, tempfile
+    >>> import sardgeo as sg
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sg.load_example().query("region == 'Northfell'").to_file(f"{folder}/towns.gpkg")
+    ...     words = "fit towns.gpkg --start pop_2010 --end pop_2020 --tau 10 --values total"
+    ...     words += " --method relocation --forces DC --h-m anywhere --no-benchmarks --out study"
+    ...     command = [sys.executable, "-m", "sardgeo", *words.split()]
+    ...     _ = subprocess.run(command, cwd=folder, capture_output=True, check=True)
+    ...     fits = sg.load_study(f"{folder}/study")
+    >>> fits["relocation"].forces
+    ('D', 'C')
+    """
+    if not isinstance(folder, str | PathLike):
+        raise SardError(f"load_study takes the path of a folder, not a {type(folder).__name__}.")
+    path = Path(folder)
+    path = path.parent if path.name in (formats.RUN_FILE, formats.GEOPACKAGE_FILE) else path
+    for name in (formats.RUN_FILE, formats.GEOPACKAGE_FILE):
+        if not (path / name).is_file():
+            raise SardError(
+                f"{path} has no {name}. Give the folder that `sardgeo fit --out` wrote."
+            )
+    run = formats.read_run(path / formats.RUN_FILE)
+    if not isinstance(run.get("models"), dict) or not run["models"]:
+        raise formats.not_a_run(path / formats.RUN_FILE)
+    return SavedStudy(path, run, _read_tables(path / formats.GEOPACKAGE_FILE))
+
+
+class SavedStudy(Mapping[str, Results[Record]]):
+    """The fits of a study by name. Each is worked out when it is first asked for."""
+
+    def __init__(
+        self, folder: Path, run: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+    ) -> None:
+        self._folder, self._run, self._tables = folder, run, tables
+        self._fits: dict[str, Results[Record]] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run["models"])
+
+    def __len__(self) -> int:
+        return len(self._run["models"])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._run["models"]
+
+    def __repr__(self) -> str:
+        return f"<Study in {self._folder}: {', '.join(self)}>"
+
+    def __getitem__(self, name: str) -> Results[Record]:
+        if name not in self:
+            raise KeyError(f"The study has no fit {name!r}. {suggest(name, self)}")
+        if name not in self._fits:
+            saved = self._run["models"][name]
+            # The study's own warnings were given when it was made, and are in each fit's notes.
+            with collect_warnings(silent=True):
+                fit = (
+                    self._sard(name, saved)
+                    if saved["method"] in METHODS
+                    else self._benchmark(name, saved)
+                )
+            self._fits[name] = fit
+            self._warn_if_changed(name, fit, saved)
+        return self._fits[name]
+
+    def _sard(self, name: str, saved: Mapping[str, Any]) -> SARDResults:
+        method, asked = saved["method"], self._run["options"]
+        choices: dict[str, Any] = {key: saved.get(key) for key in every_bandwidth()}
+        choices["scheme"] = asked.get("scheme") if METHODS[method].schemes else None
+        fit = record_of(
+            self._model.fit(
+                method, variance=asked.get("variance"), **self._errors(saved), **choices
+            )
+        )
+        is_chosen = name == next(iter(self))
+        if (table := self._tables.get("search") if is_chosen else saved.get("search")) is not None:
+            fit = fit.changed(search=_search_table(pd.DataFrame(table)))
+        if is_chosen and (placebo := self._tables.get("placebo")) is not None:
+            try:
+                fit = with_placebo(fit, placebo.set_index("parameter"))
+            except SardError:
+                fit = fit.with_notes("The saved placebo is left out, as the fit has changed.")
+        return SARDResults(fit.with_notes(*saved.get("notes", ())))
+
+    def _benchmark(self, name: str, saved: Mapping[str, Any]) -> BenchmarkResults:
+        variance = self._run["options"].get("variance") or METHODS[self._run["method"]].variance
+        choices = {"cutoffs": saved["cutoff"], "engine": saved["engine"], "variance": variance}
+        (fit,) = fit_benchmarks(
+            self._model, which=saved["method"], **choices, **self._errors(saved)
+        ).values()
+        record, table = record_of(fit), self._tables.get("cutoff_search")
+        if table is not None and len(own := table[table["model"] == name]):
+            record = record.changed(search=_search_table(own.drop(columns="model")))
+        return BenchmarkResults(record.with_notes(*saved.get("notes", ())))
+
+    def _errors(self, saved: Mapping[str, Any]) -> dict[str, Any]:
+        asked = self._run["options"]
+        return {"cov_type": saved["cov_type"]} | {
+            key: asked.get(key) for key in ("conley_km", "cluster")
+        }
+
+    @cached_property
+    def _model(self) -> Model:
+        arguments = dict(self._run.get("model") or _model_of_command(self._run["options"]))
+        arguments.pop("own_contiguity", None)
+        named = [each for key in _COLUMN_ARGUMENTS for each in listed(arguments.get(key))]
+        named += [self._run["options"].get("cluster"), *arguments.get("periods", {}).values()]
+        units = _input_units(self._tables, [name for name in named if name is not None])
+        if "periods" not in arguments:
+            return SARD(units, **arguments)
+        periods = {float(date): column for date, column in arguments.pop("periods").items()}
+        return PanelSARD(units, periods=periods, **arguments)
+
+    def _warn_if_changed(self, name: str, fit: Results[Record], saved: Mapping[str, Any]) -> None:
+        before, errors = (pd.Series(saved[key], dtype=float) for key in ("params", "bse"))
+        moved = (fit.params.reindex(before.index) - before).abs()
+        margin = (_SAME * errors).fillna(0) + 1e-9 * before.abs()
+        if len(changed := before.index[~(moved <= margin) & before.notna()]):
+            first = changed[0]
+            version = self._run.get("versions", {}).get("sardgeo", "another release")
+            warn(
+                f"The fit {name!r} does not give the saved coefficients back: {first} was "
+                f"{before[first]:.4g} and is {fit.params.get(first, np.nan):.4g}. Either "
+                "the units in "
+                f"{formats.GEOPACKAGE_FILE} were edited, or this release corrects "
+                f"sardgeo {version}, "
+                "which wrote the study."
+            )
+
+
+def _read_tables(path: Path) -> dict[str, pd.DataFrame]:
+    damaged = SardError(f"{path} is not the GeoPackage of a study, or has lost its tables.")
+    try:
+        present = set(pyogrio.list_layers(path)[:, 0])
+        tables = {
+            name: pyogrio.read_dataframe(path, layer=name) for name in _TABLES if name in present
+        }
+        about = tables["about"].set_index("key")["value"]
+        is_newer = int(about["format_version"]) > formats.GEOPACKAGE_VERSION
+    except (DataSourceError, DataLayerError, KeyError, ValueError) as error:
+        raise damaged from error
+    if is_newer:
+        raise formats.written_later(path)
+    if about.get("format") != formats.GEOPACKAGE or not {"units", "columns"} <= tables.keys():
+        raise damaged
+    return tables
+
+
+def _model_of_command(asked: Mapping[str, Any]) -> dict[str, Any]:
+    """Release 0.1.0 recorded the command's options, and not the model's arguments."""
+    keys = (
+        "start",
+        "end",
+        "tau",
+        "periods",
+        "effects",
+        "values",
+        "id",
+        "name",
+        "area",
+        "conventions",
+        "forces",
+    )
+    surfaces = asked.get("topography") or [None]
+    found = {key: asked[key] for key in keys if asked.get(key) not in (None, {})}
+    return found | {"topography": surfaces if len(surfaces) > 1 else surfaces[0]}
+
+
+def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[str]) -> GeoDataFrame:
+    """The layer without its results, and with the names that gave way to theirs restored."""
+    results = list(tables["columns"]["column"])
+    units = tables["units"].drop(columns=results, errors="ignore")
+    restored = {f"{name}_input": name for name in results}
+    # A GeoPackage numbers a name that differs from another in its case alone.
+    restored |= {
+        f"{name}_1": name for name in needed if name not in units and f"{name}_input" not in units
+    }
+    return units.rename(columns=restored)
+
+
+def _search_table(table: pd.DataFrame) -> pd.DataFrame:
+    reaches = [name for name in every_bandwidth() if name in table]
+    table = table.assign(
+        **{
+            name: table[name].map(lambda km: np.inf if km == "anywhere" else km).astype(float)
+            for name in reaches
+        }
+    )
+    texts = {"error": table["error"].fillna("")} if "error" in table else {}
+    return table.assign(aicc=table["aicc"].astype(float), **texts).reset_index(drop=True)
