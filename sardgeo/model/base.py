@@ -16,8 +16,11 @@ from sardgeo.model.search.candidates import Distances
 from sardgeo.model.search.running import run_search
 from sardgeo.model.specifying import given_bandwidths, specify, with_bandwidths
 from sardgeo.results.sard import SARDResults
+from sardgeo.runtime.threads import blas_threads
 from sardgeo.space.graphs import to_graph
 from sardgeo.validation import is_listed, named_values
+
+_MANY_UNITS = 3000
 
 
 class Model:
@@ -110,7 +113,9 @@ class Model:
                 spec = with_bandwidths(self._data, spec, given)
         if searched:
             return SARDResults(run_search(self._work, spec, given).with_notes(*notes))
-        return SARDResults(fitting.fit(self._work, spec, notes))
+        # Only the factorisations of a large likelihood are worth several threads.
+        with blas_threads(heavy=spec.form.lagged and len(self._data.space) > _MANY_UNITS):
+            return SARDResults(fitting.fit(self._work, spec, notes))
 
     def evaluate(
         self,

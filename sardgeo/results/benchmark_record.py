@@ -10,6 +10,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.estimation.design import Estimate
+from sardgeo.data.observations import Observations
 from sardgeo.results.record import Record
 
 # The delta method errs by about 5% where the gap from ρ to one is ten of its standard errors.
@@ -26,8 +28,7 @@ class BenchmarkRecord(Record):
     """Of the units that have a neighbour within the cut-off."""
     traces: tuple[float, float]
     """The mean diagonal of W(I − ρW)⁻¹, and its derivative in ρ."""
-    change: Callable[[Floats, int | None], Floats]
-    """The yearly change expected from given densities: in a period, or with None after the last."""
+    reduced_form: Callable[[Observations, Estimate, float | None, Floats, int | None], Floats]
     null_llf: float | None = None
     """Of a constant alone, for a model of another response than the change in density."""
 
@@ -38,6 +39,10 @@ class BenchmarkRecord(Record):
     @property
     def options(self) -> dict[str, Any]:
         return super().options | {"engine": self.engine}
+
+    def change(self, density: Floats, period: int | None) -> Floats:
+        """The yearly change expected from a density: in a period, or with None after the last."""
+        return self.reduced_form(self.data, self.estimate, self.cutoff, density, period)
 
     @cached_property
     def fitted_growth(self) -> Floats:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,10 +15,11 @@ from typing import Any, TypeVar
 import joblib
 from joblib.externals.loky.backend.reduction import dumps
 from joblib.parallel import LokyBackend, get_active_backend
-from threadpoolctl import ThreadpoolController
 
 from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.runtime.memory import available_bytes
 from sardgeo.runtime.progress import progress
+from sardgeo.runtime.threads import blas_threads
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -48,6 +49,11 @@ def map_tasks(
     return _results(_Job(function, shared), [_Sealed(item) for item in items], n_jobs, description)
 
 
+def affordable_jobs(bytes_each: float) -> int:
+    """A worker on every core, or as many as the memory allows."""
+    return int(max(min(joblib.cpu_count(), available_bytes() // bytes_each), 1))
+
+
 @contextmanager
 def use_scheduler(address: str | None) -> Iterator[None]:
     """Send every `map_tasks` in this block to the Dask scheduler at `address`, if there is one."""
@@ -74,14 +80,10 @@ class _Job:
     function: Callable[[Any, Any], Any]
     shared: Any
 
-    @cached_property
-    def _thread_pools(self) -> ThreadpoolController:
-        return ThreadpoolController()
-
     def run(self, item: Any) -> tuple[Any, list[str]]:
         token = _inside_task.set(True)
         try:
-            with self._thread_pools.limit(limits=1), collect_warnings(silent=True) as notes:
+            with blas_threads(), collect_warnings(silent=True) as notes:
                 return self.function(self.shared, item), notes
         finally:
             _inside_task.reset(token)

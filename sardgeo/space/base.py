@@ -20,6 +20,7 @@ from sardgeo.core.operators.kernels import PAPER_KERNEL, Kernel
 from sardgeo.core.operators.lags import Convolution
 from sardgeo.core.operators.stencils import SOLVABLE, star_stencils
 from sardgeo.core.operators.volumes import Volumes
+from sardgeo.errors import warn
 from sardgeo.space.borders import Segments
 from sardgeo.space.contiguity import exact_rings
 from sardgeo.space.stand_ins import trimmed
@@ -151,6 +152,15 @@ class Space(ABC):
         return found
 
     def _averaged_kernel(self, h: float) -> Convolution:
+        if self.points.period or self.points.has_room(self.kernel_shape.support * h + self.width):
+            return self._exact_kernel(h)
+        warn(
+            f"The exact kernel of {h:g} km would not fit in memory, so it is applied on a grid. "
+            "Its values then differ by about 1%."
+        )
+        return GriddedKernel.build(self.kernel_shape, self._footprints, self.areas, h)
+
+    def _exact_kernel(self, h: float) -> Sparse:
         self.points.require_room(self.kernel_shape.support * h + self.width, "The bandwidth")
         return self.kernel_shape.disc_matrix(self.points, self.areas, h)
 

@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 
 from sardgeo.core.arrays import Integers, Sparse, scale_rows
-from sardgeo.core.operators.lags import Convolution
 from sardgeo.core.operators.volumes import Volumes, finite_volumes
 from sardgeo.space.base import Space
 from sardgeo.space.borders import Segments, moments, shared_borders
@@ -45,12 +44,12 @@ class PolygonSpace(Space):
         borders = shared_borders(self.shapes, shapes.centres, self.sliver)
         return finite_volumes(borders, self.areas, shapes)
 
-    def _averaged_kernel(self, h: float) -> Convolution:
+    def _exact_kernel(self, h: float) -> Sparse:
         """Discs overlap and leave gaps, which would give an even density a bumpy potential.
 
         So each row is scaled to the share of the kernel that truly falls on land.
         """
-        matrix: Sparse = super()._averaged_kernel(h)
+        matrix = super()._exact_kernel(h)
         share = None
         if self.drawn:
             share = share_on_land(self.kernel_shape, Segments.of(self.shapes), self.xy, h)

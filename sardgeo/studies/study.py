@@ -1,6 +1,7 @@
 """All the fits of one study: the chosen method, the other estimators and the benchmarks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,21 @@ from sardgeo.model.methods import METHODS
 from sardgeo.model.search.public import search_bandwidths
 from sardgeo.model.specifying import given_bandwidths, specify, why_not
 from sardgeo.results.base import Results, record_of
+from sardgeo.results.benchmark import BenchmarkResults
+from sardgeo.results.benchmark_record import BenchmarkRecord
 from sardgeo.results.record import Record
 from sardgeo.results.sard import SARDResults
-from sardgeo.runtime.progress import progress
+from sardgeo.results.sard_record import SardRecord
+from sardgeo.runtime.parallel import affordable_jobs, map_tasks
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
-from sardgeo.studies.benchmarks.table import IN_GROWTH, default_benchmarks
+from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, default_benchmarks
 
 OTHER_METHODS = ("ml", "ml-white", "iv", "ols", "naive", "relocation")
+# Below this, starting the workers takes longer than they save.
+_WORTH_WORKERS = 1000
+_BYTES_PER_WORKER = 5e8
+# For a likelihood's factorisations, and for relocation alone.
+_BYTES_PER_ROW = (1.3e5, 3e3)
 
 
 def run_study(
@@ -36,13 +45,23 @@ def run_study(
     that cannot be fitted is left out with a warning.
     """
     given = {name: values for name, values in (bandwidths or {}).items() if values}
-    main = _fit(model, method, given, options, checkpoint, n_jobs)
-    sard = [main, *(_other_estimators(model, main, given, options, n_jobs) if benchmarks else ())]
-    used = {name for fit in sard for name in record_of(fit).spec.bandwidths}
+    main = record_of(_fit(model, method, given, options, checkpoint, n_jobs))
+    fits: list[Record] = [main]
+    if benchmarks:
+        fits += _side_fits(model, main, given, options, n_jobs)
+    used = {name for fit in fits for name, km in fit.distances.items() if km}
     for name in given.keys() - used:
         warn(f"{name} is not used, since no fit of this study has such a reach.")
-    fits = [*sard, *(_benchmarks(model, main) if benchmarks else ())]
-    return {fit.method.replace("-", "_"): fit for fit in fits}
+    return {fit.method.replace("-", "_"): _public(fit) for fit in fits}
+
+
+def jobs_for(model: Model, method: str, *, benchmarks: bool) -> int:
+    """How many workers a study should use: every core, as far as the memory goes."""
+    rows = len(workspace_of(model, "A study").data.units)
+    if rows < _WORTH_WORKERS:
+        return 1
+    is_light = METHODS[method].form.relocates and not benchmarks
+    return affordable_jobs(_BYTES_PER_WORKER + rows * _BYTES_PER_ROW[is_light])
 
 
 def _fit(
@@ -62,53 +81,95 @@ def _fit(
     ).best
 
 
-def _other_estimators(
+@dataclass(frozen=True)
+class _Side:
+    """What the other fits of a study are made from."""
+
+    model: Model
+    chosen: Mapping[str, Sequence[float]]
+    """The chosen fit's bandwidths, which the paper's methods share. Relocation has its own."""
+    given: Mapping[str, Sequence[float]]
+    options: Mapping[str, Any]
+    benchmark_options: Mapping[str, Any]
+
+
+def _side_fits(
     model: Model,
-    main: SARDResults,
+    main: SardRecord,
     given: Mapping[str, Sequence[float]],
     options: Mapping[str, Any],
     n_jobs: int,
-) -> list[SARDResults]:
-    """The paper's share the chosen fit's bandwidths. Relocation has its own."""
-    record, fits = record_of(main), []
-    chosen = {name: [km] for name, km in record.spec.bandwidths.items()}
-    raised_by: dict[str, list[str]] = {}
+) -> list[Record]:
+    data = main.data
+    chosen = {name: [km] for name, km in main.spec.bandwidths.items()}
+    side = _Side(
+        model, chosen, given, options, {"variance": main.variance, **main.errors.arguments()}
+    )
     methods = [each for each in OTHER_METHODS if each != main.method]
-    for method in progress("Other estimators", methods):
-        try:
-            require_choice("method", method, METHODS)
-            if why_not(record.data, method) is not None:
-                continue
-            own = METHODS[method]
-            allowed = {**options, "scheme": options.get("scheme") if own.schemes else None}
-            with collect_warnings(silent=True) as notes:
-                fits.append(
-                    _fit(
-                        model,
-                        method,
-                        given if own.form.relocates else chosen,
-                        allowed,
-                        n_jobs=n_jobs,
-                    )
-                )
-        except SardError as error:
-            warn(f"The method {method!r} is left out of the comparison. {error}")
-            continue
-        for note in notes:
+    relocating = [each for each in methods if each in METHODS and METHODS[each].form.relocates]
+    growth = IN_GROWTH if data.conventions.is_physical else []
+    # The models of a task share their design or their weights.
+    tasks = [
+        [each for each in methods if each not in relocating],
+        relocating,
+        default_benchmarks(data),
+        growth,
+    ]
+    done = map_tasks(
+        _fit_together, filter(None, tasks), shared=side, n_jobs=n_jobs, description="Other models"
+    )
+    fits = [replace(fit, data=data) for part in done for fit in part]
+    raised_by: dict[str, list[str]] = {}
+    for fit in fits:
+        for note in fit.notes:
             if note not in main.notes:
-                raised_by.setdefault(note, []).append(fits[-1].label)
+                raised_by.setdefault(note, []).append(fit.label)
     # Unlabelled, these would be taken for warnings about the chosen method.
     for note, labels in raised_by.items():
         warn(f"{', '.join(labels)}: {note}")
     return fits
 
 
-def _benchmarks(model: Model, main: SARDResults) -> list[Results[Record]]:
+def _fit_together(side: _Side, names: list[str]) -> list[Record]:
+    """The records come without their data, which need not travel back from a worker."""
+    fits = _benchmarks(side, names) if names[0] in BENCHMARKS else _estimators(side, names)
+    return [replace(record_of(fit), data=None) for fit in fits]  # type: ignore[arg-type]
+
+
+def _estimators(side: _Side, methods: list[str]) -> Iterator[Results[Record]]:
+    for method in methods:
+        try:
+            require_choice("method", method, METHODS)
+            if why_not(workspace_of(side.model, "A study").data, method) is not None:
+                continue
+            own = METHODS[method]
+            options = {
+                **side.options,
+                "scheme": side.options.get("scheme") if own.schemes else None,
+            }
+            with collect_warnings(silent=True):
+                fit = _fit(
+                    side.model, method, side.given if own.form.relocates else side.chosen, options
+                )
+        except SardError as error:
+            warn(f"The method {method!r} is left out of the comparison. {error}")
+        else:
+            yield fit
+
+
+def _benchmarks(side: _Side, names: list[str]) -> Iterator[Results[Record]]:
     try:
-        errors = record_of(main).errors.arguments()
-        data = record_of(main).data
-        which = default_benchmarks(data) + (IN_GROWTH if data.conventions.is_physical else [])
-        return list(fit_benchmarks(model, which=which, variance=main.variance, **errors).values())
+        with collect_warnings(silent=True):
+            fits = fit_benchmarks(side.model, which=names, **side.benchmark_options)
     except SardError as error:
-        warn(f"The benchmarks are left out of the comparison. {error}")
-        return []
+        which = "growth " * (names == IN_GROWTH)
+        warn(f"The {which}benchmarks are left out of the comparison. {error}")
+    else:
+        yield from fits.values()
+
+
+def _public(fit: Record) -> Results[Record]:
+    if isinstance(fit, SardRecord):
+        return SARDResults(fit)
+    assert isinstance(fit, BenchmarkRecord)
+    return BenchmarkResults(fit)

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
 
 from sardgeo.core.arrays import Floats
 
@@ -34,11 +33,12 @@ def estimate_powers(resid: Floats, terms: Floats) -> Floats:
     log_squares = np.log(np.maximum(resid**2, np.finfo(float).tiny))
 
     def fit(count: int) -> tuple[float, Floats]:
-        z = centred(terms, count, n)
+        z = np.asfortranarray(centred(terms, count, n))
 
         def cost(powers: Floats) -> tuple[float, Floats]:
             scaled = log_squares - z @ powers
-            return logsumexp(scaled), -softmax(scaled) @ z
+            weights = np.exp(scaled - (largest := scaled.max()))
+            return largest + np.log(weights.sum()), -(weights @ z) / weights.sum()
 
         found = minimize(cost, np.zeros(count), jac=True, bounds=POWER_LIMITS[:count], tol=1e-13)
         return n * found.fun + count * np.log(n), found.x

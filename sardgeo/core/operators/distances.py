@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble
-from sardgeo.runtime.memory import require_memory
+from sardgeo.runtime.memory import available_bytes, require_memory
 
 _PAIRS_PER_BATCH = 500_000
 _BYTES_PER_PAIR = 48
@@ -44,6 +44,10 @@ class Points:
         """About how many points lie within `distance` of a point, itself included."""
         sample = self.positions[:: max(len(self) // 500, 1)]
         return float(self.tree.query_ball_point(sample, distance, return_length=True).mean())
+
+    def has_room(self, distance: float) -> bool:
+        """Whether the pairs within that distance would fit in memory."""
+        return self.mean_neighbours(distance) * len(self) * _BYTES_PER_PAIR <= available_bytes()
 
     def require_room(self, distance: float, name: str) -> None:
         """Refuse a distance whose pairs would not fit in memory."""

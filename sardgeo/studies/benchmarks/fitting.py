@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.benchmark_record import BenchmarkRecord
 from sardgeo.results.checks.listing import warn_of_faults
 from sardgeo.runtime.progress import progress
+from sardgeo.runtime.threads import blas_threads
 from sardgeo.space.building import require_on_the_map
 from sardgeo.studies.benchmarks.spreg_engine import refit_with_spreg
 from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, NEED_HEIGHTS, default_benchmarks
@@ -93,7 +93,10 @@ def fit_benchmarks(
         if family := [name for name in names if (name in IN_GROWTH) == in_growth]:
             with collect_warnings(silent=True) as notes:
                 usable = BENCHMARKS[family[0]].usable(data)
-            found = _fit_family(_Setting(data, usable, engine, variance, errors), family, cutoffs)
+            with blas_threads():
+                found = _fit_family(
+                    _Setting(data, usable, engine, variance, errors), family, cutoffs
+                )
             fits |= {name: fit.with_notes(*notes) for name, fit in found.items()}
     for fit in fits.values():
         for note in fit.notes:
@@ -232,7 +235,7 @@ def _fit(
         estimate=estimate,
         linked_share=float(np.mean(np.concatenate([w.sums for w in weights] or [np.zeros(1)]) > 0)),
         traces=traces,
-        change=partial(benchmark.expected_change, data, estimate, cutoff),
+        reduced_form=benchmark.expected_change,
         null_llf=null_llf,
         rescaled=benchmark.rescaled,
         method=name,
