@@ -43,7 +43,7 @@ class LocalGrowth:
         kernel = space.kernel(regional_reach(space))
         regional = np.full(len(rates), np.median(rates))
         for _ in range(2):
-            own, noise = _variances((rates - regional)[known], sizes[known], sizes)
+            own, noise = variances_by_size((rates - regional)[known], sizes[known], sizes)
             limit = _OUTLIER * np.sqrt(own + noise)
             tamed = regional + np.clip(rates - regional, -limit, limit)
             weights = known / (own + noise) / space.areas
@@ -115,7 +115,9 @@ def _variance_of_mean(span: float) -> float:
     return 1 - span / 3 if span < 1e-4 else float(2 * (1 - exprel(-span)) / span)
 
 
-def _variances(deviations: Floats, sizes: Floats, every_size: Floats) -> tuple[float, Floats]:
+def variances_by_size(
+    deviations: Floats, sizes: Floats, every_size: Floats
+) -> tuple[float, Floats]:
     """Fit variance = own + noise / size to classes of size, by medians, which outliers leave be."""
     classes = np.array_split(np.argsort(sizes), min(_SIZE_CLASSES, max(len(sizes) // 15, 1)))
     spread = np.array([np.median(deviations[each] ** 2) for each in classes]) / 0.455

@@ -4,6 +4,7 @@ import numpy as np
 
 from sardgeo.errors import SardError
 from sardgeo.results.benchmark_record import BenchmarkRecord
+from sardgeo.results.forecasts.blend import blended_forecast
 from sardgeo.results.forecasts.forecast import Forecast
 from sardgeo.results.forecasts.runs import run_forecast
 from sardgeo.results.record import Record
@@ -22,7 +23,9 @@ def make_forecast(
     level = None if level is None else share("level", level)
     half_life = None if half_life is None else positive_number("half_life", half_life)
     if isinstance(fit, SardRecord):
-        return run_forecast(fit, years, local_growth, level, half_life)
+        blends = fit.spec.form.relocates and (local_growth or level is not None)
+        make = blended_forecast if blends else run_forecast
+        return make(fit, years, local_growth, level, half_life)
     assert isinstance(fit, BenchmarkRecord)
     if local_growth or level is not None or half_life is not None:
         raise SardError("A benchmark's forecast has no local growth or interval. Leave them out.")

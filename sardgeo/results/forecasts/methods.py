@@ -37,7 +37,8 @@ class ForecastingResults(Results[SardRecord]):
         level
             Such as 0.9, to add an interval.
         half_life
-            The years in which local growth fades by half. A panel finds it from its own history.
+            The years in which local growth fades by half: by default 20 for "relocation". For the
+            other methods it is 4, or what a panel's own history shows.
         total
             An official figure to which the units must add up: one number for the map, or with
             `by` a mapping or Series with one for each region. Intervals take it as certain.

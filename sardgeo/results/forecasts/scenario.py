@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import ALPHA, FORCES
+from sardgeo.core.equation.forces import ALPHA, FORCES, topography_labels
 from sardgeo.data.observations import Observations, log_growth
-from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.errors import SardError, name_units, suggest, warn
+from sardgeo.results.evidence.placebo import LEVEL
+from sardgeo.results.evidence.verdict import force_verdicts
 from sardgeo.results.forecasts.margins import WIDEST_MARGIN
 from sardgeo.results.forecasts.runs import coefficient_errors
 from sardgeo.results.forward import FittedEquation
@@ -55,6 +57,7 @@ def compare_runs(
     factors = np.ones(len(data.space))
     if changes.start_factor is not None:
         factors = _updated(data, factors, changes.start_factor, "start_factor", signed=False)
+    _warn_of_weak_ground(fit, baseline, changed, moves_mass=bool(np.ptp(factors)))
     (old,) = baseline.ahead([years], sensitivities=level is not None)
     (new,) = changed.ahead([years], factors=factors[last.units], sensitivities=level is not None)
     before = old[:, 0]
@@ -74,6 +77,38 @@ def compare_runs(
         areas = data.space.areas[last.units]
         columns |= {f"total_{name}": values * areas for name, values in levels.items()}
     return {name: data.widen(values, last) for name, values in columns.items()}
+
+
+def _warn_of_weak_ground(
+    fit: SardRecord, baseline: FittedEquation, changed: FittedEquation, *, moves_mass: bool
+) -> None:
+    """Name each force or covariate that the answer rests on and that the data do not support."""
+    if not fit.is_estimated:
+        return
+    data = fit.data
+    altered = {name for name, value in changed.values.items() if value != baseline.values[name]}
+    labels = dict(zip(topography_labels(list(data.heights)), data.heights, strict=True))
+    doubts = []
+    for force in force_verdicts(fit):
+        if (surface := labels.get(force.label)) is None:
+            is_used = moves_mass
+        else:
+            is_used = not np.array_equal(data.heights[surface], changed.data.heights[surface])
+        if (is_used or force.name in altered) and not force.is_supported:
+            doubts.append(f"For {force.title} the verdict is '{force.verdict}'. {force.reason}")
+    if doubts:
+        forces = "a force that is" if len(doubts) == 1 else "forces that are"
+        warn(f"This scenario rests on {forces} not supported by the data. {' '.join(doubts)}")
+    for name, values in data.covariates.items():
+        coefficient = f"beta[{name}]"
+        is_used = coefficient in altered or not np.allclose(
+            values, changed.data.covariates[name], rtol=0, atol=1e-9 * np.ptp(values)
+        )
+        if is_used and not (p := fit.pvalues[coefficient]) < LEVEL:
+            warn(
+                f"This scenario rests on the effect of {name!r}, which is not supported by the "
+                f"data: chance could give an estimate of its size (p = {p:.2g})."
+            )
 
 
 def _with_params(

@@ -1,0 +1,143 @@
+"""The forecast of a relocation fit: its forces, local trends and own trends, all fading.
+
+`python -m benchmarks.forecast` shows what data set the constants, and how they do elsewhere.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import lsq_linear
+from scipy.special import exprel
+
+from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import log_growth
+from sardgeo.errors import SardError, collect_warnings
+from sardgeo.results.forecasts.forecast import Forecast
+from sardgeo.results.forecasts.margins import Margins, nearby_sources, side_by_side
+from sardgeo.results.forecasts.runs import coefficient_errors, common_variance
+from sardgeo.results.forecasts.trends import HALF_LIFE, Trends, trends_of
+from sardgeo.results.sard_record import SardRecord
+
+# Errors grow with this power of the horizon: one half for noise, and one for a wrong trend.
+_WIDENING = 0.7
+_TAILS = stats.t(4)
+# The scale of a rate's error, squared, for each unit of a past variance or squared miss.
+_PER_VARIANCE, _PER_MISS = 0.7, 0.12
+# Of the lasting variance, the share that neighbours have in common within so many widths.
+_SHARED = {8: 0.2, 60: 0.08}
+# The scale of the error in the total's growth, for each unit of that growth and of regional spread.
+_PER_COMMON, _PER_REGIONAL = 0.2, 0.5
+_OUTLIER = 3.0
+
+
+@dataclass(frozen=True)
+class Weights:
+    """How much of each part of past growth carries on, before it fades."""
+
+    forces: float = 0.6
+    nearby: float = 0.9
+    own: float = 0.67
+    smallness: float = 1.0
+    """How far the smallest units fall behind, in standard deviations of lasting growth."""
+    noise: float = 9.0
+    """A unit's own trend counts for half where lasting variance is so many times its noise."""
+
+    def parts(self, trends: Trends) -> Floats:
+        """A column for each of the first four. Their sum is the growth rate less the map's."""
+        lasting = trends.lasting_variance
+        trust = trends.has_history * lasting / (lasting + self.noise * trends.noise_variance)
+        return np.column_stack(
+            [
+                self.forces * (1 - trust) * trends.forces,
+                self.nearby * (1 - trust) * trends.nearby,
+                self.own * trust * trends.own,
+                -self.smallness * np.sqrt(lasting) * trends.smallness,
+            ]
+        )
+
+
+def blended_forecast(
+    fit: SardRecord, years: float, local_growth: bool, level: float | None, half_life: float | None
+) -> Forecast:
+    """Without local growth it is the equation's run, whose distance from the blend is an error."""
+    data, last, trends = fit.data, fit.data.periods[-1], trends_of(fit)
+    half_life = HALF_LIFE if half_life is None else half_life
+    rates = Weights().parts(trends) @ fit.remembered("blend", lambda: _adjustments(fit))
+    areas, carried = data.space.areas[last.units], lasting_years(years, half_life)
+    density = last.end * np.exp(carried * rates)
+    if not (grown := years * trends.common) < np.log(1e100):
+        raise SardError(f"The total blows up within {years:g} years. Ask for a shorter forecast.")
+    density *= np.exp(grown) * (areas @ last.end) / (areas @ density)
+    bias = np.zeros(len(density))
+    if not local_growth:
+        blend, density = density, fit.equation.ahead([years])[0][:, 0]
+        bias = np.nan_to_num(log_growth(blend, density, 1))
+    margins = None if level is None else _margins(fit, years, level, bias)
+    return Forecast(data, years, density, margins, half_life)
+
+
+def lasting_years(years: float, half_life: float = HALF_LIFE) -> float:
+    """What a fading rate adds up to over the years, for each unit that it starts at."""
+    return float(years * exprel(-np.log(2) * years / half_life))
+
+
+def _margins(fit: SardRecord, years: float, level: float, bias: Floats) -> Margins:
+    fit.require_intervals()
+    data, trends = fit.data, trends_of(fit)
+    space, lasting = data.space_of(data.periods[-1]), _PER_VARIANCE * trends.lasting_variance
+    quantile = _TAILS.isf((1 - level) / 2)
+    scale = quantile * data.span * (years / data.span) ** _WIDENING
+    own = (1 - sum(_SHARED.values())) * lasting + _PER_VARIANCE * trends.noise_variance
+    own += _PER_MISS * trends.miss**2
+    regional = [
+        nearby_sources(space.xy, widths * space.width, np.full(len(own), np.sqrt(share * lasting)))
+        for widths, share in _SHARED.items()
+    ]
+    common = (_PER_COMMON * trends.common) ** 2 + _PER_REGIONAL**2 * trends.regional_variance
+    common *= scale**2
+    if data.is_panel:
+        common = (common + quantile**2 * common_variance(data, years)) / 2
+    coefficients = fit.remembered("errors of the forces' growth", lambda: _rate_errors(fit))
+    normal = stats.norm.isf((1 - level) / 2)
+    shared = side_by_side(
+        *(scale * each for each in regional),
+        fit.critical_value(level) * Weights().forces * lasting_years(years) * coefficients,
+        np.column_stack([np.full(len(own), np.sqrt(common)), normal * bias]),
+    )
+    return Margins(scale * np.sqrt(own), shared)
+
+
+def _rate_errors(fit: SardRecord) -> Floats:
+    """What the coefficients' errors do to the forces' yearly growth, less that of the total."""
+    last, equation = fit.data.periods[-1], fit.equation
+    (state,) = equation.ahead([last.tau], sensitivities=True)
+    errors = coefficient_errors(fit, equation, state) / last.tau
+    return errors - np.average(errors, axis=0, weights=state[:, 0] * fit.data.space_of(last).areas)
+
+
+def _adjustments(fit: SardRecord) -> Floats:
+    """A factor for each part: halfway from one to what best predicts a panel's last third."""
+    data, ones = fit.data, np.ones(Weights().parts(trends_of(fit)).shape[1])
+    if len(data.periods) < 2 or not fit.is_estimated:
+        return ones
+    count = len(data.periods) - max(len(data.periods) // 3, 1)
+    origin, last = data.periods[count - 1], data.periods[-1]
+    try:
+        with collect_warnings(silent=True):
+            trends = Trends.of(fit.refit(replace(data, periods=data.periods[:count]), fit.spec))
+    except SardError:
+        return ones
+    years = data.span - origin.begins - origin.tau
+    change = log_growth(origin.end, data.widen(last.end, last)[origin.units], 1)
+    if (known := np.isfinite(change)).sum() <= 10 * len(ones):
+        return ones
+    spread = np.sqrt(trends.lasting_variance + trends.noise_variance)[known]
+    parts = Weights().parts(trends)[known] * lasting_years(years) / spread[:, None]
+    misses = change[known] - np.median(change[known] - parts.sum(axis=1) * spread)
+    misses = misses / spread - parts.sum(axis=1)
+    limit = _OUTLIER * stats.median_abs_deviation(misses, scale="normal")
+    columns = np.column_stack([parts, spread.min() / spread])
+    bounds = np.r_[ones, np.inf]
+    found = lsq_linear(columns, np.clip(misses, -limit, limit), (-bounds, bounds), method="bvls")
+    return ones + found.x[:-1] / 2
