@@ -22,12 +22,14 @@ from sardgeo.results.sard_record import SardRecord
 # Errors grow with this power of the horizon: one half for noise, and one for a wrong trend.
 _WIDENING = 0.7
 _TAILS = stats.t(4)
-# The scale of a rate's error, squared, for each unit of a past variance or squared miss.
-_PER_VARIANCE, _PER_MISS = 0.7, 0.12
-# Of the lasting variance, the share that neighbours have in common within so many widths.
-_SHARED = {8: 0.2, 60: 0.08}
-# The scale of the error in the total's growth, for each unit of that growth and of regional spread.
-_PER_COMMON, _PER_REGIONAL = 0.2, 0.5
+# The squared scale of a rate's error, for each unit of past variance and of squared past miss.
+_PER_VARIANCE, _PER_MISS = 0.65, 0.12
+# Neighbours have this share of the lasting part in common, within so many widths.
+_NEAR_SHARE, _NEAR_WIDTHS = 0.3, 8
+# Whole regions err together too, by so much for each unit of regional variance.
+_PER_REGIONAL, _FAR_WIDTHS = 0.3, 60
+# The total's growth errs as a region's does, and by this share of itself.
+_OF_COMMON_GROWTH = 0.2
 _OUTLIER = 3.0
 
 
@@ -88,14 +90,14 @@ def _margins(fit: SardRecord, years: float, level: float, bias: Floats) -> Margi
     space, lasting = data.space_of(data.periods[-1]), _PER_VARIANCE * trends.lasting_variance
     quantile = _TAILS.isf((1 - level) / 2)
     scale = quantile * data.span * (years / data.span) ** _WIDENING
-    own = (1 - sum(_SHARED.values())) * lasting + _PER_VARIANCE * trends.noise_variance
+    own = (1 - _NEAR_SHARE) * lasting + _PER_VARIANCE * trends.noise_variance
     own += _PER_MISS * trends.miss**2
+    far = _PER_REGIONAL * trends.regional_variance
     regional = [
-        nearby_sources(space.xy, widths * space.width, np.full(len(own), np.sqrt(share * lasting)))
-        for widths, share in _SHARED.items()
+        nearby_sources(space.xy, widths * space.width, np.full(len(own), np.sqrt(variance)))
+        for widths, variance in ((_NEAR_WIDTHS, _NEAR_SHARE * lasting), (_FAR_WIDTHS, far))
     ]
-    common = (_PER_COMMON * trends.common) ** 2 + _PER_REGIONAL**2 * trends.regional_variance
-    common *= scale**2
+    common = scale**2 * (far + (_OF_COMMON_GROWTH * trends.common) ** 2)
     if data.is_panel:
         common = (common + quantile**2 * common_variance(data, years)) / 2
     coefficients = fit.remembered("errors of the forces' growth", lambda: _rate_errors(fit))

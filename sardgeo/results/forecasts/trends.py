@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import rankdata
+from scipy.spatial import KDTree
+from scipy.stats import median_abs_deviation, rankdata
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
@@ -14,10 +15,11 @@ from sardgeo.space.base import Space
 
 HALF_LIFE = 20.0
 _REACHES_IN_WIDTHS = (2, 10, 30)
+_NEIGHBOURS = 4
 # In standard deviations: how far one unit's miss counts for its neighbours, and for itself.
 _OUTLIER_NEARBY, _OUTLIER_OWN = 3.0, 5.0
-# Growth that lasts shows in the surroundings too, so without that trace it is taken as noise.
-_MOST_LASTING_PER_REGIONAL = 20.0
+# Growth that lasts shows in the neighbours' too, so without that trace it is taken as noise.
+_MOST_LASTING_PER_SHARED = 10.0
 # On a small map the variance that does not fall with size can come out as zero by chance.
 _LEAST_LASTING_PER_NOISE = 0.25
 
@@ -69,7 +71,8 @@ class Trends:
         limit = _OUTLIER_OWN * np.sqrt(unfading + noise)
         regional_variance = float(np.var(regional[known]))
         lasting = max(unfading, _LEAST_LASTING_PER_NOISE * float(np.median(noise[known])))
-        lasting = min(lasting, _MOST_LASTING_PER_REGIONAL * regional_variance)
+        shared = _covariance_with_neighbours(space.xy[known], observed[known])
+        lasting = min(lasting, _MOST_LASTING_PER_SHARED * shared)
         ahead = fit.equation.ahead([last.tau])[0][:, 0]
         common = float(np.log(space.areas @ ahead / amounts.sum()) / last.tau)
         ranks = np.zeros(len(amounts))
@@ -115,6 +118,14 @@ def _sizes(data: Observations) -> Floats:
         density[period.units] = np.where(period.start > 0, period.start, density[period.units])
     sizes = (density * data.space.areas)[last.units]
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
+
+
+def _covariance_with_neighbours(xy: Floats, rates: Floats) -> float:
+    limit = _OUTLIER_NEARBY * median_abs_deviation(rates, scale="normal")
+    tamed = np.clip(rates - np.median(rates), -limit, limit)
+    tamed -= tamed.mean()
+    nearest = KDTree(xy).query(xy, min(_NEIGHBOURS + 1, len(xy)))[1][:, 1:]
+    return max(float(np.mean(tamed[:, None] * tamed[nearest])), 0.0)
 
 
 def _local_mean(space: Space, values: Floats, weights: Floats, widths: float) -> Floats:
