@@ -6,6 +6,8 @@ from click.testing import CliRunner
 import sardgeo as sg
 from benchmarks import countries
 from sardgeo.cli import main
+from sardgeo.data.specification import VARIANCES
+from sardgeo.studies.backtest.trust import track_record
 from tests.maps import TRUTH, H, model_of, on_earth
 
 
@@ -72,3 +74,83 @@ def test_check_resolution_foretells_the_real_bias():
     assert large.any()
     assert np.all((foretold / real)[large] > 0.5)
     assert np.all((foretold / real)[large] < 2)
+
+
+def test_the_demographers_rules_and_the_measures_are_those_worked_by_hand(later):
+    later["a"] *= np.random.default_rng(0).lognormal(0, 0.2, len(later))
+    table = sg.backtest(model_of(later), {4: "c"}, which=["naive"], **H)
+    a, b, c = (later[name] for name in "abc")
+    rate, mex = np.log(b / a) / 5, b
+    for _ in range(4):
+        mex = mex * np.exp(rate * np.where(b > a, 1 - mex / (5 * b), 1 - b / (5 * mex)))
+    guesses = {"CSP": b, "MEX": mex, "CSP-MEX": b / b.sum() + mex / mex.sum()}
+    guesses["LIN/EXP"] = np.where(b > a, b + 4 * (b - a) / 5, b * np.exp(4 * rate))
+    for name, guess in guesses.items():
+        misses = (guess * c.sum() / guess.sum() - c).abs()
+        expected = 100 * np.array(
+            [(misses / c).mean(), (misses / c).median(), misses.sum() / c.sum()]
+        )
+        found = table.set_index("model").loc[name, ["mape", "median_ape", "misplaced"]]
+        assert found.to_numpy(float) == pytest.approx(expected)
+    fit, row = model_of(later).fit("naive", **H), table[table["local_growth"]].iloc[0]
+    future = fit.forecast(4, local_growth=True, level=0.9, total=c.sum())
+    held = c.between(future["total_lower"], future["total_upper"])
+    widths = 100 * (future["total_upper"] - future["total_lower"]) / c
+    for size, units in {
+        "1": b.nsmallest(44),
+        "5": b.nlargest(44),
+        "largest": b.nlargest(2),
+    }.items():
+        assert row[f"coverage_{size}"] == held[units.index].mean()
+        assert row[f"width_{size}"] == pytest.approx(widths[units.index].median())
+
+
+def test_each_benchmark_has_the_variance_that_suits_the_early_dates(towns):
+    # Errors in proportion to the level: unweighted, the densest units set α for all the others.
+    rng = np.random.default_rng(0)
+    towns["a"] *= rng.lognormal(0, 1.5, len(towns))
+    towns["b"] = towns["a"] * rng.lognormal(0.05, 0.04, len(towns))
+    towns["c"] = towns["b"] * rng.lognormal(0.05, 0.04, len(towns))
+    model, names = model_of(towns), ["income_lag", "alt_income_lag"]
+    table = sg.backtest(model, {5: "c"}, which=names).set_index("model").loc[names]
+    assert (table["variance"] == "power").all()
+    assert (table["ratio"] < 1.05).all()
+    unweighted = track_record(sg.fit_benchmarks(model, which=names), {5: "c"}).table
+    assert (unweighted.set_index("model")["ratio"][names] > 2).all()
+    even = towns.assign(b=towns["a"] + towns["km2"] * rng.uniform(0, 0.1, len(towns)))
+    fits = [sg.fit_benchmarks(model_of(even), which=names[0], variance=v) for v in VARIANCES]
+    best = min((each[names[0]] for each in fits), key=lambda fit: fit.aicc)
+    table = sg.backtest(model_of(even), {5: "c"}, which=names[0]).set_index("model")
+    assert table["variance"][names[0]] == best.variance == "constant"
+
+
+def test_a_panel_rolls_its_origin_and_no_later_date_reaches_a_fit(later):
+    later["d"] = later["c"] * np.random.default_rng(0).lognormal(0.03, 0.01, len(later))
+    options, dates = {"values": "total", "id": "code"}, {0: "a", 5: "b", 9: "c"}
+    panel = sg.PanelSARD(later, periods=dates | {12: "d"}, **options)
+    table = sg.backtest(panel, which=["naive"], **H)
+    steps = table[["origin", "years"]].drop_duplicates().to_numpy().tolist()
+    assert steps == [[5, 4], [5, 7], [9, 3]]
+    alone = sg.backtest(sg.PanelSARD(later, periods=dates, **options), {3: "d"}, which="naive", **H)
+    assert table[table["origin"] == 9]["mape"].tolist() == alone["mape"].tolist()
+    with pytest.raises(sg.SardError, match="`later` must map"):
+        sg.backtest(model_of(later), **H)
+
+
+@pytest.mark.slow
+def test_relocation_searches_bandwidths_of_its_own(later):
+    model = model_of(later)
+    table = sg.backtest(model, {4: "c"}, which=["naive", "relocation"])
+    alone = track_record({"relocation": model.fit("relocation")}, {4: "c"}).table
+    found, expected = (each[each["model"] == "relocation"]["mape"] for each in (table, alone))
+    assert found.tolist() == pytest.approx(expected.tolist())
+
+
+def test_a_track_record_says_whether_the_forecast_earned_trust(later):
+    later["d"] = later["b"] * np.random.default_rng(0).lognormal(0, 0.01, len(later))
+    fits = {"trajectory": model_of(later).fit("trajectory", **H)}
+    good, bad = (track_record(fits, {4: name}) for name in "cd")
+    assert (good.trusted, bad.trusted) == (True, False)
+    assert "did not earn trust: keeping every unit's share" in bad.headline
+    error = good.table[good.table["local_growth"]]["mape"].item()
+    assert f"mean error was {error:.3g}%" in good.detail

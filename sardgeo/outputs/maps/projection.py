@@ -13,7 +13,7 @@ from sardgeo.errors import SardError, name_units, suggest
 from sardgeo.outputs.maps.charts import CHART_SIZE
 from sardgeo.outputs.maps.choropleth import INK
 from sardgeo.outputs.maps.plots import new_figure
-from sardgeo.outputs.numerals import numeral, shortest
+from sardgeo.outputs.numerals import shortest
 from sardgeo.results.base import Results, record_of
 from sardgeo.results.forecasts.making import has_intervals
 from sardgeo.results.forecasts.paths import forecast_path
@@ -23,6 +23,7 @@ from sardgeo.space.columns import column
 from sardgeo.validation import is_listed, positive_number
 
 _COLOUR = "#0072b2"
+_LARGE = {"million": 1e6, "billion": 1e9, "trillion": 1e12}
 _CALENDAR = range(1500, 2200)
 
 
@@ -103,7 +104,7 @@ def plot_forecast(
     ax.set_xlabel("Year" if first_year else "Years since the first date", fontsize=9, color=INK)
     ax.set_ylabel("Total" if is_total else "Density (per km²)", fontsize=9, color=INK)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(lambda value, _: shortest(float(f"{value:.10g}")))
+    ax.yaxis.set_major_formatter(lambda value, _: _spelled(value, 10))
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=8, colors=INK)
     ax.legend(frameon=False, fontsize=8)
@@ -164,7 +165,16 @@ def _first_year(data: Observations) -> float | None:
 
 
 def _outcome(end: pd.Series) -> str:
-    text = numeral(end["forecast"], 4)
+    text = _spelled(end["forecast"], 4)
     if "lower" not in end:
         return text
-    return f"{text} ({numeral(end['lower'], 4)} to {numeral(end['upper'], 4)})"
+    return f"{text} ({_spelled(end['lower'], 4)} to {_spelled(end['upper'], 4)})"
+
+
+def _spelled(value: float, digits: int) -> str:
+    """To so many significant figures, with large numbers in words."""
+    value = float(f"{value:.{digits}g}")
+    for word, size in _LARGE.items():
+        if size <= abs(value) < 1000 * size:
+            return f"{shortest(value / size)} {word}"
+    return shortest(value)

@@ -23,7 +23,7 @@ from sardgeo.results.sard_record import SardRecord
 _WIDENING = 0.7
 _TAILS = stats.t(4)
 # The squared scale of a rate's error, for each unit of past variance and of squared past miss.
-_PER_VARIANCE, _PER_MISS = 0.65, 0.12
+_PER_VARIANCE, _PER_MISS = 0.6, 0.12
 # Neighbours have this share of the lasting part in common, within so many widths.
 _NEAR_SHARE, _NEAR_WIDTHS = 0.3, 8
 # Whole regions err together too, by so much for each unit of regional variance.
@@ -48,7 +48,9 @@ class Weights:
     def parts(self, trends: Trends) -> Floats:
         """A column for each of the first four. Their sum is the growth rate less the map's."""
         lasting = trends.lasting_variance
-        trust = trends.has_history * lasting / (lasting + self.noise * trends.noise_variance)
+        trust = (
+            trends.has_history * lasting / (lasting + self.noise * trends.noise_variance + 1e-30)
+        )
         return np.column_stack(
             [
                 self.forces * (1 - trust) * trends.forces,
@@ -134,7 +136,7 @@ def _adjustments(fit: SardRecord) -> Floats:
     change = log_growth(origin.end, data.widen(last.end, last)[origin.units], 1)
     if (known := np.isfinite(change)).sum() <= 10 * len(ones):
         return ones
-    spread = np.sqrt(trends.lasting_variance + trends.noise_variance)[known]
+    spread = np.sqrt(trends.lasting_variance + trends.noise_variance + 1e-30)[known]
     parts = Weights().parts(trends)[known] * lasting_years(years) / spread[:, None]
     misses = change[known] - np.median(change[known] - parts.sum(axis=1) * spread)
     misses = misses / spread - parts.sum(axis=1)

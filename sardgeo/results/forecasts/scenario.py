@@ -91,7 +91,7 @@ def _warn_of_weak_ground(
     doubts = []
     for force in force_verdicts(fit):
         if (surface := labels.get(force.label)) is None:
-            is_used = moves_mass
+            is_used = moves_mass and not force.has_effect
         else:
             is_used = not np.array_equal(data.heights[surface], changed.data.heights[surface])
         if (is_used or force.name in altered) and not force.is_supported:
@@ -101,9 +101,8 @@ def _warn_of_weak_ground(
         warn(f"This scenario rests on {forces} not supported by the data. {' '.join(doubts)}")
     for name, values in data.covariates.items():
         coefficient = f"beta[{name}]"
-        is_used = coefficient in altered or not np.allclose(
-            values, changed.data.covariates[name], rtol=0, atol=1e-9 * np.ptp(values)
-        )
+        is_same = np.abs(changed.data.covariates[name] - values).max() <= 1e-9 * np.ptp(values)
+        is_used = coefficient in altered or not is_same
         if is_used and not (p := fit.pvalues[coefficient]) < LEVEL:
             warn(
                 f"This scenario rests on the effect of {name!r}, which is not supported by the "

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.spatial import KDTree
 from scipy.stats import median_abs_deviation, rankdata
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError
 from sardgeo.results.forecasts.local_growth import variances_by_size
@@ -14,14 +15,18 @@ from sardgeo.results.sard_record import SardRecord
 from sardgeo.space.base import Space
 
 HALF_LIFE = 20.0
-_REACHES_IN_WIDTHS = (2, 10, 30)
+# Of the local means: in widths of the median unit, and at most as a share of the map's extent.
+_REACHES = ((2, 0.25), (10, 0.25), (30, 1.0))
 _NEIGHBOURS = 4
+_PASSES = 12
 # In standard deviations: how far one unit's miss counts for its neighbours, and for itself.
 _OUTLIER_NEARBY, _OUTLIER_OWN = 3.0, 5.0
 # Growth that lasts shows in the neighbours' too, so without that trace it is taken as noise.
 _MOST_LASTING_PER_SHARED = 10.0
 # On a small map the variance that does not fall with size can come out as zero by chance.
-_LEAST_LASTING_PER_NOISE = 0.25
+_LEAST_LASTING_PER_NOISE = 0.5
+# Huber's limit for a squared error in variances, and the mean of a normal one under it.
+_LARGEST_SQUARE, _MEAN_SQUARE = 2.25, 0.7785
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +66,14 @@ class Trends:
         shift = np.median((observed - fitted)[known])
         unexplained = np.where(known, observed - fitted - shift, 0)
         amounts, sizes = last.end * space.areas, _sizes(data)
-        lasting, noise = variances_by_size(unexplained[known], sizes[known], sizes)
+        lasting, noise = _variances(unexplained, sizes, known)
         limit = _OUTLIER_NEARBY * np.sqrt(lasting + noise)
         tamed, precision = np.clip(unexplained, -limit, limit), known / (lasting + noise)
-        means = [_local_mean(space, tamed, precision, each) for each in _REACHES_IN_WIDTHS]
+        reaches = (min(n * space.width, share * space.points.extent) for n, share in _REACHES)
+        means = [_local_mean(space, tamed, precision, km) for km in reaches]
         regional = means[len(means) // 2]
         miss = known * (unexplained - regional)
-        unfading, noise = variances_by_size(miss[known], sizes[known], sizes)
+        unfading, noise = _variances(miss, sizes, known)
         limit = _OUTLIER_OWN * np.sqrt(unfading + noise)
         regional_variance = float(np.var(regional[known]))
         lasting = max(unfading, _LEAST_LASTING_PER_NOISE * float(np.median(noise[known])))
@@ -120,6 +126,19 @@ def _sizes(data: Observations) -> Floats:
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
 
 
+def _variances(errors: Floats, sizes: Floats, known: Mask) -> tuple[float, Floats]:
+    """Fit variance = lasting + noise / size. Medians start it, but are too rough on a small map."""
+    lasting, noise = variances_by_size(errors[known], sizes[known], sizes)
+    columns = np.column_stack([np.ones(len(sizes)), np.median(sizes[known]) / sizes])
+    for _ in range(_PASSES):
+        variance = (lasting + noise)[known]
+        squares = np.minimum(errors[known] ** 2 / variance, _LARGEST_SQUARE) / _MEAN_SQUARE
+        unit = np.median(variance)
+        found = unit * nnls(columns[known] * (unit / variance)[:, None], squares + 1e-6)[0]
+        lasting, noise = (lasting + found[0]) / 2, (noise + found[1] * columns[:, 1]) / 2
+    return float(lasting), noise
+
+
 def _covariance_with_neighbours(xy: Floats, rates: Floats) -> float:
     limit = _OUTLIER_NEARBY * median_abs_deviation(rates, scale="normal")
     tamed = np.clip(rates - np.median(rates), -limit, limit)
@@ -128,8 +147,8 @@ def _covariance_with_neighbours(xy: Floats, rates: Floats) -> float:
     return max(float(np.mean(tamed[:, None] * tamed[nearest])), 0.0)
 
 
-def _local_mean(space: Space, values: Floats, weights: Floats, widths: float) -> Floats:
-    kernel = space.symmetric_kernel(min(widths * space.width, space.points.extent))
+def _local_mean(space: Space, values: Floats, weights: Floats, km: float) -> Floats:
+    kernel = space.symmetric_kernel(km)
     sums = kernel @ (np.column_stack([weights * values, weights]) / space.areas[:, None])
     reached = sums[:, 1] > 1e-9 * sums[:, 1].max()
     return np.divide(sums[:, 0], sums[:, 1], out=np.zeros(len(values)), where=reached)
