@@ -127,29 +127,44 @@ def tuned(samples):
     return Weights(*np.exp(minimize(loss, start, options={"eps": 1e-4, "gtol": 3e-4}).x))
 
 
+def fixed_fit(case):
+    model = case.model()
+    return model.fit("relocation", **fixed_bandwidths(model))
+
+
+def measured(cases, fit_of):
+    """Each case's scores, and its sample."""
+    found = []
+    for case in cases:
+        fit = fit_of(case)
+        found.append((case_scores(case, fit), Sample.of(case, fit)))
+        print(f"{case}: {found[-1][0]['ratio']:.3f}", file=sys.stderr)
+    return found
+
+
+def report(title, found, without):
+    """`without` has the weights tuned without each country."""
+    rows = [
+        row | {"country left out": sample.ratios(without[sample.case.country])[0]}
+        for row, sample in found
+    ]
+    table = pd.DataFrame(rows, [str(sample.case) for _, sample in found])
+    table.loc["mean"] = table.mean()
+    print(f"\n{title}", table.round(3).to_string(), sep="\n", flush=True)
+
+
 def relocation():
-    rows, samples = {}, {}
-    for case in [*TEN_CASES, *FURTHER_CASES]:
-        model = case.model()
-        fits = {"further": model.fit("relocation", **fixed_bandwidths(model))}
-        if case in TEN_CASES:
-            fits = {"fixed": fits["further"], "searched": model.fit("relocation")}
-            fits["no forces"] = case.model(forces="", topography=None).fit("relocation")
-        for kind, fit in fits.items():
-            rows[kind, str(case), case.dates[2], len(case.units)] = case_scores(case, fit)
-            samples.setdefault(kind, []).append(Sample.of(case, fit))
-    table = pd.DataFrame(rows).T.astype(float)
-    tuning = samples["fixed"] + samples["further"]
-    print("Shipped:", Weights(), "\nTuned on all:", np.round(astuple(tuned(tuning)), 2))
-    without = {
-        name: tuned([each for each in tuning if each.case.country != name]) for name in REGIONS
-    }
+    ten, further = measured(TEN_CASES, fixed_fit), measured(FURTHER_CASES, fixed_fit)
+    samples = [sample for _, sample in ten + further]
+    print("Shipped:", Weights(), "\nTuned on all:", np.round(astuple(tuned(samples)), 2))
+    without = {name: tuned([s for s in samples if s.case.country != name]) for name in REGIONS}
     for name, weights in without.items():
         print(f"Tuned without {name}:", np.round(astuple(weights), 2))
-    for kind, part in table.groupby(level=0, sort=False):
-        left_out = [each.ratios(without[each.case.country])[0] for each in samples[kind]]
-        part = part.droplevel(0).assign(**{"country left out": left_out})
-        print(f"\n{kind}", part.round(3).to_string(), part.mean().round(3).to_string(), sep="\n")
+    report("Fixed bandwidths", ten, without)
+    report("Further cases", further, without)
+    for title, options in (("No forces", {"forces": "", "topography": None}), ("Searched", {})):
+        found = measured(TEN_CASES, lambda case, o=options: case.model(**o).fit("relocation"))
+        report(title, found, without)
 
 
 CASES = {

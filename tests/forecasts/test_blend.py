@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 import sardgeo as sg
 from benchmarks import forecast
 from benchmarks.countries import PLANE
-from benchmarks.real_data import TEN_CASES, fixed_bandwidths, units_of
+from benchmarks.real_data import TEN_CASES, units_of
 from sardgeo.errors import collect_warnings
 from sardgeo.results.forecasts.blend import lasting_years
 from tests.maps import H, model_of, squares
@@ -132,9 +132,11 @@ def test_a_large_unit_that_leaves_its_history_is_named(towns, method):
     strong = fit.params + 0.05 * (fit.params.index == "gamma_D") * (
         1 if "h_m" in bandwidths else 200
     )
-    densest = (towns["b"] / towns["km2"])[towns["b"].nlargest(5).index].idxmax()
-    with pytest.warns(sg.SardWarning, match=f"own history.*{towns['code'][densest]}: "):
-        model.evaluate(strong, method=method, **bandwidths).forecast(10)
+    with collect_warnings(silent=True) as notes:
+        future = model.evaluate(strong, method=method, **bandwidths).forecast(10)
+    drained = future[towns["b"] > 0.01 * towns["b"].sum()].nsmallest(1, "g_forecast").iloc[0]
+    assert drained["total_forecast"] < 0.8 * drained["b"]
+    assert any("own history" in note and f"{drained['code']}: " in note for note in notes)
 
 
 @pytest.mark.slow
@@ -148,8 +150,7 @@ def test_manhattans_drain_is_named(data_folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [TEN_CASES[0], TEN_CASES[2], TEN_CASES[-1]], ids=str)
 def test_real_forecasts_beat_the_best_blend_of_rules(data_folder, case):
-    model = case.model()
-    found = forecast.case_scores(case, model.fit("relocation", **fixed_bandwidths(model)))
+    found = forecast.case_scores(case, forecast.fixed_fit(case))
     assert found["ratio"] < found["CSP-MEX"] < 1
     assert 0.8 < found["coverage"] < 0.985
     assert found["beyond at 50"] == 0
