@@ -193,6 +193,22 @@ print("Warning: <b>Łódź</b> is odd.", file=sys.stderr)
 
 
 @pytest.mark.slow
+def test_a_large_total_and_a_change_to_zero_reach_the_command_whole(desktop, tmp_path):
+    parameters = {"INPUT": str(tmp_path), "TOTAL": 2123456789012.5, "LOAD": False}
+    whole, halved = desktop(
+        run("forecast", "a", parameters | {"WHAT_IF": ["gamma_D", 0, "", "", "phi", "-0.01"]}),
+        run("forecast", "b", parameters | {"WHAT_IF": ["gamma_D", ""]}),
+        source="import json, sys; json.dump(sys.argv[1:], open('words.json', 'w'))",
+    )
+    assert whole["ok"], whole["log"]
+    assert json.loads(Path("words.json").read_text()) == [
+        *("forecast", str(tmp_path), "--horizon=10", "--total=2123456789012.5"),
+        *("--what-if=gamma_D=0", "--what-if=phi=-0.01", f"--out={tmp_path / 'a'}"),
+    ]
+    assert (halved["ok"], "needs a name and a value" in halved["log"]) == (False, True)
+
+
+@pytest.mark.slow
 def test_a_missing_program_gets_the_way_to_install_it(desktop):
     (seen,) = desktop(run("check", "found", {}), source="")
     assert not seen["ok"]
