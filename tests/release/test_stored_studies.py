@@ -41,6 +41,7 @@ def test_the_recorded_command_writes_the_stored_study_again(name, tmp_path, monk
     for label, was in old["models"].items():
         now = new["models"][label]
         assert not set(was) - set(now), label
+        assert now["converged"] == was["converged"], label
         assert now["llf"] == pytest.approx(was["llf"], abs=1e-3), label
 
     before, after = tables(stored / "results.gpkg"), tables(again / "results.gpkg")

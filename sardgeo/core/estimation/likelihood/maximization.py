@@ -144,6 +144,7 @@ def _is_degenerate(likelihood: Likelihood, mode: Mode) -> bool:
         return True
     doubled, far = mode.theta.copy(), mode.theta.copy()
     doubled[lags], far[lags] = 2 * mode.theta[lags], 1e4 * mode.theta[lags]
-    is_flat = all(abs(likelihood.surrogate(x).value - mode.value) < 0.5 for x in (doubled, far))
+    # A finite maximum is a maximum, however flat; its standard errors say the rest.
+    is_flat = all(-1e-4 < likelihood.surrogate(x).value - mode.value < 0.5 for x in (doubled, far))
     # A ρ that is next to zero is as good when multiplied, too.
     return is_flat and determinant.surrogate.value(far[lags]) > RIVAL_MARGIN
