@@ -1,22 +1,34 @@
 """`sardgeo fit`: the whole study, from a boundary file to a folder of results."""
 
 import shlex
+import textwrap
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
-from sardgeo.cli.model import Reach, build_model, check_dates, model_options
+from sardgeo.cli.model import Reach, build_model, check_dates, model_options, parse_dates
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
+from sardgeo.cli.totals import read_totals
 from sardgeo.errors import collect_warnings
 
+if TYPE_CHECKING:
+    from sardgeo.outputs.contents import Contents
+    from sardgeo.outputs.request import Request
+
 _METHODS = ["ml", "ml-white", "iv", "ols", "naive", "trajectory", "relocation"]
-_FIT_OPTIONS = ("method", "scheme", "variance", "cov_type", "conley_km", "cluster", "benchmarks")
+_FIT_OPTIONS = (
+    "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "benchmarks",
+)  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
-_CONTENT_OPTIONS = ("name", "region", "unit", "horizon", "places", "local_growth", "level")
+_CONTENT_OPTIONS = (
+    "name", "region", "unit", "places", "local_growth", "level", "half_life", "by", "placebo",
+    "seed",
+)  # fmt: skip
+_NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
 
 
 @click.command("fit")
@@ -49,27 +61,65 @@ _CONTENT_OPTIONS = ("name", "region", "unit", "horizon", "places", "local_growth
 )
 @click.option("--cluster", metavar="COLUMN", help="Cluster the errors by this column.")
 @click.option(
+    "--logdet",
+    type=click.Choice(["auto", "exact", "stochastic"]),
+    default="auto",
+    help="How the likelihood's log-determinant is found.  [default: auto]",
+)
+@click.option(
+    "--placebo",
+    type=click.IntRange(min=1),
+    metavar="DRAWS",
+    help="Test the forces against so many refits on data that have none, such as 99.",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the placebo.  [default: 0]")
+@click.option(
     "--benchmarks/--no-benchmarks",
     default=True,
     help="Fit the other estimators and the benchmark models too.  [default: yes]",
 )
-@click.option("--region", metavar="COLUMN", help="Sum the contributions by this column.")
+@click.option("--region", metavar="COLUMN", help="Outline these regions, and sum results by them.")
 @click.option(
     "--place",
     "places",
     metavar="NAME",
     multiple=True,
-    help="A unit to tabulate, by name or id. Repeatable.  [default: the largest]",
+    help="A unit to tabulate and label, by name or id. Repeatable.  [default: the largest]",
 )
 @click.option("--unit", metavar="TEXT", help="Of the quantity, for legends: 'million euro'.")
 @click.option(
     "--horizon",
     type=click.FloatRange(min=0, max=1000),
     metavar="YEARS",
-    help="Of the forecast; 0 for none.  [default: as long as the time observed]",
+    multiple=True,
+    help="Of the forecast; 0 for none. Repeatable.  [default: as long as the time observed]",
 )
 @click.option(
     "--local-growth", is_flag=True, help="Carry each place's unexplained growth into the forecast."
+)
+@click.option(
+    "--half-life", type=float, metavar="YEARS", help="In which local growth fades by half."
+)
+@click.option(
+    "--total",
+    type=float,
+    metavar="NUMBER",
+    multiple=True,
+    help="The official total that the forecast must add up to. Give one for each --horizon.",
+)
+@click.option(
+    "--total-table",
+    type=click.Path(path_type=Path, exists=True, dir_okay=False),
+    metavar="FILE",
+    help="A table of such totals, with a row for each region and a column for each horizon.",
+)
+@click.option("--by", metavar="COLUMN", help="The regions of --total-table.  [default: --region]")
+@click.option(
+    "--later",
+    metavar="YEARS=COLUMN",
+    multiple=True,
+    callback=parse_dates,
+    help="Test the forecast on a column so many years after the last date: 5=pop_2025. Repeatable.",
 )
 @click.option(
     "--level",
@@ -82,6 +132,12 @@ _CONTENT_OPTIONS = ("name", "region", "unit", "horizon", "places", "local_growth
     type=click.Choice(["shp", "parquet", "csv"]),
     multiple=True,
     help="Save the units in this format too. Repeatable.",
+)
+@click.option(
+    "--figures",
+    type=click.Choice(["pdf", "svg"]),
+    multiple=True,
+    help="Save every map and chart in this format too. Repeatable.",
 )
 @click.option(
     "--out",
@@ -103,11 +159,17 @@ def command(
     check_dates(options)
     if options["level"] and options["effects"] in ("unit", "both"):
         raise click.UsageError("There are no intervals with unit effects. Leave --level out.")
+    if options["total"] and options["total_table"]:
+        raise click.UsageError("Give --total or --total-table, but not both.")
+    if options["by"] and not options["total_table"]:
+        raise click.UsageError(
+            "--by names the regions of --total-table. To sum by them, use --region."
+        )
 
+    from sardgeo.model.base import workspace_of
     from sardgeo.outputs.contents import Contents
     from sardgeo.outputs.folder import checkpoint_of, claim_folder, write_folder
     from sardgeo.outputs.record import Origin, fingerprints
-    from sardgeo.outputs.request import Request
     from sardgeo.studies.study import run_study
 
     claim_folder(out, exports, overwrite=overwrite, inputs=input_paths())
@@ -115,10 +177,11 @@ def command(
     context = click.get_current_context()
     with collect_warnings() as notes:
         units, files = load_source(options)
-        origin = Origin(_command_line(context), context.params, fingerprints(files), notes)
+        files = [*files, *filter(None, [options["total_table"]])]
+        origin = Origin(_command_line(context), _recorded(context), fingerprints(files), notes)
         model = build_model(units, options)
-        request = Request(**{name: options[name] for name in _CONTENT_OPTIONS})
-        request.check(units, options["id"])
+        request = _request(options, jobs)
+        request.check(workspace_of(model, "sardgeo fit").data)
         fits = run_study(
             model,
             bandwidths={name: options[name] for name in ("h_a", "h_r", "h_m")},
@@ -127,30 +190,58 @@ def command(
             **{name: options[name] for name in _FIT_OPTIONS},
         )
         contents = Contents(fits, request)
-        write_folder(contents, out, origin, exports, overwrite=overwrite)
+        write_folder(contents, out, origin, exports, options["figures"], overwrite=overwrite)
     if contents.search is not None:
         checkpoint.unlink(missing_ok=True)
     click.echo(contents.main.summary())
     if len(fits) > 1:
         click.echo(f"\n{contents.comparison}")
+    _conclude(contents)
     click.echo(
         f"\nRead {out / 'report.html'} in a browser, and open {out / 'results.gpkg'} in QGIS."
     )
 
 
+def _request(options: dict[str, Any], jobs: int) -> "Request":
+    from sardgeo.outputs.request import Request
+
+    asked = {name: options[name] for name in _CONTENT_OPTIONS}
+    asked |= {name: options[name] or None for name in ("horizon", "total", "later")}
+    if options["total_table"]:
+        asked["by"] = options["by"] or options["region"]
+        horizons = [each for each in options["horizon"] if each]
+        asked["total"] = read_totals(options["total_table"], asked["by"], horizons)
+    return Request(**asked, n_jobs=jobs)
+
+
+def _conclude(contents: "Contents") -> None:
+    from sardgeo.outputs.report import findings
+
+    click.echo("\nConclusion\n----------")
+    for each in (findings.verdict(contents, for_command=True), *findings.outlook(contents)):
+        text = f"{each.headline} {each.detail}".replace("−", "-")
+        click.echo(textwrap.fill(text, 88, subsequent_indent="   ", break_on_hyphens=False))
+
+
+def _recorded(context: click.Context) -> dict[str, Any]:
+    """In run.json a single horizon is a number, and only several are a list."""
+    horizons = context.params["horizon"]
+    return context.params | {"horizon": horizons if horizons[1:] else next(iter(horizons), None)}
+
+
 def _command_line(context: click.Context) -> str:
-    """The command as it was typed, less what says where it ran."""
+    """The command as it was typed, less where it ran and the leave to replace a study."""
     words = ["sardgeo", "fit", str(context.params["boundaries"])]
     for option in context.command.params:
         name = str(option.name)
         typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if not typed or not isinstance(option, click.Option) or name in {"jobs", "scheduler"}:
+        if not typed or not isinstance(option, click.Option) or name in _NOT_REPEATED:
             continue
         value = context.params[name]
         if option.is_flag:
             words.append((option.opts if value else option.secondary_opts)[0])
             continue
-        if name == "periods":
+        if name in ("periods", "later"):
             value = [f"{year}={column}" for year, column in value.items()]
         for each in value if option.multiple else [value]:
             words += [option.opts[0], *map(_word, each if option.nargs > 1 else [each])]

@@ -84,6 +84,12 @@ _OPTIONS = (
         help="Those to include, such as AD, or '' for none.  [default: all that the method has]",
     ),
     click.option(
+        "--max-order",
+        type=click.IntRange(min=1),
+        metavar="RINGS",
+        help="How many rings of neighbours the spatial error and Moran's I use.  [default: 10]",
+    ),
+    click.option(
         "--conventions", type=click.Choice(["metric", "paper"]), default="metric", show_default=True
     ),
 )
@@ -112,7 +118,7 @@ def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
     arguments = {name: options[name] for name in ("values", "id", "area", "conventions")}
     arguments["topography"] = list(columns) if len(columns) > 1 else next(iter(columns), None)
     arguments["covariates"] = list(options["covariates"]) or None
-    chosen = ("fixed_effects", "name", "forces", "start", "end", "tau", "effects")
+    chosen = ("fixed_effects", "name", "forces", "start", "end", "tau", "effects", "max_order")
     arguments |= {name: options[name] for name in chosen if options[name] is not None}
     if options["periods"]:
         return sardgeo.PanelSARD(units, periods=options["periods"], **arguments)

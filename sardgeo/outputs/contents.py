@@ -1,70 +1,89 @@
 """What the outputs of a study show, each part worked out once and only if it is needed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from sardgeo.errors import SardError, warn
-from sardgeo.outputs.gis.fields import free_name
+from sardgeo.errors import SardError
+from sardgeo.outputs import budget
 from sardgeo.outputs.maps.atlas import MapLayer, atlas
 from sardgeo.outputs.maps.outlines import Outlines
+from sardgeo.outputs.names import Fits, displayed, free_name, named_fits, titles
 from sardgeo.outputs.request import Request
-from sardgeo.outputs.tables.comparison import Comparison, named_fits, with_columns
-from sardgeo.outputs.tables.estimates import coefficients, titles
+from sardgeo.outputs.tables.comparison import Comparison, with_columns
+from sardgeo.outputs.tables.estimates import coefficients
+from sardgeo.outputs.tables.forecasts import Forecasts
 from sardgeo.results.base import record_of
+from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.checks.check import Check
-from sardgeo.results.checks.listing import all_checks, classical_errors_are_doubted
-from sardgeo.results.decomposition import growth_misses
+from sardgeo.results.checks.listing import all_checks
+from sardgeo.results.evidence.placebo import with_placebo
+from sardgeo.results.evidence.verdict import Belief, verdict_table, which_to_believe
+from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.progress import progress
+from sardgeo.studies.backtest.trust import TrackRecord, track_record
 
 LARGEST_UNITS = 15
-_MOST_UNITS_FULLY_PERMUTED = 20_000
+# By the most units that get so many. A large map's band of chance is too narrow to see.
+_PERMUTATIONS = {1_500: 999, 20_000: 199, np.inf: 39}
 
 
 class Contents:
-    """The first fit is the `main` one. It may be a benchmark, which has no forces."""
+    """The first fit is the `main` one. It is also `sard`, unless it is a benchmark."""
 
-    def __init__(self, fits: Any, request: Request) -> None:
+    def __init__(self, fits: Fits, request: Request) -> None:
         self.fits = named_fits(fits)
-        self.main = next(iter(self.fits.values()))
-        self.record = record_of(self.main)
-        self._data = self.record.data
-        self.id = self._data.options.id
+        self.key, main = next(iter(self.fits.items()))
+        self.data = record_of(main).data
         if request.name is None:
-            request = replace(request, name=self._data.options.name)
-        request.check(self._data.frame, self.id)
-        self.request, self.unit = request, request.unit
-        self.forces: tuple[str, ...] = getattr(self.main, "forces", ())
-        if not self.forces and (request.local_growth or request.level or request.region):
-            raise SardError("region, level and local_growth are for SARD. Put its fit first.")
+            request = replace(request, name=self.data.options.name)
+        request.check(self.data)
+        self.request, self.unit, self.id = request, request.unit, self.data.options.id
+        self.sard = _with_placebo(main, request) if isinstance(main, SARDResults) else None
+        if self.sard is None and (
+            request.local_growth or request.level or request.region or request.placebo is not None
+        ):
+            raise SardError(
+                "region, level, local_growth and placebo are for SARD. Put its fit first."
+            )
+        self.main = self.fits[self.key] = self.sard or main
+        self.record = record_of(self.main)
         self.labels = titles(self.fits)
         self.comparison = Comparison(self.fits)
-        self.years: float = self._data.span
-        self.horizon: float = self.years if request.horizon is None else request.horizon
+        self.horizons = list(request.totals_by_horizon(self.data))
+        self.horizon = max(self.horizons, default=0)
 
     @cached_property
     def frame(self) -> gpd.GeoDataFrame:
         """The input, and after its columns every result."""
-        added = self._intervals() | self._forecast()
-        if len(excluded := self.main.excluded):
-            reasons = np.full(len(self._data.frame), None, object)
-            reasons[np.setdiff1d(np.arange(len(reasons)), self._data.rows)] = excluded.to_numpy()
-            added["excluded"] = reasons
-        return with_columns(self.comparison.to_frame(), added)
+        frame, data = self.comparison.to_frame(), self.data
+        added = self._intervals() | self.forecasts.columns()
+        if len(data.excluded):
+            added["excluded"] = np.full(len(frame), None, object)
+            added["excluded"][~self.is_fitted] = data.excluded.to_numpy()
+        parts = budget.unit_budget(self.record)
+        parts = parts.drop(columns=frame.columns[data.frame.shape[1] :], errors="ignore")
+        added |= {str(name): values.to_numpy() for name, values in parts.items()}
+        added[budget.CLUSTER] = budget.clusters(self.record).to_numpy()
+        return with_columns(frame, added)
 
     @cached_property
     def results(self) -> pd.DataFrame:
         """The result columns alone, indexed by row number."""
-        own = self.frame.iloc[:, self._data.frame.shape[1] :]
+        own = self.frame.iloc[:, self.data.frame.shape[1] :]
         return pd.DataFrame(own).reset_index(drop=True)
 
     @property
     def result_columns(self) -> list[str]:
         return list(self.results.columns)
+
+    @property
+    def is_fitted(self) -> np.ndarray:
+        return np.bincount(self.data.rows, minlength=len(self.data.frame)) > 0
 
     @cached_property
     def layers(self) -> list[MapLayer]:
@@ -72,125 +91,157 @@ class Contents:
 
     @cached_property
     def outlines(self) -> Outlines:
-        km2 = self._data.table({"km2": self._data.space.areas})["km2"].to_numpy()
-        return Outlines.of(self._data.frame.geometry, area=km2)
+        km2 = self.data.table({"km2": self.data.space.areas})["km2"].to_numpy()
+        return Outlines.of(self.data.frame.geometry, area=km2, framed=self.is_fitted)
+
+    @property
+    def regions(self) -> pd.Series | None:
+        return None if self.request.region is None else self.data.frame[self.request.region]
 
     @property
     def unit_names(self) -> list[str]:
-        ids = [str(each) for each in self._data.ids]
-        if self.request.name is None or self.request.name == self.id:
+        return self.names_of(np.arange(len(self.data.frame)))
+
+    def names_of(self, rows: np.ndarray | pd.Index, *, with_ids: bool = True) -> list[str]:
+        ids = [str(each) for each in self.data.ids[rows]]
+        if self.request.name in (None, self.id):
             return ids
-        names = zip(self._data.frame[self.request.name], ids, strict=True)
-        return [code if pd.isna(name) else f"{name} ({code})" for name, code in names]
+        names = zip(self.data.frame[self.request.name].iloc[rows], ids, strict=True)
+        return [
+            code if pd.isna(name) else f"{name} ({code})" if with_ids else str(name)
+            for name, code in names
+        ]
 
     @cached_property
-    def misses(self) -> tuple[float, float]:
-        """The mean absolute errors of fitted and of uniform growth, in points; NaN if unknown."""
-        rates = self.results.reindex(columns=["g_obs", "g_fit"]).to_numpy(float)[self._data.rows]
-        model, uniform = growth_misses(self._data, rates[:, 0], rates[:, 1])
-        return 100 * model, 100 * uniform
-
-    @cached_property
-    def checks(self) -> pd.DataFrame:
-        return self.main.diagnostics()
+    def place_rows(self) -> list[int]:
+        """Of the chosen units, or else of the largest."""
+        first = self.data.periods[0]
+        largest = np.argsort(-first.start * self.data.space.areas[first.units], kind="stable")
+        chosen = self.request.rows_of_places(self.data)
+        return chosen or self.data.rows[first.units[largest[:LARGEST_UNITS]]].tolist()
 
     @property
-    def failed_checks(self) -> list[Check]:
-        return [check for check in all_checks(self.record) if not check.ok]
+    def checks(self) -> list[Check]:
+        return all_checks(self.record)
 
     @cached_property
-    def robust_errors(self) -> pd.Series | None:
-        """Only where the fit's own are classical, and a check finds them not credible."""
-        return (
-            self.record.errors_as("robust") if classical_errors_are_doubted(self.record) else None
-        )
+    def belief(self) -> Belief:
+        found = which_to_believe({name: record_of(fit) for name, fit in self.fits.items()})
+        return replace(found, reason=displayed(found.reason))
+
+    @property
+    def placebo(self) -> pd.DataFrame | None:
+        return None if self.sard is None else record_of(self.sard).placebo
+
+    @cached_property
+    def forecasts(self) -> Forecasts:
+        return Forecasts.of(self.record, self.request)
+
+    @cached_property
+    def region_forecasts(self) -> pd.DataFrame | None:
+        by = self.request.by if self.request.region is None else self.request.region
+        return None if by is None else self.forecasts.sums(by)
+
+    @cached_property
+    def track_record(self) -> TrackRecord | None:
+        if (later := self.request.later) is None:
+            return None
+        return track_record(self.fits, later, local_growth=self.request.local_growth)
 
     @cached_property
     def correlograms(self) -> dict[str, pd.DataFrame]:
-        fits = progress("Correlograms", self.fits.items())
-        draws = 999 if len(self._data.space) <= _MOST_UNITS_FULLY_PERMUTED else 199
+        draws = next(n for most, n in _PERMUTATIONS.items() if len(self.data.space) <= most)
         return {
-            name: fit.correlogram(fit.options["max_order"], permutations=draws)
-            for name, fit in fits
+            name: fit.correlogram(record_of(fit).data.options.max_order, permutations=draws)
+            for name, fit in progress("Correlograms", self.fits.items())
         }
 
     @cached_property
     def convergence(self) -> pd.DataFrame | None:
-        curves = self.main.convergence() if self.forces else None
+        curves = None if self.sard is None else self.sard.convergence()
         return curves if curves is not None and len(curves) else None
 
     @property
     def search(self) -> pd.DataFrame | None:
-        return self.main.search if self.forces else None
+        """None where there was no bandwidth to search."""
+        has_reach = self.sard is not None and record_of(self.sard).spec.bandwidths
+        return self.main.search if has_reach else None
 
     @property
     def structural(self) -> pd.DataFrame | None:
-        if not self.forces:
+        if self.sard is None:
             return None
-        table = pd.concat([self.main.structural, self.main.structural_bse], axis=1)
+        table = pd.concat([self.sard.structural, self.sard.structural_bse], axis=1)
         return table.rename_axis("parameter").reset_index()
 
     @property
     def impacts(self) -> pd.DataFrame | None:
-        return _stacked({name: getattr(fit, "impacts", None) for name, fit in self.fits.items()})
+        return _stacked({name: fit.impacts for name, fit in self._benchmarks.items()})
 
     @cached_property
     def place_table(self) -> pd.DataFrame | None:
-        if not self.forces:
+        if self.sard is None:
             return None
-        data, name = self._data, self.request.name
-        rows = self.request.rows_of_places(data.frame, self.id)
-        rows = rows or data.ids.get_indexer(self.main.decompose(largest=LARGEST_UNITS).index)
+        data, name = self.data, self.request.name
         keys = {} if name in (None, self.id) else {"name": data.frame[name].to_numpy()}
-        shown = ["y_start", "g_obs", "g_fit", *(f"g_{label}" for label in self.forces)]
+        parts = ["obs", "fit", *budget.parts(self.record)]
+        shown = ["y_start", *(f"{kind}_{part}" for kind in ("g", "change") for part in parts)]
         table = pd.DataFrame(keys | {"id": data.ids.to_numpy()}).join(self.results[shown])
-        return table.iloc[rows].reset_index(drop=True)
+        return table.iloc[self.place_rows].reset_index(drop=True)
 
     @cached_property
     def region_table(self) -> pd.DataFrame | None:
-        if self.request.region is None:
+        if self.sard is None or self.request.region is None:
             return None
-        return self.main.decompose(by=self.request.region).rename_axis("region").reset_index()
+        table = budget.region_budget(self.sard, self.request.region)
+        return table.rename_axis("region").reset_index()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Those that have anything to hold."""
-        measures = self.comparison.table
-        cutoffs = {name: fit.search for name, fit in self.fits.items() if hasattr(fit, "cutoff")}
+        measures, checks = self.comparison.table, self.checks
+        judged = dict.fromkeys([self.key, self.belief.name or self.key])
         tables = {
+            "verdict": _stacked({key: verdict_table(record_of(self.fits[key])) for key in judged}),
             "coefficients": coefficients(self.fits),
             "structural": self.structural,
             "comparison": measures.rename_axis(free_name("row", measures.columns)).reset_index(),
             "correlograms": _stacked(self.correlograms),
             "convergence": self.convergence,
             "search": self.search,
-            "cutoff_search": _stacked(cutoffs),
+            "cutoff_search": _stacked({name: fit.search for name, fit in self._benchmarks.items()}),
             "impacts": self.impacts,
             "places": self.place_table,
             "regions": self.region_table,
-            "diagnostics": self.checks,
+            "diagnostics": self.main.diagnostics().assign(
+                result=[each.result for each in checks], headline=[each.headline for each in checks]
+            ),
+            "placebo": None if self.placebo is None else self.placebo.reset_index(),
+            "forecast_total": self.forecasts.sums(None),
+            "forecast_regions": self.region_forecasts,
+            "backtest": None if self.track_record is None else self.track_record.table,
         }
         return {name: table for name, table in tables.items() if table is not None and len(table)}
 
+    @property
+    def _benchmarks(self) -> dict[str, BenchmarkResults]:
+        return {name: fit for name, fit in self.fits.items() if isinstance(fit, BenchmarkResults)}
+
     def _intervals(self) -> dict[str, np.ndarray]:
-        if self.request.level is None:
+        if self.sard is None or self.request.level is None:
             return {}
-        table = self.main.decompose(level=self.request.level).filter(regex="_(lower|upper)$")
-        return {name: values.to_numpy() for name, values in table.items()}
-
-    def _forecast(self) -> dict[str, np.ndarray]:
-        if not self.horizon:
-            return {}
-        options = {"local_growth": self.request.local_growth, "level": self.request.level}
-        try:
-            frame = self.main.forecast(self.horizon, **(options if self.forces else {}))
-        except SardError as error:
-            warn(f"The forecast is left out. {error}")
-            return {}
-        added = frame.iloc[:, self._data.frame.shape[1] :]
-        return {name: values.to_numpy() for name, values in added.items()}
+        table = self.sard.decompose(level=self.request.level).filter(regex="_(lower|upper)$")
+        return {str(name): values.to_numpy() for name, values in table.items()}
 
 
-def _stacked(tables: dict[str, Any]) -> pd.DataFrame | None:
+def _with_placebo(fit: SARDResults, request: Request) -> SARDResults:
+    if (placebo := request.placebo) is None:
+        return fit
+    if not isinstance(placebo, pd.DataFrame):
+        placebo = fit.placebo(placebo, seed=request.seed, n_jobs=request.n_jobs)
+    return SARDResults(with_placebo(record_of(fit), placebo))
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame | None:
     """One table with a `model` column, and each named index as a column."""
     present = {name: table for name, table in tables.items() if table is not None}
     if not present:

@@ -53,12 +53,18 @@ def checkpoint_of(folder: Path) -> Path:
 
 
 def write_folder(
-    contents: Contents, folder: Path, origin: Origin, exports: Sequence[str], *, overwrite: bool
+    contents: Contents,
+    folder: Path,
+    origin: Origin,
+    exports: Sequence[str],
+    figures: Sequence[str] = (),
+    *,
+    overwrite: bool,
 ) -> None:
     # The folder may have changed while the study ran.
     with whole_folder(folder, lambda: claim_folder(folder, exports, overwrite=overwrite)) as draft:
         (draft / "figures").mkdir()
-        pictures = draw_figures(contents, draft / "figures")
+        pictures = draw_figures(contents, draft / "figures", figures)
         save_geopackage(contents, draft / "results.gpkg")
         for suffix in exports:
             export_frame(contents.frame, draft / f"results.{suffix}", contents.result_columns)

@@ -1,17 +1,31 @@
 """What a user may ask to have in a study's outputs, checked before any long work begins."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from sardgeo.errors import SardError, suggest
+from sardgeo.data.observations import Observations
+from sardgeo.errors import SardError, collect_warnings, suggest
+from sardgeo.outputs.names import rows_of_places
+from sardgeo.results.forecasts.regions import Total, Totals
 from sardgeo.space.columns import column
-from sardgeo.validation import finite_number, share
+from sardgeo.studies.backtest.scores import later_densities
+from sardgeo.validation import (
+    finite_number,
+    is_listed,
+    listed,
+    positive_number,
+    share,
+    whole_number,
+)
+
+Horizons: TypeAlias = float | Sequence[float] | None
+TotalsAhead: TypeAlias = Total | Sequence[float] | pd.DataFrame | None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
     """The options of `write_geopackage`. A `horizon` of None is as long as the time observed."""
 
@@ -19,39 +33,85 @@ class Request:
     region: Hashable | None = None
     places: Sequence[object] = ()
     unit: str | None = None
-    horizon: float | None = 0
+    horizon: Horizons = 0
     local_growth: bool = False
     level: float | None = None
+    half_life: float | None = None
+    total: TotalsAhead = None
+    by: Hashable | None = None
+    later: Mapping[float, Hashable] | None = None
+    placebo: int | pd.DataFrame | None = None
+    seed: int = 0
+    n_jobs: int = 1
 
-    @property
-    def listed_places(self) -> list[object]:
-        return list(self.places) if pd.api.types.is_list_like(self.places) else [self.places]
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Request":
+        known = [each.name for each in fields(cls)]
+        for name in options.keys() - known:
+            raise SardError(f"There is no option {name!r}. {suggest(name, known)}")
+        return cls(**options)
 
-    def check(self, units: pd.DataFrame, id: Hashable | None) -> None:
-        for argument in ("name", "region"):
-            if (chosen := getattr(self, argument)) is not None:
-                column(units, chosen, argument)
-        if self.horizon is not None and finite_number("horizon", self.horizon) < 0:
-            raise SardError(f"horizon={self.horizon:g} is negative. Give years, or 0 for none.")
-        if self.local_growth and self.horizon == 0:
+    def check(self, data: Observations) -> None:
+        for argument, chosen in (("name", self.name), ("region", self.region)):
+            if chosen is not None:
+                column(data.frame, chosen, argument)
+        horizons = self.totals_by_horizon(data)
+        if not horizons and self.local_growth and not self.later:
             raise SardError("Local growth is part of a forecast. Give a horizon in years.")
         if self.level is not None:
             share("level", self.level)
-        self.rows_of_places(units, id)
+        if self.half_life is not None:
+            positive_number("half_life", self.half_life)
+            if not self.local_growth:
+                raise SardError("The half-life is that of local growth. Ask for local growth too.")
+        if self.placebo is not None and not isinstance(self.placebo, pd.DataFrame):
+            whole_number("placebo", self.placebo, least=1)
+            if data.options.forces == "":
+                raise SardError("The model has no forces for a placebo to test. Leave it out.")
+        self.rows_of_places(data)
+        # Their warnings come when they are used.
+        with collect_warnings(silent=True):
+            for total in horizons.values():
+                Totals.of(data, total, self.by)
+            if self.later is not None:
+                later_densities(data, self.later)
 
-    def rows_of_places(self, units: pd.DataFrame, id: Hashable | None) -> list[int]:
-        """A place is an id or else a name, which may be that of several units."""
-        keys = [units.index if id is None else units[id]]
-        keys += [] if self.name is None else [units[self.name]]
-        texts = [np.array([str(key).casefold() for key in each]) for each in keys]
-        rows: list[int] = []
-        for place in self.listed_places:
-            matches = (np.flatnonzero(each == str(place).casefold()) for each in texts)
-            if (found := next((each for each in matches if each.size), None)) is None:
-                advice = "Give an id, or name the column of names."
+    def rows_of_places(self, data: Observations) -> list[int]:
+        names = None if self.name is None else data.frame[self.name]
+        return rows_of_places(self.places, data.ids, names)
+
+    def totals_by_horizon(self, data: Observations) -> dict[float, Total | None]:
+        """Each horizon in rising order, with the total that its forecast is held to, if any."""
+        given = [data.span] if self.horizon is None else listed(self.horizon)
+        horizons = [finite_number("horizon", each) for each in given]
+        if horizons and (least := min(horizons)) < 0:
+            raise SardError(f"horizon={least:g} is negative. Give years, or 0 for none.")
+        horizons = [each for each in horizons if each]
+        if self.total is None and self.by is None:
+            return dict.fromkeys(sorted(horizons))
+        if self.horizon is None or not horizons:
+            raise SardError("A total is that of a future date. Give its horizon in years.")
+        if len(set(horizons)) < len(horizons):
+            raise SardError("A horizon is given twice. Give each one once, with its total.")
+        return dict(sorted(zip(horizons, self._totals(horizons), strict=True)))
+
+    def _totals(self, horizons: list[float]) -> list[Any]:
+        total, years = self.total, ", ".join(f"{each:g}" for each in horizons)
+        if isinstance(total, pd.DataFrame) or (
+            self.by is None and isinstance(total, Mapping | pd.Series)
+        ):
+            if lacking := [f"{each:g}" for each in horizons if each not in total]:
                 raise SardError(
-                    f"No unit is called {place!r}. "
-                    f"{advice if self.name is None else suggest(place, keys[-1])}"
+                    f"`total` has nothing for the horizon {', '.join(lacking)}. Its keys or "
+                    f"columns are horizons ({years}); for regions' totals, name their column "
+                    "with `by`."
                 )
-            rows += found.tolist()
-        return list(dict.fromkeys(rows))
+            return [total[each] for each in horizons]
+        totals = listed(total) if self.by is None and is_listed(total) else [total]
+        if len(totals) != len(horizons):
+            raise SardError(
+                f"Each horizon ({years}) needs a total of its own, and {len(totals)} "
+                f"{'was' if len(totals) == 1 else 'were'} given. List them in the same order, or "
+                "by region in a table with a column for each horizon."
+            )
+        return totals

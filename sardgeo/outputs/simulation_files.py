@@ -20,7 +20,8 @@ from sardgeo.outputs.gis.export import write_csv
 from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.maps.atlas import MapLayer
-from sardgeo.outputs.maps.choropleth import PRINT_STEPS, draw_panels
+from sardgeo.outputs.maps.basemap import Basemap
+from sardgeo.outputs.maps.choropleth import draw_panels
 from sardgeo.outputs.maps.classes import Classes, classify
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.plots import new_figure, numbers, plot_comparison
@@ -145,9 +146,9 @@ def _classes_by_size(values: np.ndarray) -> Classes:
 
 def _plot_layer(frame: gpd.GeoDataFrame, layer: MapLayer, area: str | None) -> Figure:
     km2 = None if area is None else numbers(frame, area)
-    figure, outlines = new_figure(), Outlines.of(frame.geometry, area=km2).snapped(PRINT_STEPS)
+    figure, base = new_figure(), Basemap.of(Outlines.of(frame.geometry, area=km2))
     panel = {layer.variable.title: layer.values}
-    draw_panels(figure, outlines, panel, layer.classes, layer.variable)
+    draw_panels(figure, base, panel, layer.classes, layer.variable)
     return figure
 
 

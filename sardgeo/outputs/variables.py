@@ -5,6 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sardgeo.core.equation.forces import FORCES, GROUPS, title_of
+from sardgeo.outputs.names import capitalised
+
+# A hundredth of one per cent in ten years.
+_NEGLIGIBLE_GROWTH = 1e-5
+_POINTS = "points of growth a year"
 
 
 @dataclass(frozen=True)
@@ -16,11 +21,24 @@ class Variable:
     meaning: str = ""
     scale: float = 1
     signed: bool | None = None
+    negligible: float = 0
+    """Stored values nearer to zero than this are no pattern, and are mapped as zero."""
 
 
 def contribution_labels() -> str:
     """A pattern for the label of any force, covariate or the group effects."""
     return rf"[{''.join(FORCES)}](?:\[.*\])?|X\[.*\]|{GROUPS}"
+
+
+def part_title(part: str) -> str:
+    """Of what follows `g_` in the name of a growth rate. A covariate keeps its column's name."""
+    if not is_contribution(f"g_{part}"):
+        return describe(f"g_{part}").title
+    return title_of(part) if part.startswith("X[") else capitalised(title_of(part))
+
+
+def is_contribution(column: object) -> bool:
+    return re.fullmatch(f"g_({contribution_labels()})", str(column), re.DOTALL) is not None
 
 
 def describe(
@@ -41,7 +59,8 @@ def describe(
         return Variable(title, change, meaning, signed=True)
 
     def growth(title: str, meaning: str, unit: str = "% a year") -> Variable:
-        return Variable(title, unit, f"{meaning}, in logs a year (0.01 is 1%)", 100, signed=True)
+        meaning += ", in logs a year (0.01 is 1%)"
+        return Variable(title, unit, meaning, 100, signed=True, negligible=_NEGLIGIBLE_GROWTH)
 
     plain = {
         "y_start": level("Density at the start", "Density at the first date"),
@@ -51,10 +70,25 @@ def describe(
         "y_upper": level("Forecast, upper limit", "Upper limit of the forecast density"),
         "dy": flow("Observed change", "Observed change of density a year"),
         "fitted": flow("Fitted change", "Change of density a year that the model explains"),
-        "resid": flow("Residual", "Observed minus fitted change of density a year"),
+        "resid": flow("Estimator's residual", "Observed minus fitted change of density a year"),
         "unit_effect": flow("Unit effect", "The unit's own change a year, common to all periods"),
         "g_obs": growth("Observed growth", "Observed growth"),
         "g_fit": growth("Fitted growth", "Growth when the fitted model runs from the first date"),
+        "total_baseline": total("Baseline", "Total at the end of the unchanged run"),
+        "total_scenario": total("Scenario", "Total at the end of the changed run"),
+        "total_difference": Variable(
+            "Difference in the total", unit or "", "Scenario minus baseline", signed=True
+        ),
+        "g_common": growth("Common growth", "Growth with every contribution switched off"),
+        "g_overlap": growth(
+            "Overlap", "What the contributions add together, beyond their sum", _POINTS
+        ),
+        "g_unexplained": growth("Unexplained growth", "Observed minus fitted growth", _POINTS),
+        "moran_cluster": Variable(
+            "Clusters of unexplained growth",
+            meaning="High or low unexplained growth in the unit, then in its neighbours, where "
+            "the local Moran is significant at a false discovery rate of 5%",
+        ),
         "g_forecast": growth("Forecast growth", "Growth over the forecast"),
         "total_forecast": total("Forecast", "Total at the end of the forecast"),
         "total_lower": total("Lower limit", "Lower limit of the forecast total"),
@@ -62,9 +96,7 @@ def describe(
         "y_baseline": level("Baseline density", "Density at the end of the unchanged run"),
         "y_scenario": level("Scenario density", "Density at the end of the changed run"),
         "y_difference": Variable("Difference", density, "Scenario minus baseline", signed=True),
-        "g_difference": growth(
-            "Difference in growth", "Scenario minus baseline", "points of growth a year"
-        ),
+        "g_difference": growth("Difference in growth", "Scenario minus baseline", _POINTS),
         "excluded": Variable("Left out", meaning="Why the unit was left out of the fit"),
     }
     if name in plain:
@@ -74,7 +106,15 @@ def describe(
         if match[1] == "x":
             return Variable(f"Regressor of {force}", "", f"Regressor of {force}", signed=True)
         meaning = f"Fitted growth with {force} minus fitted growth without it"
-        return growth(f"Contribution of {force}", meaning, "points of growth a year")
+        return growth(f"Contribution of {force}", meaning, _POINTS)
+    if match := re.fullmatch(r"((?:y|g|total)_(?:forecast|lower|upper))_(\d+(?:_\d+)?)", name):
+        own, ahead = describe(match[1], unit), f"{match[2].replace('_', '.')} years ahead"
+        return replace(own, title=f"{own.title}, {ahead}", meaning=f"{own.meaning}, {ahead}")
+    parts = f"obs|fit|common|overlap|unexplained|{contribution_labels()}"
+    if match := re.fullmatch(f"change_({parts})", name, re.DOTALL):
+        rate = describe(f"g_{match[1]}").title
+        meaning = f"{rate}, as a change of the unit's total over the whole time observed"
+        return Variable(f"{rate}, in all", unit or "", meaning, signed=True)
     if match := re.fullmatch(r"moran_(\d+)", name):
         meaning = f"Local Moran of the model's errors with neighbours of order {match[1]}"
         return Variable(f"Local Moran, order {match[1]}", "local Moran's I", meaning, signed=True)
@@ -82,7 +122,7 @@ def describe(
         own, model = describe(match[1], unit), (labels or {}).get(match[2], match[2])
         return replace(own, title=f"{own.title}: {model}", meaning=f"{own.meaning}: {model}")
     if match := re.fullmatch(
-        f"(g_fit|g_(?:{contribution_labels()}))_(lower|upper)", name, re.DOTALL
+        f"(g_fit|[a-z]+_difference|g_(?:{contribution_labels()}))_(lower|upper)", name, re.DOTALL
     ):
         own, limit = describe(match[1], unit), f"{match[2]} limit"
         meaning = f"{limit.capitalize()} of the interval of {match[1]}"

@@ -1,4 +1,5 @@
 import hashlib
+import html
 import json
 import shlex
 import subprocess
@@ -115,7 +116,7 @@ def test_each_method(method, undrawn):
 def test_each_force_in_the_model_has_a_map(words, forces):
     run(f"{QUICK} {words}")
     maps = {name.removeprefix("map_g_") for name in layers() if name.startswith("map_g_")}
-    assert maps == {"obs", "fit", *forces}
+    assert maps == {"obs", "fit", "unexplained", *forces}
     assert "search" not in layers()
 
 
@@ -129,6 +130,51 @@ def test_a_panel_maps_its_unit_effects(towns, monkeypatch):
     assert "map_unit_effect" in layers()
     assert Path("study/figures/unit_effects.png").exists()
     assert "Why places grew: 2000 to 2020" in Path("study/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_projection_with_a_placebo_a_backtest_and_vector_maps(towns):
+    dates = "--start pop_2000 --end pop_2010 --tau 10 --name name --region region"
+    method = f"--method relocation {REACH} --h-m anywhere --h-m 40 --no-benchmarks --placebo 3"
+    ahead = "--horizon 10 --total 9e5 --horizon 2.5 --total 8e5 --local-growth --half-life 20"
+    result = run(f"{COMMON} {dates} {method} {ahead} --later 5=pop_2015 --figures svg --jobs 2")
+    found, saved = units(), record()
+    assert found[["total_forecast_2_5", "total_forecast"]].sum().tolist() == pytest.approx(
+        [8e5, 9e5]
+    )
+    assert {"verdict", "placebo", "backtest", "forecast_regions", "map_g_C"} < layers()
+    about = pyogrio.read_dataframe("study/results.gpkg", layer="about").set_index("key")["value"]
+    page = html.unescape(Path("study/report.html").read_text(encoding="utf-8"))
+    for said in about[["believe_reason", "forecast_reason"]]:
+        assert said in " ".join(result.stdout.split())
+        assert said in page
+    drawn = {"growth.svg", "clusters.svg", "placebo.pdf", "histories.png", "search.png"}
+    assert {f"figures/{name}" for name in drawn} < set(saved["files"])
+    assert "<image" not in Path("study/figures/growth.svg").read_text(encoding="utf-8")
+    assert "--later 5=pop_2015" in saved["command"]
+
+
+@pytest.mark.parametrize("shape", ["wide", "long", "lone"])
+def test_totals_by_region_come_from_a_table(towns, shape, undrawn):
+    sums = towns.groupby("region")["inc_2020"].sum().round()
+    wide = pd.DataFrame({5: sums + 10, 10: sums + 30})
+    long = wide.rename_axis(columns="Horizon").stack().rename("total")
+    {"wide": wide, "long": long, "lone": wide[10].rename(2030)}[shape].to_csv("totals.csv")
+    more = "--horizon 5" * (shape != "lone")
+    run(f"{QUICK} --horizon 10 {more} --total-table totals.csv --region region")
+    np.testing.assert_allclose(units().groupby("region")["total_forecast"].sum(), wide[10])
+    assert record()["inputs"][-1]["path"] == "totals.csv"
+    wrong = run(
+        f"{QUICK} --horizon 7 --horizon 5 --total-table totals.csv --by region --overwrite",
+        status=1,
+    )
+    assert "no totals for --horizon 7" in wrong.stderr
+
+
+def test_one_horizon_is_recorded_as_a_number(undrawn):
+    run(QUICK.replace("--horizon 0", "--horizon 5 --max-order 2"))
+    assert record()["options"]["horizon"] == 5
+    assert list(units().filter(regex=r"moran_\d")) == ["moran_1", "moran_2"]
 
 
 def test_points_stay_points(towns):
@@ -170,8 +216,13 @@ def test_a_side_model_that_fails_is_left_out_with_a_warning(monkeypatch, undrawn
 
 
 def test_the_recorded_command_repeats_the_study(towns, undrawn):
-    run(f"{QUICK} --name name --place '{towns['name'][3]}' --place {towns['code'][0]} --unit 'k €'")
+    run(
+        f"{QUICK} --name name --place '{towns['name'][3]}' --place {towns['code'][0]} --unit 'k "
+        "€' --overwrite"
+    )
     first = record()
+    assert "--overwrite" not in first["command"]
+    first["options"]["overwrite"] = False
     Path("study").rename("first")
     _, _, source, *words = shlex.split(first["command"])
     run(shlex.join(words), source)
@@ -252,6 +303,11 @@ def test_formulas_stay_text_in_a_csv(towns, undrawn):
         ("--horizon nan", 1, "horizon"),
         ("--method trajectory --conventions paper", 1, "conventions='metric'"),
         ("--out towns.parquet", 1, "is a file"),
+        ("--total 5", 1, "Give its horizon"),
+        ("--horizon 5 --horizon 9 --total 5", 1, "a total of its own"),
+        ("--later 5=inc_2025", 1, "inc_2025"),
+        ("--forces '' --placebo 19", 1, "no forces"),
+        ("--by region", 2, "--total-table"),
         ("--method magic", 2, "--method"),
         ("--level 90", 2, "--level"),
         ("--period 2000=inc_2000", 2, "not both"),

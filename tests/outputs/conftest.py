@@ -58,6 +58,24 @@ def options(awkward):
     return {"name": "name", "region": "region", "unit": awkward, "horizon": 10}
 
 
+@pytest.fixture(scope="session")
+def part():
+    """The 250 units of the sample that are nearest to its largest."""
+    towns = sg.load_example()
+    middle = towns.geometry[towns["pop_2010"].idxmax()].centroid
+    return towns.loc[towns.distance(middle).nsmallest(250).index].reset_index(drop=True)
+
+
+@pytest.fixture(scope="session")
+def people():
+    """The sample's populations, fitted by the equation that made them."""
+    dates = {"start": "pop_2000", "end": "pop_2010", "tau": 10, "values": "total"}
+    columns = {"topography": "alt_km", "covariates": ["january_c"], "id": "code", "name": "name"}
+    with collect_warnings(silent=True):
+        model = sg.SARD(sg.load_example(), **dates, **columns)
+        return model.fit("relocation", h_a=12, h_r=42, h_m="anywhere")
+
+
 @pytest.fixture(scope="module", autouse=True)
 def coarse_pictures():
     with pytest.MonkeyPatch.context() as patch:

@@ -11,13 +11,31 @@ def test_the_heat_map_tells_fitted_from_screened_and_failed_pairs():
     ax = sg.plot_search(table[::-1])
     cells = {text.get_position(): (text.get_text(), text.get_style()) for text in ax.texts}
     assert cells == {
-        (0, 0): ("12", "italic"),
+        (0, 0): ("≈12", "italic"),
         (1, 0): ("0", "normal"),
         (0, 1): ("–", "normal"),
         (1, 1): ("2.5", "normal"),
     }
     assert [tick.get_text() for tick in ax.get_xticklabels()] == ["20", "40"]
     assert [patch.get_xy() for patch in ax.patches] == [(0.5, -0.5)]
+
+
+def test_a_screened_score_is_never_the_best_and_a_third_bandwidth_is_named():
+    table = pd.DataFrame({"h_a": [5, 5, 5, 10], "h_r": [20, 20, 40, 40], "h_m": [30, np.inf] * 2})
+    ax = sg.plot_search(table.assign(aicc=[-150, -100, -120, -90], exact=[False, True] * 2))
+    assert {text.get_position(): text.get_text() for text in ax.texts} == {
+        (0, 0): "0\n(anywhere)",
+        (1, 0): "≈−20\n(30)",
+        (1, 1): "10\n(anywhere)",
+    }
+    assert [patch.get_xy() for patch in ax.patches] == [(-0.5, -0.5)]
+    assert np.ptp(ax.images[0].get_array()[0, 1, :3]) == 0
+
+
+def test_a_search_of_one_bandwidth_is_a_single_row():
+    ax = sg.plot_search(pd.DataFrame({"h_a": [5, 10], "h_r": np.nan, "aicc": [3.0, 1]}))
+    assert ax.get_xlabel() == "Reach of aggregation (km)"
+    assert {t.get_position(): t.get_text() for t in ax.texts} == {(0, 0): "2.0", (1, 0): "0"}
 
 
 def test_a_fit_with_given_bandwidths_has_no_heat_map(fits):

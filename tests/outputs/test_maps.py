@@ -3,7 +3,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib_scalebar.scalebar import ScaleBar
 
 import sardgeo as sg
 from sardgeo.outputs.maps.classes import NO_DATA, classify
@@ -72,6 +73,64 @@ def test_scattered_points_are_squares_of_their_area():
     points = gpd.GeoSeries.from_xy([5e5, 5.1e5, 5.37e5], [0, 7e3, 2e3], crs=32632)
     corners = Outlines.of(points, area=np.array([1.0, 4, 9])).xy.reshape(3, 5, 2)
     assert shapely.area(shapely.polygons(corners)) == pytest.approx([1e6, 4e6, 9e6], rel=0.01)
+
+
+def scale_bar_text(ax):
+    (bar,) = (each for each in ax.get_children() if isinstance(each, ScaleBar))
+    return bar.scale_formatter(bar.fixed_value, "m"), bar.fixed_value
+
+
+def test_a_continent_s_scale_bar_is_in_km():
+    frame = gpd.GeoDataFrame({"v": [1.0]}, geometry=[shapely.box(-125, 25, -67, 49)], crs=4326)
+    assert scale_bar_text(sg.plot_map(frame, "v")) == ("1,000 km", 1e6)
+
+
+def test_the_frame_is_that_of_the_units_with_results(squares):
+    squares.loc[7, "geometry"] = shapely.box(9e5, 2e6, 9.1e5, 2.1e6)
+    ax = sg.plot_map(squares, "g_A")
+    assert max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())) < 110e3
+
+
+def test_regions_are_outlined_and_places_labelled(squares):
+    frame = squares.assign(side=squares.index // 50, town=[f"${n}" for n in range(100)])
+    ax = sg.plot_map(frame, "y_start", region="side", places=["$12", 99], name="town")
+    (borders,) = (each.get_path() for each in ax.patches if each.get_zorder() == 0.75)
+    lines = shapely.union_all(
+        [shapely.LineString(xy) for xy in borders.to_polygons(closed_only=False)]
+    )
+    assert lines.length == pytest.approx(500e3)
+    assert [text.get_text() for text in ax.texts] == ["$12", "$99"]
+    for text, row in zip(ax.texts, (12, 99), strict=True):
+        assert squares.geometry[row].contains(shapely.Point(text.xy))
+
+
+def test_many_cells_are_painted_as_one_picture_with_the_same_colours(squares, monkeypatch):
+    monkeypatch.setattr("sardgeo.outputs.maps.basemap._MOST_SQUARES_DRAWN", 10)
+    monkeypatch.setattr("sardgeo.outputs.maps.basemap._PICTURE_SIDE", 200)
+    ax = sg.plot_map(squares.set_geometry(squares.centroid).drop(55), "g_A")
+    expected = expected_colours(squares["g_A"].drop(55), squares["g_A"].drop(55))
+    expected.insert(55, "#ffffff")
+    assert len(ax.images) == 1
+    assert colours_at(ax, squares.centroid.translate(3500, -3500)) == expected
+
+
+@pytest.mark.parametrize("column", ["g_difference", "y_difference", "total_difference", "g_A"])
+@pytest.mark.parametrize("changed", [0, 4])
+@pytest.mark.parametrize("least", [-1, 0.1])
+def test_ripples_are_not_coloured(squares, column, changed, least):
+    values = 1e-7 * np.random.default_rng(0).uniform(least, 1, 100)
+    values[:changed] = 0.01 * np.arange(1, changed + 1)
+    frame = squares.assign(y_baseline=1.0, total_baseline=1.0, **{column: values})
+    colours = colours_at(sg.plot_map(frame, column), squares.centroid)
+    (neutral,) = set(colours[changed:])
+    assert min(to_rgb(neutral)) > 0.95
+    assert neutral not in colours[:changed]
+
+
+def test_a_fit_s_clusters_and_amounts_can_be_mapped(people):
+    legend = sg.plot_map(people, "moran_cluster", places=["Alefield"]).figure.axes[-1]
+    assert [label.get_text() for label in legend.get_xticklabels()][::4] == ["low-low", "high-high"]
+    assert sg.plot_map(people, "change_A", unit="people").figure.axes[-1].get_xlabel() == "people"
 
 
 def test_draws_on_given_axes_and_keeps_dollars_as_text(squares):

@@ -1,165 +1,156 @@
+"""What the report says. How it behaves in a browser is in test_browser.py."""
+
 import html
 import re
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import sardgeo as sg
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.record import Origin
-from sardgeo.outputs.report.findings import findings
+from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
 
 DATES = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total", "id": "code"}
 
 
-@pytest.fixture(scope="module")
-def report(fits, options, tmp_path_factory):
-    return sg.write_report(fits, tmp_path_factory.mktemp("web") / "report.html", **options)
+def page_of(fits, **options):
+    return report_page(Contents(fits, Request(**options)), [], Origin("", {}, []))
+
+
+def text_of(page, section="main"):
+    pattern = "<main>(.*)</main>" if section == "main" else f'id="{section}">(.*?)</section>'
+    return html.unescape(re.sub(r"(\s|<[^>]*>)+", " ", re.search(pattern, page, re.DOTALL)[1]))
 
 
 @pytest.fixture(scope="module")
-def browser(program):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"))
+def page(fits):
+    return page_of(fits)
 
 
-@pytest.fixture
-def page(browser, report):
-    """The open report. A test fails if it logs anything or asks for another file."""
-    page, logged, requested = browser.new_page(offline=True), [], []
-    page.on("console", lambda message: logged.append(message.text))
-    page.on("pageerror", logged.append)
-    page.on("request", lambda request: requested.append(request.url))
-    page.goto(report.as_uri())
-    page.wait_for_selector("#map[data-ready]")
-    yield page
-    page.close()
-    assert logged == []
-    assert [url for url in requested if not url.startswith("data:")] == [report.as_uri()]
+def test_the_true_forces_are_put_in_words_and_ranked_by_what_they_moved(people):
+    movers = findings.movers(Contents(people, Request(unit="people")))
+    moved = people.decompose(amounts=True).abs().sum() / 2
+    amounts = [moved[each.column.replace("g_", "change_", 1)] for each in movers]
+    assert amounts == sorted(amounts, reverse=True)
+    shown = [re.search(r"moved ([\d,]+) people", each.size)[1].replace(",", "") for each in movers]
+    assert list(map(float, shown)) == pytest.approx(amounts, rel=5e-3)
+    assert {each.column: (each.headline, each.verdict) for each in movers} == {
+        "g_A": ("Places near larger towns grew faster", "Supported"),
+        "g_R": ("Places in crowded areas grew more slowly", "Supported"),
+        "g_S": ("Places with higher alt_km grew more slowly", "Supported"),
+        "g_D": ("Denser places grew more slowly", "Supported"),
+        "g_C": ("The very densest places grew more slowly", "Supported"),
+        "g_X[january_c]": ("Growth is allowed to differ with january_c", "Control"),
+    }
 
 
-def finding(fit, subject):
-    (found,) = (each for each in findings(Contents(fit, Request())) if subject in each.headline)
-    return found
+def test_stars_alone_never_put_a_force_in_words(fits, page):
+    sard, answer = fits["SARD"], text_of(page, "answer")
+    assert sard.pvalues["gamma_A"] < 0.001
+    assert "Cannot tell whether aggregation mattered" in answer
+    assert "grew faster" not in answer
+    assert "method='relocation'" in answer
+    for reason in sard.verdict()["reason"]:
+        assert reason in answer
+    assert "Only a placebo can tell" in text_of(page, "estimates")
 
 
-def text_of(fit):
-    page = report_page(Contents(fit, Request()), [], Origin("", {}, []))
-    return html.unescape(re.sub("<[^>]*>", " ", page))
+def test_a_force_against_theory_is_told_as_it_is(part):
+    backwards = DATES | {"start": "inc_2020", "end": "inc_2010", "forces": "A"}
+    fit = sg.SARD(part, **backwards).fit("trajectory", h_a=15)
+    (force,) = findings.movers(Contents(fit, Request()))
+    assert force.headline == "Places near larger towns grew more slowly"
+    assert (force.verdict, force.is_supported) == ("Not supported", False)
 
 
-@pytest.mark.slow
-def test_pointing_at_a_unit_shows_its_name_and_growth(page, towns):
-    page.hover("#map")
-    name, code = re.fullmatch(r"(.*) \((\d+)\)", page.inner_text("#tooltip strong")).groups()
-    unit = towns.set_index("code").loc[code]
-    west, south, east, north = towns.total_bounds
-    assert unit["name"] == name
-    middle = unit.geometry.centroid
-    assert np.hypot(middle.x - (west + east) / 2, middle.y - (south + north) / 2) < 0.05
-    title, value, _ = page.locator("#tooltip tr").first.locator("td").all_inner_texts()
-    assert title == "Observed growth"
-    assert float(value) == pytest.approx(10 * np.log(unit["inc_2020"] / unit["inc_2010"]), abs=0.01)
+def test_failed_checks_read_as_bad_news_and_only_the_checks_judge_the_errors(fits, page):
+    failed = [each for each in Contents(fits, Request()).checks if not each.ok]
+    answer = text_of(page, "answer")
+    assert f"fails {len(failed)} check" in answer
+    assert failed[0].failure in answer
+    assert failed[0].name not in answer
+    assert "Moran" not in answer
 
 
-@pytest.mark.slow
-def test_the_map_zooms_and_changes_its_layer(page):
-    scale, legend = page.inner_text("#scale"), page.inner_text("#legend")
-    page.click("#zoom-in")
-    page.click("#zoom-in")
-    page.select_option("#layer", label="Contribution of aggregation")
-    assert float(page.inner_text("#scale").split()[0]) < float(scale.split()[0])
-    assert "% a year" in legend
-    assert "points of growth" in page.inner_text("#legend")
-    assert page.evaluate("[...document.images].filter((image) => image.naturalWidth).length") == 9
+def test_a_check_that_cannot_fail_is_not_shown_as_passed(people):
+    assert "Not applicable Fitted total" in text_of(page_of(people), "checks")
 
 
-@pytest.mark.slow
-def test_names_stay_text(page, awkward):
-    for name in (awkward, "=1+1"):
-        page.fill("#find", name)
-        page.press("#find", "Enter")
-        assert page.inner_text("#tooltip strong").startswith(f"{name} (")
-        assert name in page.locator("#tables tbody th").all_inner_texts()
-    assert f"Topography ({awkward})" in page.inner_text("#findings")
-    assert page.locator("script").count() == 2
+def test_measures_of_fit_that_disagree_are_explained(towns):
+    model = sg.SARD(towns, **DATES, forces="D")
+    both = {"plain": model.fit("naive"), "weighted": model.fit("naive", variance="power")}
+    said = text_of(page_of(both), "estimates")
+    assert "weighted has the lowest AICc, and plain the lowest MSE. They disagree because" in said
 
 
-@pytest.mark.slow
-def test_checks_impacts_and_warnings_are_shown(page, fits):
-    for said in fits["SARD"].diagnostics()["finding"]:
-        assert said in page.inner_text("#checks")
-    assert page.inner_text("#checks").count("'inc_2020' are missing") == 1
-    cells = page.locator("h3:text('Impacts') + p + div tbody tr").first.locator("td")
-    shown = [float(cell.replace("−", "-")) for cell in cells.all_inner_texts()[1:]]
-    assert shown == pytest.approx(list(fits["lag"].impacts.iloc[0]), rel=5e-3)
-
-
-@pytest.mark.slow
-def test_the_recipe_repeats_the_fit(page, fits, towns):
-    names = {"units": towns}
-    exec(page.inner_text("#repeat pre"), names)
-    assert names["fit"].params.equals(fits["SARD"].params)
-
-
-def test_a_benchmark_has_a_report_of_its_own(fits, towns, tmp_path):
-    page = sg.write_report(fits["lag"], tmp_path / "a.html").read_text(encoding="utf-8")
-    names = {"units": towns}
-    exec(html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1]), names)
-    np.testing.assert_allclose(names["fit"].params, fits["lag"].params)
-
-
-def test_the_true_forces_of_the_sample_are_put_in_words(fits):
-    assert (
-        "drawn to denser places within 15 km" in finding(fits, "Aggregation is significant").detail
-    )
-    assert (
-        "away from crowded areas within 45 km" in finding(fits, "Repulsion is significant").detail
-    )
-    assert finding(fits, "Topography (river) is not significant").caution
-    assert not finding(fits, "tracks local growth better").caution
+def test_no_name_has_two_values(fits, page):
+    estimates = text_of(page, "estimates")
+    assert estimates.count("gamma_A") == 1
+    shown = re.search(r"Rate of aggregation (\S+)", estimates)[1].replace("−", "-")
+    assert float(shown) == pytest.approx(fits["SARD"].structural["gamma_A"], rel=5e-3)
 
 
 def test_classical_errors_that_fail_the_check_get_robust_ones_beside_them(towns):
     model = sg.SARD(towns, **DATES, forces="D")
     classical, robust = (model.fit("naive", cov_type=kind) for kind in ("classical", "robust"))
-    row = re.search(
-        r"Classical and robust.*?gamma_D +(\S+) +(\S+) +(\S+)", text_of(classical), re.S
-    )
+    said = text_of(page_of(classical))
+    row = re.search(r"Classical and robust.*?gamma_D (\S+) (\S+) (\S+)", said)
     expected = [classical.params["gamma_D"], classical.bse["gamma_D"], robust.bse["gamma_D"]]
     assert [float(cell) for cell in row.groups()] == pytest.approx(expected, rel=5e-3)
-    assert "with robust errors" in finding(classical, "Diffusion").detail
-    assert "Classical and robust" not in text_of(robust)
+    assert "Classical and robust" not in text_of(page_of(robust))
 
 
 @pytest.mark.parametrize(
     ("conventions", "treatment"), [("metric", "take it as zero"), ("paper", "use it as it is")]
 )
-def test_the_report_says_what_was_done_about_negative_diffusion(towns, conventions, treatment):
-    backwards = DATES | {"start": "inc_2020", "end": "inc_2010"}
-    fit = sg.SARD(towns, **backwards, forces="D", conventions=conventions).fit("naive")
-    found = finding(fit, "Diffusion is significant, with the opposite sign")
-    assert found.caution
-    assert treatment in found.detail
+def test_the_report_says_what_was_done_about_negative_diffusion(part, conventions, treatment):
+    noise = np.random.default_rng(0).normal(0, 1e-4, len(part))
+    frame = part.assign(inc_2020=part["inc_2010"] * (1 + noise))
+    model = sg.SARD(frame, **DATES, forces="D", conventions=conventions)
+    page = page_of(model.evaluate({"gamma_D": -1e-4}))
+    assert treatment in text_of(page, "checks")
+    assert "should not be relied on" in text_of(page, "answer")
 
 
-def test_given_coefficients_are_not_called_significant_nor_a_bad_run_good(towns):
-    fit = sg.SARD(towns, **DATES, forces="D").evaluate(
-        {"phi": 0.1, "gamma_D": 0.3}, method="trajectory"
-    )
-    assert finding(fit, "Diffusion could not be tested").caution
-    assert "Distrust" in finding(fit, "tracks local growth worse").detail
-    assert "significant," not in text_of(fit)
+def test_a_population_s_benchmark_is_not_named_after_income(part):
+    model = sg.SARD(part, start="pop_2000", end="pop_2010", tau=10, values="total")
+    fits = sg.fit_benchmarks(model, which=["income_lag"])
+    assert fits["income_lag"].label == "Income lag"
+    for text in (page_of(fits), str(sg.compare(fits))):
+        assert "Income" not in text
+        assert "Initial" in text
 
 
-def test_a_force_that_acts_in_five_units_alone_is_doubted(towns):
-    model = DATES | {"forces": "D", "values": "density"}
-    noise = np.random.default_rng(0).normal(0, 1e-3, len(towns))
-    frame = towns.assign(inc_2020=1.1 * towns["inc_2010"] + noise)
-    pull = sg.SARD(frame, **model).fit("naive").to_frame()["x_D"].nlargest(5)
-    frame.loc[pull.index, "inc_2020"] += pull
-    fit = sg.SARD(frame, **model).fit("naive")
-    assert "rests on a few units" in finding(fit, "Diffusion is significant").detail
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["naive", "relocation"])
+@pytest.mark.parametrize("more", [{}, {"covariates": ["january_c"], "fixed_effects": "region"}])
+def test_a_model_without_forces_has_every_output(part, method, more, tmp_path):
+    fit = sg.SARD(part, **DATES, forces="", **more).fit(method)
+    page = sg.write_report(fit, tmp_path / "a.html", horizon=5).read_text(encoding="utf-8")
+    assert ("differ with region" in text_of(page, "answer")) == bool(more)
+    assert ("Contribution of group effects" in page) == bool(more)
+    assert sg.write_geopackage(fit, tmp_path / "a.gpkg", region="region").exists()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda fit, path: sg.write_report(fit, path, regoin="region"), "Did you mean 'region'"),
+        (lambda fit, path: sg.write_report(fit.to_frame(), path), "Give a fit"),
+        (lambda fit, path: sg.write_report(fit, path, total=1e6), "Give its horizon"),
+        (lambda fit, path: sg.write_report(fit, path, horizon=[5, 9], total=1), "of its own"),
+        (lambda fit, path: sg.write_report(fit, path, horizon="5"), "horizon"),
+        (lambda fit, path: sg.write_report(fit, path, later={5: "pop_2010"}), "dates fitted"),
+        (lambda fit, path: sg.write_report(fit, path, placebo=0), "placebo"),
+        (lambda fit, path: sg.plot_search("a table"), "needs a search"),
+        (lambda fit, path: sg.plot_convergence([fit]), "needs a fit"),
+        (lambda fit, path: sg.plot_correlogram(3), "needs a fit"),
+    ],
+)
+def test_a_wrong_call_is_refused(people, tmp_path, call, message):
+    with pytest.raises(sg.SardError, match=message):
+        call(people, tmp_path / "a.html")
+    assert not list(tmp_path.iterdir())

@@ -10,18 +10,7 @@ import shapely
 
 from sardgeo.errors import warn
 from sardgeo.outputs.maps.outlines import polygon_parts
-
-
-def free_name(wanted: str, taken: Iterable[str], limit: int | None = None) -> str:
-    """`wanted`, cut to `limit` bytes and numbered until it is not `taken` in any letter case."""
-    folded = {name.casefold() for name in taken}
-    for number in range(len(folded) + 1):
-        suffix = f"_{number}" if number else ""
-        room = None if limit is None else limit - len(suffix)
-        name = wanted.encode()[:room].decode(errors="ignore") + suffix
-        if name.casefold() not in folded:
-            break
-    return name
+from sardgeo.outputs.names import free_name
 
 
 def field_names(

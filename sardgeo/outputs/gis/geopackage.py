@@ -14,53 +14,105 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.gis.export import export_frame
 from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
-from sardgeo.outputs.request import Request
+from sardgeo.outputs.names import Fits
+from sardgeo.outputs.request import Horizons, Request
 from sardgeo.outputs.variables import describe
 
 
 def write_geopackage(
-    fits: Any,
+    fits: Fits,
     path: AnyPath,
     *,
     name: str | None = None,
     region: str | None = None,
     places: Sequence[object] = (),
     unit: str | None = None,
-    horizon: float | None = 0,
+    horizon: Horizons = 0,
     local_growth: bool = False,
     level: float | None = None,
+    **options: Any,
 ) -> Path:
-    """Save a fit, or a mapping of fits, with styled maps and tables. An old file is replaced.
+    """Save a study as one GeoPackage, with styled maps and tables. An old file is replaced.
 
-    `name` and `region` are columns of the input. `places` are the names or ids of the units to
-    tabulate, by default the largest. `unit` is that of the quantity, such as 'million euro'.
-    `horizon` adds a forecast of so many years, with `local_growth` as in `forecast`. A `level`
-    such as 0.9 adds intervals to it and to the contributions.
+    Parameters
+    ----------
+    fits
+        A fit, or a mapping of names to fits with the chosen one first.
+    path
+        A name that ends with .gpkg.
+    name, region
+        The input's columns of the units' names, and of the regions to outline and to sum by.
+    places
+        The names or ids of the units to tabulate and label. By default they are the largest.
+    unit
+        That of the quantity, such as "million euro".
+    horizon
+        Years to forecast, or a list of several.
+    local_growth
+        As in `fit.forecast`.
+    level
+        Such as 0.9, to add intervals to the forecast and to the contributions.
+    **options
+        `half_life`, `total` and `by` are as in `fit.forecast`. With several horizons, `total` is
+        a list with a figure for each, or with `by` a DataFrame with a row for each region and a
+        column for each horizon. `later`, such as {5: "pop_2025"}, tests the forecast on columns
+        that the fit never saw. `placebo` is a number of draws, made from `seed`, or the table
+        from `fit.placebo`. `n_jobs` is the number of processes for the placebo and the figures.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import geopandas as gpd
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10,
+    ...                 values="total", forces="D")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = sg.write_geopackage(model.fit("naive"), f"{folder}/a.gpkg", horizon=[5, 10])
+    ...     gpd.read_file(path, layer="forecast_total")["years"].tolist()
+    [5.0, 10.0]
     """
     if Path(path).suffix.lower() != ".gpkg":
         raise SardError(
             f"The name of a GeoPackage ends with .gpkg, and {Path(path).name} does not."
         )
-    request = Request(
-        name=name,
-        region=region,
-        places=places,
-        unit=unit,
-        horizon=horizon,
-        local_growth=local_growth,
-        level=level,
+    options |= {"name": name, "region": region, "places": places, "unit": unit}
+    request = Request.of(
+        options | {"horizon": horizon, "local_growth": local_growth, "level": level}
     )
     with whole_file(path) as draft:
         save_geopackage(Contents(fits, request), draft)
     return Path(path)
 
 
-def write_units(fits: Any, path: AnyPath, **options: Any) -> Path:
+def write_units(fits: Fits, path: AnyPath, **options: Any) -> Path:
     """Save the units and their results as a .shp, .parquet or .csv file.
 
-    The options are those of `write_geopackage`.
+    Parameters
+    ----------
+    fits, **options
+        As in `write_geopackage`.
+    path
+        Its ending chooses the format.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10,
+    ...                 values="total", forces="D")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sg.write_units(model.fit("naive"), f"{folder}/units.csv").name
+    'units.csv'
     """
-    contents = Contents(fits, Request(**options))
+    contents = Contents(fits, Request.of(options))
     export_frame(contents.frame, path, contents.result_columns)
     return Path(path)
 
@@ -79,9 +131,21 @@ def save_geopackage(contents: Contents, path: Path) -> None:
     }
     about |= {**contents.main.options, "horizon": contents.horizon, "unit": contents.unit}
     about |= {"local_growth": contents.request.local_growth, "level": contents.request.level}
+    about |= _conclusions(contents)
     tables = contents.tables() | {
         "columns": pd.DataFrame({"column": list(meanings), "description": list(meanings.values())}),
         "about": pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))}),
     }
     keys = [str(key) for key in (contents.id, contents.request.name) if key in units.columns]
     write_package(path, units, contents.layers, tables, meanings, keys)
+
+
+def _conclusions(contents: Contents) -> dict[str, object]:
+    belief, request, tested = contents.belief, contents.request, contents.track_record
+    found: dict[str, object] = {"horizons": contents.horizons, "half_life": request.half_life}
+    found |= {"held_to_total": request.total is not None, "by": request.by}
+    found |= {"believe": belief.name, "believe_reason": belief.reason}
+    found["believe_option"] = belief.option
+    if tested is not None:
+        found |= {"forecast_trusted": tested.trusted, "forecast_reason": tested.headline}
+    return found

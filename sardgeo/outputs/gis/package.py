@@ -14,8 +14,9 @@ import pyogrio
 
 from sardgeo.outputs.gis import qgis
 from sardgeo.outputs.gis.additions import take_inventory
-from sardgeo.outputs.gis.fields import field_names, free_name
+from sardgeo.outputs.gis.fields import field_names
 from sardgeo.outputs.maps.atlas import MapLayer
+from sardgeo.outputs.names import free_name
 
 UNITS = "units"
 PROJECT = "SARD study"
@@ -54,7 +55,8 @@ def write_package(
     """Write a new file from a `gis_table`. The `keys` columns name the units in every map."""
     fid, geom = free_name("fid", units.columns), free_name("geom", units.columns)
     # Infinity falls in no class of a style, and QGIS's expressions cannot test for it.
-    units = units.replace({layer.column: [np.inf, -np.inf] for layer in layers}, np.nan)
+    numeric = [layer.column for layer in layers if not layer.classes.names]
+    units = units.replace({name: [np.inf, -np.inf] for name in numeric}, np.nan)
     pyogrio.write_dataframe(
         units,
         path,

@@ -36,7 +36,8 @@ def is_points(shapes: gpd.GeoSeries) -> bool:
 
 
 def layer_title(layer: MapLayer) -> str:
-    return f"{layer.variable.title} ({layer.variable.unit})"
+    title, unit = layer.variable.title, layer.variable.unit
+    return f"{title} ({unit})" if unit else title
 
 
 def style(layer: MapLayer, symbol: Symbol) -> str:
@@ -50,11 +51,16 @@ def _renderer(layer: MapLayer, symbol: Symbol) -> Element:
     labels = classes.labels(layer.variable.scale)
     # Highest first: QGIS gives a value on a limit to the first range that holds it.
     ranges = list(zip(pairwise(classes.edges), labels, classes.colours, strict=True))[::-1]
-    attribute = layer.column
+    attribute, number_of = layer.column, quoted(layer.column)
+    if classes.names:
+        cases = " ".join(
+            f"WHEN {number_of} = '{name}' THEN {code}" for code, name in enumerate(classes.names)
+        )
+        attribute = number_of = f"CASE {cases} END"
     if layer.has_gaps:
         # QGIS draws NULL as a hole, so it stands in as a number below every class.
         below = -10.0 * max(1, abs(classes.edges[0]))
-        attribute = f"coalesce({quoted(layer.column)}, {below!r})"
+        attribute = f"coalesce({number_of}, {below!r})"
         ranges.append(((2 * below, below / 2), "No data", NO_DATA))
     renderer = Element(
         "renderer-v2", type="graduatedSymbol", attr=attribute, graduatedMethod="GraduatedColor"

@@ -12,12 +12,15 @@ from matplotlib.colors import PowerNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from sardgeo.core.equation.forces import title_of
+from sardgeo.core.equation.forces import every_bandwidth, title_of
 from sardgeo.errors import SardError
-from sardgeo.outputs.maps.choropleth import INK
+from sardgeo.model.search.public import Search
+from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.names import Fit, capitalised, displayed, titles
 from sardgeo.outputs.numerals import fixed, shortest
-from sardgeo.outputs.tables.estimates import titles
+from sardgeo.results.base import Results
+from sardgeo.results.sard import SARDResults
 
 CHART_SIZE = (7.2, 4.0)
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -29,21 +32,43 @@ _GROWTH_CURVES = {
 _MARKERS = "osD^vP<>Xph"
 
 
-def plot_correlogram(source: Any, *, orders: int | None = None, ax: Axes | None = None) -> Axes:
-    """Moran's I by order of contiguity, over the 95% band of no spatial correlation.
+def plot_correlogram(
+    source: Fit | pd.DataFrame | Mapping[str, Fit | pd.DataFrame],
+    *,
+    orders: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw Moran's I by order of contiguity, over the 95% band of no spatial correlation.
 
-    `source` is a fit or its `correlogram()`, or a mapping of either. With several, the band
-    is the widest of theirs, and a filled marker is outside that model's own.
+    Parameters
+    ----------
+    source
+        A fit or its `correlogram()`, or a mapping of names to either. With several, the band is
+        the widest of theirs, and a filled marker is outside that model's own.
+    orders
+        How many orders to draw.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10,
+    ...                 values="total", forces="D")
+    >>> sg.plot_correlogram(model.fit("naive"), orders=3).get_xlabel()
+    'Order of contiguity'
     """
-    sources = source if isinstance(source, Mapping) else {getattr(source, "label", ""): source}
-    labels = titles(sources)
-    options = {} if orders is None else {"orders": orders}
-    tables = {
-        str(labels[name]): _table(each, "correlogram", ["I", "lower", "upper"], **options).iloc[
-            :orders
-        ]
-        for name, each in sources.items()
-    }
+    if not isinstance(source, Mapping):
+        source = {displayed(source.label) if isinstance(source, Results) else "": source}
+    labels, tables = titles(source), {}
+    for name, each in source.items():
+        if isinstance(each, Results):
+            each = each.correlogram() if orders is None else each.correlogram(orders)
+        tables[str(labels[name])] = _table(each, "correlogram", ["I", "lower", "upper"])[:orders]
     if not tables:
         raise SardError("There is nothing to plot. Give a mapping of at least one fit.")
     ax = _axes(ax, "Order of contiguity", "Moran's I of the errors")
@@ -63,13 +88,39 @@ def plot_correlogram(source: Any, *, orders: int | None = None, ax: Axes | None 
 
 
 def plot_convergence(
-    source: Any, *, growth: bool = False, ax: Axes | None = None, unit: str | None = None
+    source: SARDResults | pd.DataFrame,
+    *,
+    growth: bool = False,
+    ax: Axes | None = None,
+    unit: str | None = None,
 ) -> Axes:
-    """Each force's contribution against initial density, from a fit or its `convergence()`.
+    """Draw each force's contribution against the density at the start.
 
-    With `growth`, the curves are of observed and fitted growth instead.
+    Parameters
+    ----------
+    source
+        A fit of SARD, or its `convergence()`.
+    growth
+        Draw observed and fitted growth in place of the contributions.
+    ax
+        The axes to draw on.
+    unit
+        That of the quantity, such as "million euro".
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10,
+    ...                 values="total", forces="D")
+    >>> sg.plot_convergence(model.fit("naive"), growth=True).get_ylabel()
+    'Growth (% a year)'
     """
-    table = _table(source, "convergence", ["force", "log_density", "estimate", "lower", "upper"])
+    curves = source.convergence() if isinstance(source, SARDResults) else source
+    table = _table(curves, "convergence", ["force", "log_density", "estimate", "lower", "upper"])
     density = f"{unit} per km²" if unit else "per km²"
     up = "Growth (% a year)" if growth else "Contribution (points of growth a year)"
     ax = _axes(ax, f"Density at the start ({density})", up)
@@ -79,7 +130,7 @@ def plot_convergence(
     names = []
     for force, curve in table.groupby("force", sort=False):
         name, colour, dash = _GROWTH_CURVES.get(force) or (title_of(str(force)), *next(looks))
-        names.append(name[0].upper() + name[1:])
+        names.append(name if str(force).startswith("X[") else capitalised(name))
         x, percent = np.exp(curve["log_density"]), 100 * curve[["lower", "estimate", "upper"]]
         ax.fill_between(x, percent["lower"], percent["upper"], color=colour, alpha=0.18, lw=0)
         handles += ax.plot(x, percent["estimate"], color=colour, linestyle=dash, linewidth=1.4)
@@ -92,40 +143,97 @@ def plot_convergence(
     return ax
 
 
-def plot_search(source: Any, *, ax: Axes | None = None) -> Axes:
-    """How far each pair of bandwidths is from the least AICc: of a search, its fit or its table."""
-    table = source if isinstance(source, pd.DataFrame) else getattr(source, "table", None)
-    table = getattr(source, "search", None) if table is None else table
-    if table is None or not {"h_a", "h_r", "aicc"} <= set(table.columns):
-        raise SardError("No bandwidths were searched. Fit without h_a and h_r to search them.")
-    pairs = table.assign(screened=~table["exact"] if "exact" in table else False)
-    pairs = pairs.fillna({"h_a": 0, "h_r": 0}).groupby(["h_a", "h_r"])
-    grid = pairs["aicc"].min().unstack()
-    screened = (
-        pairs["screened"].all().unstack(fill_value=False).to_numpy() & grid.notna().to_numpy()
-    )
-    excess = grid.to_numpy(float) - table["aicc"].min()
-    ax = _axes(ax, "Reach of repulsion (km)", "Reach of aggregation (km)")
-    norm = PowerNorm(0.5, 0, max(np.nanmax(excess), 1))
-    ax.imshow(excess, cmap=colormaps["YlGnBu_r"], norm=norm, origin="lower", aspect="auto")
-    for (row, column), value in np.ndenumerate(excess):
-        colour = "white" if value >= 0 and norm(value) < 0.45 else INK
-        text = fixed(value, int(0 < value < 9.95)) or "–"
-        look: dict[str, Any] = {"style": "italic"} if screened[row, column] else {"weight": "bold"}
-        ax.text(column, row, text, ha="center", va="center", fontsize=7, color=colour, **look)
-        if value == 0:
-            corner = (column - 0.5, row - 0.5)
+def plot_search(source: Search | Fit | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw how far each choice of bandwidths is from the least AICc.
+
+    Only exact fits are coloured. A score from the quick screen is grey and marked "≈". With more
+    than two bandwidths, a cell shows the best choice of the others, and names it.
+
+    Parameters
+    ----------
+    source
+        A search, its best fit or its table.
+    ax
+        The axes to draw on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10, values="total")
+    >>> sg.plot_search(model.fit("naive", h_a=[10, 15], h_r=[30, 45])).get_xlabel()
+    'Reach of repulsion (km)'
+    """
+    table, reaches = _searched(source)
+    # One that was held at a single value takes an axis only if there is one to spare.
+    varied = sorted(reaches, key=lambda name: table[name].nunique() == 1)
+    axes = [name for name in reaches if name in varied[:2]]
+    others = [name for name in varied[2:] if table[name].nunique() > 1]
+    across, up = axes[-1], axes[0] if len(axes) > 1 else None
+    exact = table["exact"].astype(bool) if "exact" in table else table["aicc"].notna()
+    exact &= table["aicc"].notna()
+    table = table.assign(exact=exact, excess=table["aicc"] - table["aicc"][exact].min())
+    cells = table.sort_values(["exact", "aicc"], ascending=[False, True]).drop_duplicates(axes)
+    columns, rows = np.unique(table[across]), np.unique(table[up]) if up else np.zeros(1)
+    ax = _axes(ax, _reach(across), _reach(up) if up else "")
+    norm = PowerNorm(0.5, 0, max(cells["excess"][cells["exact"]].max(), 10))
+    picture = np.ones((len(rows), len(columns), 4))
+    for _, cell in cells.iterrows():
+        x, y = int(columns.searchsorted(cell[across])), int(rows.searchsorted(cell.get(up, 0)))
+        excess, look = cell["excess"], dict[str, Any](fontsize=7, ha="center", va="center")
+        if cell["exact"]:
+            picture[y, x] = colormaps["YlGnBu_r"](0.9 * norm(excess))
+            text = fixed(excess, int(0 < excess < 9.95))
+            look |= {"weight": "bold", "color": "white" if norm(excess) < 0.5 else INK}
+        else:
+            picture[y, x, :3] = 0.95
+            text = "–" if np.isnan(excess) else f"≈{fixed(excess, 0)}"
+            look |= {"style": "normal" if np.isnan(excess) else "italic", "color": "#666666"}
+        rest = [_km(cell[name]) for name in others if not np.isnan(excess)]
+        ax.text(x, y, "\n".join([text, *(f"({each})" for each in rest)]), **look)
+        if cell["exact"] and excess == 0:
+            corner = (x - 0.5, y - 0.5)
             ax.add_patch(Rectangle(corner, 1, 1, fill=False, ec=_COLOURS[0], lw=2, clip_on=False))
-    for axis, ticks in ((ax.xaxis, grid.columns), (ax.yaxis, grid.index)):
-        axis.set_ticks(range(len(ticks)), [shortest(tick) if tick else "none" for tick in ticks])
+    ax.imshow(picture, origin="lower", aspect="auto", interpolation="nearest")
+    ax.set_xticks(range(len(columns)), map(_km, columns))
+    ax.set_yticks(range(len(rows) if up else 0), map(_km, rows if up else []))
     ax.spines[:].set_visible(False)
-    key = " (italics: screened, not fitted in full)" if screened.any() else ""
-    ax.set_title(f"AICc above that of the best pair{key}", fontsize=9, color=INK)
+    keys = ["≈ is a quick screen, and may be far off"] * bool(
+        (~exact & (table["aicc"].notna())).any()
+    )
+    keys += [f"in brackets, the best {_reach(name).lower()}" for name in others]
+    heading = ["AICc above that of the best fit", capitalised("; ".join(keys))]
+    ax.set_title("\n".join(heading).strip(), fontsize=9, color=INK)
     return ax
 
 
-def _table(source: Any, method: str, columns: list[str], **options: Any) -> pd.DataFrame:
-    table = getattr(source, method)(**options) if hasattr(type(source), method) else source
+def _searched(source: Search | Fit | pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The table of a search, and the names of the bandwidths in it."""
+    if not isinstance(source, Search | Results | pd.DataFrame):
+        raise SardError("plot_search needs a search, the fit that it chose, or its table.")
+    table = source.search if isinstance(source, Results) else source
+    table = table.table if isinstance(table, Search) else table
+    if table is not None and "aicc" in table:
+        reaches = [
+            name for name in every_bandwidth() if name in table and table[name].notna().any()
+        ]
+        if reaches:
+            return table, reaches
+    raise SardError("No bandwidths were searched. Leave them out of `fit` to search them.")
+
+
+def _reach(bandwidth: str) -> str:
+    return f"Reach of {every_bandwidth()[bandwidth].subject} (km)"
+
+
+def _km(value: float) -> str:
+    return "anywhere" if value == np.inf else shortest(value)
+
+
+def _table(table: object, method: str, columns: list[str]) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or not set(columns) <= set(table.columns):
         raise SardError(f"plot_{method} needs a fit that has {method}(), or the table from it.")
     return table

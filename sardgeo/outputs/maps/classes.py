@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from sardgeo.diagnostics.clusters import KINDS
 from sardgeo.errors import SardError
 from sardgeo.outputs.numerals import numeral, shortest
 
@@ -26,6 +28,8 @@ class Classes:
 
     edges: tuple[float, ...]
     colours: tuple[str, ...]
+    names: tuple[str, ...] = ()
+    """Of the classes, if they are kinds and the values only number them."""
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Each value's class, or −1 for no data."""
@@ -39,7 +43,18 @@ class Classes:
         return [first, *map(shortest, inner), last]
 
     def labels(self, scale: float = 1) -> list[str]:
-        return [f"{low} to {high}" for low, high in pairwise(self.limits(scale))]
+        return list(self.names) or [f"{a} to {b}" for a, b in pairwise(self.limits(scale))]
+
+
+CLUSTERS = Classes(
+    tuple(number - 0.5 for number in range(len(KINDS) + 1)),
+    ("#b2182b", "#f4a582", "#f2f2f2", "#92c5de", "#2166ac"),
+    KINDS,
+)
+
+
+def cluster_codes(kinds: pd.Series) -> np.ndarray:
+    return kinds.map({kind: code for code, kind in enumerate(KINDS)}).to_numpy(float)
 
 
 def _end(value: float, neighbour: float) -> str:
@@ -55,10 +70,12 @@ def classify(
     signed: bool | None = None,
     breaks: Sequence[float] | str | None = None,
     cmap: str | None = None,
+    negligible: float = 0,
 ) -> Classes:
     """Round quantile classes, about zero if `signed` (by default, if any value is negative).
 
-    `breaks` sets the inner limits, or names a scheme of mapclassify.
+    `breaks` sets the inner limits, or names a scheme of mapclassify. Signed values nearer to zero
+    than `negligible` share the neutral class.
     """
     finite = values[np.isfinite(values)]
     if finite.size == 0:
@@ -68,9 +85,15 @@ def classify(
     if breaks is not None:
         inner = _chosen_breaks(finite, breaks)
     elif signed:
-        inner = _signed_breaks(finite)
+        inner = _signed_breaks(finite, negligible)
     else:
         inner = _round_quantiles(finite, _LEVEL_QUANTILES)
+    if signed and breaks is None and negligible:
+        # The neutral class reaches across zero, so that ripples of one sign stay neutral.
+        edge = float(f"{negligible:.1g}")
+        ripples = np.abs(finite) <= negligible
+        if ripples.any() and 0 not in inner:
+            least, greatest = min(least, -edge), max(greatest, edge)
     edges = np.array([least, *sorted({b for b in inner if least < b <= greatest}), greatest])
     if cmap is not None and cmap not in colormaps:
         raise SardError(f"cmap={cmap!r} is not a colour map of matplotlib. Try 'viridis'.")
@@ -93,12 +116,13 @@ def _chosen_breaks(values: np.ndarray, breaks: Sequence[float] | str) -> list[fl
         ) from error
 
 
-def _signed_breaks(values: np.ndarray) -> list[float]:
-    for side in (values[values > 0], values[values < 0]):
+def _signed_breaks(values: np.ndarray, negligible: float) -> list[float]:
+    # Rounding error is not a pattern to be coloured.
+    floor = max(negligible, 1e-9 * np.abs(values).max())
+    for side in (values[values > floor], values[values < -floor]):
         if side.size > (1 - _RARE_SIGN) * values.size:
             return [0.0, *_round_quantiles(side, np.linspace(0, 1, 7)[1:-1].tolist())]
-    # Rounding error is not a pattern to be coloured.
-    sizes = np.abs(values)[np.abs(values) > 1e-9 * np.abs(values).max()]
+    sizes = np.abs(values)[np.abs(values) > floor]
     limits = _round_quantiles(sizes, _SIZE_QUANTILES) if sizes.size else []
     limits = limits or [float(size) / 2 for size in sizes[:1]]
     return [sign * limit for limit in limits for sign in (-1, 1)]
@@ -107,6 +131,8 @@ def _signed_breaks(values: np.ndarray) -> list[float]:
 def _round_quantiles(values: np.ndarray, quantiles: Sequence[float]) -> list[float]:
     """Each quantile with the fewest digits that keep it well apart from its neighbours."""
     cuts = np.unique(np.quantile(values, [0, *quantiles, 1]))
+    if np.ptp(cuts) <= 1e-7 * np.abs(cuts).max():
+        return []
     if len(cuts) == 2:
         cuts = np.linspace(cuts[0], cuts[1], 3)
     rounded = []

@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 from matplotlib.path import Path
@@ -31,40 +32,92 @@ class Outlines:
     units: int
     metres: float
     """The length on the ground of one unit of `xy`."""
+    frame: tuple[np.ndarray, np.ndarray] | None = None
+    """The corners of the part to show, if that is not everything."""
+    are_squares: bool = False
+    """The units were points."""
 
     @classmethod
     def of(
-        cls, shapes: gpd.GeoSeries, *, area: np.ndarray | None = None, crs: Any = None
+        cls,
+        shapes: gpd.GeoSeries,
+        *,
+        area: np.ndarray | None = None,
+        crs: Any = None,
+        framed: np.ndarray | None = None,
     ) -> "Outlines":
-        """Points become their raster's cells, or else squares of `area` km²."""
-        drawn = np.flatnonzero(~(shapely.is_missing(shapes.array) | shapes.is_empty.to_numpy()))
-        if shapes.crs is None or drawn.size == 0:
+        """Points become their raster's cells, or else squares of `area` km².
+
+        The map is projected for the rows that are `framed`, and is cut to them.
+        """
+        exists = ~(shapely.is_missing(shapes.array) | shapes.is_empty.to_numpy())
+        if shapes.crs is None or not exists.any():
             raise SardError("A map needs geometries and their CRS. Set the CRS with set_crs.")
+        framed = exists if framed is None or not (framed & exists).any() else framed & exists
+        drawn, central = np.flatnonzero(exists), shapes[framed]
         present = shapes.iloc[drawn]
         if crs is None:
-            crs = shapes.crs if _keeps_scale(present) else local_crs(present)
+            crs = shapes.crs if _keeps_scale(central) else local_crs(central)
         project = _projection(shapes.crs, pyproj.CRS(crs))
-        metres = float(_ground_scales(pyproj.CRS(crs), *project(*_middle(present))).mean())
-        if (present.geom_type == "Point").all():
+        metres = float(_ground_scales(pyproj.CRS(crs), *project(*_middle(central))).mean())
+        if are_points := bool((shapely.get_type_id(present.array) == 0).all()):
             centres = shapely.get_coordinates(present.array)
             if (cell := cell_size(centres)) is not None:
-                xy = np.column_stack(
-                    project(*(centres[:, None] + cell * _CORNERS).reshape(-1, 2).T)
-                )
+                corners = (centres[:, None] + cell * _CORNERS).reshape(-1, 2)
+                xy = np.column_stack(project(*corners.T))
             else:
                 side = None if area is None else 1000 * np.sqrt(area[drawn]) / metres
                 xy = _squares(np.column_stack(project(*centres.T)), side)
-            return cls(xy, np.arange(len(xy)) // len(_CORNERS), drawn, len(shapes), metres)
-        polygons, rows = polygon_parts(np.asarray(present.array))
-        if polygons.size == 0:
-            raise SardError("A map needs polygons or points, and these geometries are neither.")
-        rings, part = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
-        xy, ring = shapely.get_coordinates(rings, return_index=True)
-        return cls(np.column_stack(project(*xy.T)), ring, drawn[rows[part]], len(shapes), metres)
+            ring, owner = np.arange(len(xy)) // len(_CORNERS), drawn
+        else:
+            polygons, rows = polygon_parts(np.asarray(present.array))
+            if polygons.size == 0:
+                raise SardError("A map needs polygons or points, and these geometries are neither.")
+            rings, part = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
+            xy, ring = shapely.get_coordinates(rings, return_index=True)
+            xy, owner = np.column_stack(project(*xy.T)), drawn[rows[part]]
+        whole = cls(xy, ring, owner, len(shapes), metres, are_squares=are_points)
+        return whole if framed[owner].all() else whole._cut_to(framed)
+
+    def _cut_to(self, framed: np.ndarray) -> "Outlines":
+        inside = self.xy[framed[self.owner][self.ring]]
+        low, high = inside.min(axis=0), inside.max(axis=0)
+        shown = ((self.xy >= low) & (self.xy <= high)).all(axis=1)
+        is_finite = np.isfinite(self.xy).all(axis=1)
+        kept = (np.bincount(self.ring, shown) > 0) & (np.bincount(self.ring, ~is_finite) == 0)
+        vertices = kept[self.ring]
+        ring = (np.cumsum(kept) - 1)[self.ring[vertices]]
+        return replace(
+            self, xy=self.xy[vertices], ring=ring, owner=self.owner[kept], frame=(low, high)
+        )
 
     @cached_property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.xy.min(axis=0), self.xy.max(axis=0)
+        return self.frame or (self.xy.min(axis=0), self.xy.max(axis=0))
+
+    def point_in(self, row: int) -> np.ndarray | None:
+        """A point inside the largest part of a unit, if the unit is on the map."""
+        rings = [self.xy[self.ring == each] for each in np.flatnonzero(self.owner == row)]
+        if not rings:
+            return None
+        largest = max(rings, key=lambda xy: np.ptp(xy, axis=0).prod())
+        if len(largest) < 4:
+            return largest[0]
+        return shapely.get_coordinates(shapely.point_on_surface(shapely.Polygon(largest)))[0]
+
+    def pixels(self, side: int) -> np.ndarray:
+        """For squares: the row of the unit at each pixel of a picture, or −1. South is first."""
+        corners = self.xy.reshape(-1, len(_CORNERS), 2)[:, :-1]
+        centres, reach = corners.mean(axis=1), np.ptp(corners, axis=1).max(axis=1) / 2
+        low, high = self.bounds
+        counts = np.ceil(side * (high - low) / (high - low).max()).astype(int)
+        x, y = (low[k] + (np.arange(n) + 0.5) * (high - low)[k] / n for k, n in enumerate(counts))
+        grid = np.column_stack([each.ravel() for each in np.meshgrid(x, y)])
+        tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
+        gaps, nearest = tree.query(grid, p=np.inf, distance_upper_bound=1.01 * reach.max())
+        nearest = np.minimum(nearest, len(centres) - 1)
+        rows = np.where(gaps <= 1.01 * reach[nearest], self.owner[nearest], -1)
+        return rows.reshape(len(y), len(x)).astype(np.int32)
 
     def snapped(self, steps: int) -> "Outlines":
         """Without detail finer than 1/`steps` of the map. Shared borders stay shared."""
@@ -84,17 +137,17 @@ class Outlines:
         vertices = chosen[self.owner][self.ring]
         return Path(self.xy[vertices], np.where(self._starts[vertices], Path.MOVETO, Path.LINETO))
 
-    @cached_property
-    def coast(self) -> Path:
-        """The segments that only one unit has."""
-        _, point = np.unique(self.xy[:, 0] + 1j * self.xy[:, 1], return_inverse=True)
+    def borders(self, groups: np.ndarray | None = None) -> Path:
+        """The segments that only one unit of a group has. Without groups, that is the coast."""
+        point = pd.factorize(self.xy[:, 0] + 1j * self.xy[:, 1])[0]
         ends = np.flatnonzero(~self._starts)
         pairs = np.sort([point[ends - 1], point[ends]], axis=0)
-        _, segment, count = np.unique(
-            pairs[0] * point.size + pairs[1], return_inverse=True, return_counts=True
-        )
+        segment = pd.factorize(pairs[0] * point.size + pairs[1])[0]
+        if groups is not None:
+            group = groups[self.owner][self.ring[ends]]
+            segment = pd.factorize(segment * (groups.max() + 2) + group + 1)[0]
         lone = np.zeros(point.size, bool)
-        lone[ends[count[segment] == 1]] = True
+        lone[ends[np.bincount(segment)[segment] == 1]] = True
         vertices = lone | np.roll(lone, -1)
         return Path(self.xy[vertices], np.where(lone[vertices], Path.LINETO, Path.MOVETO))
 

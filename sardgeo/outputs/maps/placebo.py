@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from sardgeo.core.equation.forces import title_of
 from sardgeo.errors import SardError
-from sardgeo.outputs.maps.choropleth import INK
+from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.results.evidence.placebo import DRAWN
 

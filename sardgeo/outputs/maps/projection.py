@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE
-from sardgeo.outputs.maps.choropleth import INK
 from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.outputs.numerals import shortest
 from sardgeo.results.base import Results, record_of
@@ -22,7 +22,7 @@ from sardgeo.results.record import Record
 from sardgeo.space.columns import column
 from sardgeo.validation import is_listed, positive_number
 
-_COLOUR = "#0072b2"
+COLOUR = "#0072b2"
 _LARGE = {"million": 1e6, "billion": 1e9, "trillion": 1e12}
 _CALENDAR = range(1500, 2200)
 
@@ -79,29 +79,29 @@ def plot_forecast(
     level = level if has_intervals(record) else None
     path = forecast_path(record, members, years, local_growth, level, half_life, totals)
     units = data.periods[-1].units[members]
-    history, is_total = _history(data, units), data.options.values == "total"
+    history, is_total = observed_totals(data, units), data.options.values == "total"
     if not is_total:
         path, history = (
             path / data.space.areas[units].sum(),
             history / data.space.areas[units].sum(),
         )
-    first_year = _first_year(data)
+    year = first_year(data)
     past = np.array(list(data.options.dates), dtype=float)
-    past += (first_year or 0) - past[0]
+    past += (year or 0) - past[0]
     future = past[-1] + path.index.to_numpy()
 
     if ax is None:
         ax = new_figure(figsize=CHART_SIZE, layout="constrained").add_subplot()
     ax.plot(past, history, color=INK, marker="o", markersize=4, linewidth=1.4, label="Observed")
-    ax.plot(future, path["forecast"], color=_COLOUR, linestyle="--", lw=1.6, label="Forecast")
+    ax.plot(future, path["forecast"], color=COLOUR, linestyle="--", lw=1.6, label="Forecast")
     if level is not None:
         band = f"{shortest(100 * level)}% interval"
         ax.fill_between(
-            future, path["lower"], path["upper"], color=_COLOUR, alpha=0.18, lw=0, label=band
+            future, path["lower"], path["upper"], color=COLOUR, alpha=0.18, lw=0, label=band
         )
     ax.set_title(title, loc="left", fontsize=11, color=INK, parse_math=False)
-    ax.set_title(_outcome(path.iloc[-1]), loc="right", fontsize=9, color=_COLOUR)
-    ax.set_xlabel("Year" if first_year else "Years since the first date", fontsize=9, color=INK)
+    ax.set_title(_outcome(path.iloc[-1]), loc="right", fontsize=9, color=COLOUR)
+    ax.set_xlabel("Year" if year else "Years since the first date", fontsize=9, color=INK)
     ax.set_ylabel("Total" if is_total else "Density (per km²)", fontsize=9, color=INK)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(lambda value, _: _spelled(value, 10))
@@ -145,7 +145,7 @@ def _row(data: Observations, unit: Hashable) -> int:
     raise SardError(f"No unit has the id or name {unit!r}. {suggest(unit, labels[-1])}")
 
 
-def _history(data: Observations, units: np.ndarray) -> Floats:
+def observed_totals(data: Observations, units: np.ndarray) -> Floats:
     """The units' total at each date; NaN where any of them is missing."""
     starts = [data.widen(period.start, period) for period in data.periods]
     ends = [data.widen(period.end, period) for period in data.periods]
@@ -153,7 +153,7 @@ def _history(data: Observations, units: np.ndarray) -> Floats:
     return densities[:, units] @ data.space.areas[units]
 
 
-def _first_year(data: Observations) -> float | None:
+def first_year(data: Observations) -> float | None:
     """The calendar year of the first date, if the dates or the columns' names tell it."""
     times = np.array(list(data.options.dates), dtype=float)
     if int(times[0]) in _CALENDAR:

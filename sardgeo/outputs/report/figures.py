@@ -2,11 +2,14 @@
 
 import base64
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import matplotlib.style
+import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -14,102 +17,177 @@ from PIL import Image
 
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
+from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.charts import CHART_SIZE, plot_convergence, plot_correlogram, plot_search
-from sardgeo.outputs.maps.choropleth import PRINT_STEPS, draw_panels
-from sardgeo.runtime.progress import progress
+from sardgeo.outputs.maps.choropleth import draw_panels
+from sardgeo.outputs.maps.histories import MOST_HISTORIES, History, draw_histories, history_of
+from sardgeo.outputs.maps.outlines import Outlines
+from sardgeo.outputs.maps.placebo import plot_placebo
+from sardgeo.outputs.report.captions import CAPTIONS
+from sardgeo.runtime.parallel import map_tasks
 
 PRINT_DPI = 300
+VECTOR_FORMATS = ("pdf", "svg")
+FIGURE_FILES = tuple(f"{name}.{end}" for name in CAPTIONS for end in ("png", *VECTOR_FORMATS))
 _SCREEN_PIXELS = 1500
-CHARTS = ("convergence", "correlogram", "search")
-FIGURE_FILES = (*(f"{name}.png" for name in (*TOPICS, *CHARTS)), *(f"{n}.pdf" for n in CHARTS))
 _OF_EACH_MODEL = {"residuals": "resid", "local_moran": "moran_1"}
-_CAPTIONS = {
-    "growth": "Growth as observed, and as the fitted model gives it when run from the first date.",
-    "contributions": "What each force adds to growth: the fitted growth, less the same without "
-    "that force. These are point estimates; the findings say which forces are significant.",
-    "density": "Density at the first and last dates.",
-    "forecast": "Density at the end of the forecast, if the fitted forces go on unchanged.",
-    "forecast_growth": "Growth over the forecast.",
-    "unit_effects": "Each unit's own change a year, common to all periods.",
-    "residuals": "The change that the model leaves unexplained. Blue places beat their fit.",
-    "local_moran": "Local Moran of the errors among direct neighbours. Blue marks clusters of "
-    "like errors; red marks a unit unlike its neighbours.",
-    "convergence": "Mean growth, and each force's mean contribution, by initial density. Where a "
-    "curve falls, thin places catch up. The 95% bands take the coefficients as known and the "
-    "units as independent, so they understate the whole uncertainty.",
-    "correlogram": "Spatial correlation left in each model's errors. A filled marker is "
-    "significant at 5% in a two-sided permutation test.",
-    "search": "The bandwidth search. The best pair is outlined; a dash marks a pair with no "
-    "fit. Values in italics come from a quick screen, and are approximate.",
-}
+_LARGEST_LABELLED = 5
+_LABELS_APART = 0.12
+"""As a share of the map's width."""
+_MOST_PANELS_LABELLED = 6
+# The files look the same whatever the user's own settings. Journals refuse Type 3 fonts.
+_STYLE = {"pdf.fonttype": 42, "svg.hashsalt": "sardgeo"}
+_UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+Drawing = Callable[[Figure, Basemap], object]
 
 
 @dataclass(frozen=True)
 class Picture:
+    name: str
+    section: str
+    title: str
     caption: str
     data_url: str
 
 
-def draw_figures(contents: Contents, folder: Path | None = None) -> list[Picture]:
-    """Give the report's pictures, and save each in `folder` for print if there is one."""
+@dataclass(frozen=True)
+class _Press:
+    """What every figure is made with. No `formats` means for the screen alone."""
+
+    basemap: Basemap
+    dpi: int
+    formats: tuple[str, ...]
+
+
+def draw_figures(
+    contents: Contents, folder: Path | None = None, formats: Sequence[str] = ()
+) -> list[Picture]:
+    """Give the report's pictures. In `folder` each is saved as PNG and in the vector `formats`."""
+    if not (drawings := list(_figures(contents))):
+        return []
+    dpi = PRINT_DPI if folder else min(PRINT_DPI, 200)
+    press = _Press(_basemap(contents), dpi, ("png", *formats) if folder else ())
+    done = map_tasks(
+        _print, drawings, shared=press, n_jobs=contents.request.n_jobs, description="Figures"
+    )
     pictures = []
-    # The files look the same whatever the user's own settings. Journals refuse Type 3 fonts.
-    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]):
-        for name, figure in progress("Drawing figures", _figures(contents)):
-            figure.set_dpi(PRINT_DPI)
-            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-            image = Image.frombytes("RGBA", size, pixels).convert("RGB")
-            if folder is not None:
-                image.save(folder / f"{name}.png", dpi=(PRINT_DPI, PRINT_DPI), compress_level=4)
-                if name in CHARTS:
-                    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
-            pictures.append(Picture(_CAPTIONS[name], _data_url(image)))
-    return pictures
+    for (name, _), (data_url, files) in zip(drawings, done, strict=True):
+        pictures.append(Picture(name, *CAPTIONS[name], data_url))
+        for suffix, content in files.items():
+            assert folder is not None
+            (folder / f"{name}.{suffix}").write_bytes(content)
+    return sorted(pictures, key=lambda each: list(CAPTIONS).index(each.name))
 
 
-def _figures(contents: Contents) -> Iterator[tuple[str, Figure]]:
-    outlines = contents.outlines.snapped(PRINT_STEPS)
+def _print(press: _Press, drawing: tuple[str, Drawing]) -> tuple[str, dict[str, bytes]]:
+    """Files come back as bytes, since a worker of a cluster may not see the folder."""
+    (name, draw), files = drawing, {}
+    formats = {*press.formats, *["pdf"] * (bool(press.formats) and name not in TOPICS)}
+    with matplotlib.style.context(["default", _STYLE]):
+        draw(figure := Figure(dpi=press.dpi), press.basemap)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+        for suffix in formats:
+            file = io.BytesIO()
+            if suffix == "png":
+                image.save(file, "PNG", dpi=(press.dpi, press.dpi), compress_level=2)
+            else:
+                figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
+            files[suffix] = file.getvalue()
+    image.thumbnail((_SCREEN_PIXELS, 2 * _SCREEN_PIXELS), Image.Resampling.HAMMING)
+    image.save(packed := io.BytesIO(), "WEBP", quality=85, method=1)
+    return f"data:image/webp;base64,{base64.b64encode(packed.getvalue()).decode()}", files
+
+
+def _basemap(contents: Contents) -> Basemap:
+    """The chosen places are labelled, or else a few of the largest if the units have names."""
+    rows = contents.request.rows_of_places(contents.data)
+    if not rows and contents.request.name is not None:
+        rows = _far_apart(contents.outlines, contents.place_rows)[:_LARGEST_LABELLED]
+    labels = contents.names_of(np.array(rows, int), with_ids=False)
+    places = dict(zip(rows, labels, strict=True))
+    return Basemap.of(contents.outlines, regions=contents.regions, places=places)
+
+
+def _far_apart(outlines: Outlines, rows: Sequence[int]) -> list[int]:
+    (low, high), kept = outlines.bounds, dict[int, np.ndarray]()
+    gap = _LABELS_APART * (high - low).max()
+    for row in rows:
+        point = outlines.point_in(row)
+        if point is not None and all(np.hypot(*(point - each)) > gap for each in kept.values()):
+            kept[row] = point
+    return list(kept)
+
+
+def _figures(contents: Contents) -> Iterator[tuple[str, Drawing]]:
     for topic in TOPICS:
-        if layers := _panels(contents, topic):
-            figure, variable = Figure(), layers[0].variable
-            panels = {layer.variable.title: layer.values for layer in layers}
-            if len(layers) > 1 and topic in _OF_EACH_MODEL:
-                column = _OF_EACH_MODEL[topic]
-                models = {f"{column}_{name}": label for name, label in contents.labels.items()}
-                models[column] = next(iter(contents.labels.values()))
-                panels = {models[layer.column]: layer.values for layer in layers}
-                named = f"residual, {variable.unit}" if column == "resid" else variable.unit
-                variable = replace(variable, unit=named)
-            draw_panels(figure, outlines, panels, layers[0].classes, variable)
-            yield topic, figure
+        if layers := [layer for layer in contents.layers if layer.topic == topic]:
+            yield topic, partial(_maps, _titled(layers, contents.labels))
+    if histories := _histories(contents):
+        draw = partial(draw_histories, histories, contents.unit, contents.request.level)
+        yield "histories", partial(_unmapped, draw)
     if (curves := contents.convergence) is not None:
-        figure = Figure(figsize=(CHART_SIZE[0], 6), layout="constrained")
-        above, below = figure.subplots(2, sharex=True, height_ratios=(2, 3))
-        plot_convergence(curves, growth=True, ax=above).set_xlabel("")
-        plot_convergence(curves, ax=below, unit=contents.unit)
-        figure.align_ylabels()
-        yield "convergence", figure
+        yield "convergence", partial(_unmapped, partial(_convergence, curves, contents.unit))
     correlograms = {contents.labels[key]: table for key, table in contents.correlograms.items()}
-    yield _chart("correlogram", plot_correlogram(correlograms, ax=_axes()))
+    charts = {"correlogram": partial(plot_correlogram, correlograms)}
+    if contents.placebo is not None:
+        charts["placebo"] = partial(plot_placebo, contents.placebo)
     if contents.search is not None:
-        yield _chart("search", plot_search(contents.search, ax=_axes()))
+        charts["search"] = partial(plot_search, contents.search)
+    for name, plot in charts.items():
+        yield name, partial(_chart, plot)
 
 
-def _panels(contents: Contents, topic: str) -> Sequence[MapLayer]:
-    return [layer for layer in contents.layers if layer.topic == topic]
+def _histories(contents: Contents) -> list[History]:
+    if not contents.forecasts.held:
+        return []
+    ahead = contents.forecasts.of_rows(contents.place_rows[:MOST_HISTORIES])
+    rows = ahead.index.unique()
+    return [
+        history_of(contents.data, row, name, ahead.loc[[row]])
+        for row, name in zip(rows, contents.names_of(rows, with_ids=False), strict=True)
+    ]
 
 
-def _axes() -> Axes:
-    return Figure(figsize=CHART_SIZE, layout="constrained").add_subplot()
+def _titled(layers: list[MapLayer], labels: Mapping[str, str]) -> list[MapLayer]:
+    """Maps of each model are headed by the model alone."""
+    if len(layers) == 1 or (column := _OF_EACH_MODEL.get(layers[0].topic)) is None:
+        return layers
+    models = {f"{column}_{name}": label for name, label in labels.items()}
+    models[column] = next(iter(labels.values()))
+    unit = "residual, " * (column == "resid") + layers[0].variable.unit
+    return [
+        replace(layer, variable=replace(layer.variable, title=models[layer.column], unit=unit))
+        for layer in layers
+    ]
 
 
-def _chart(name: str, ax: Axes) -> tuple[str, Figure]:
-    assert isinstance(ax.figure, Figure)
-    return name, ax.figure
+def _maps(layers: Sequence[MapLayer], figure: Figure, basemap: Basemap) -> None:
+    if len(layers) > _MOST_PANELS_LABELLED:
+        basemap = replace(basemap, places=[])
+    panels = {layer.variable.title: layer.values for layer in layers}
+    draw_panels(figure, basemap, panels, layers[0].classes, layers[0].variable)
 
 
-def _data_url(image: Image.Image) -> str:
-    image.thumbnail((_SCREEN_PIXELS, 2 * _SCREEN_PIXELS), Image.Resampling.BICUBIC)
-    packed = io.BytesIO()
-    image.save(packed, "WEBP", quality=85, method=2)
-    return f"data:image/webp;base64,{base64.b64encode(packed.getvalue()).decode()}"
+def _unmapped(draw: Callable[[Figure], None], figure: Figure, _: Basemap) -> None:
+    figure.set_layout_engine("constrained")
+    draw(figure)
+
+
+def _chart(plot: Callable[..., Axes], figure: Figure, _: Basemap) -> None:
+    figure.set_layout_engine("constrained")
+    figure.set_size_inches(CHART_SIZE)
+    plot(ax=figure.add_subplot())
+
+
+def _convergence(curves: pd.DataFrame, unit: str | None, figure: Figure) -> None:
+    if set(curves["force"]) <= {"obs", "fit"}:
+        figure.set_size_inches(CHART_SIZE)
+        plot_convergence(curves, growth=True, ax=figure.add_subplot(), unit=unit)
+        return
+    figure.set_size_inches(CHART_SIZE[0], 6)
+    above, below = figure.subplots(2, sharex=True, height_ratios=(2, 3))
+    plot_convergence(curves, growth=True, ax=above).set_xlabel("")
+    plot_convergence(curves, ax=below, unit=unit)
+    figure.align_ylabels()

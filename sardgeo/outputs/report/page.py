@@ -4,61 +4,98 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from sardgeo.data.observations import Observations
 from sardgeo.errors import collect_warnings
 from sardgeo.outputs.atomic import AnyPath, whole_file
 from sardgeo.outputs.contents import Contents
-from sardgeo.outputs.numerals import shortest
+from sardgeo.outputs.names import Fits, displayed
+from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.outputs.pages import render
 from sardgeo.outputs.record import Origin, libraries
+from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.figures import Picture, draw_figures
-from sardgeo.outputs.report.findings import findings
 from sardgeo.outputs.report.recipe import python_recipe
-from sardgeo.outputs.report.tables import report_tables
+from sardgeo.outputs.report.tables import about_estimates, report_tables
+from sardgeo.outputs.report.terms import terms
 from sardgeo.outputs.report.web_map import MOST_UNITS, web_map
 from sardgeo.outputs.request import Request
 
 
-def write_report(fits: Any, path: AnyPath, **options: Any) -> Path:
-    """Write the report of a fit, or of a mapping of fits. The options are `write_geopackage`'s."""
+def write_report(fits: Fits, path: AnyPath, **options: Any) -> Path:
+    """Write a study's report as one web page that needs no network.
+
+    Parameters
+    ----------
+    fits, **options
+        As in `write_geopackage`.
+    path
+        Of the page. An old file is replaced.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10,
+    ...                 values="total", forces="D")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sg.write_report(model.fit("naive"), f"{folder}/report.html", name="name").name
+    'report.html'
+    """
     with whole_file(path) as draft, collect_warnings() as notes:
-        contents = Contents(fits, Request(**options))
+        contents = Contents(fits, Request.of(options))
         origin = Origin(python_recipe(contents.record), {}, [], notes)
         draft.write_text(report_page(contents, draw_figures(contents), origin), encoding="utf-8")
     return Path(path)
 
 
 def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin) -> str:
-    zoomable = len(contents.frame) <= MOST_UNITS
+    zoomable = len(contents.frame) <= MOST_UNITS and contents.layers
     return render(
         "report.html",
-        title=_title(contents.main.options),
+        title=f"Why places grew: {_span(contents.data)}",
         subtitle=_subtitle(contents),
-        findings=findings(contents),
-        map=web_map(contents.outlines, contents.layers, contents.unit_names) if zoomable else None,
+        verdict=findings.verdict(contents, for_command=bool(origin.options)),
+        forces=findings.movers(contents),
+        findings=list(findings.findings(contents)),
+        outlook=list(findings.outlook(contents)),
+        map=web_map(contents) if zoomable else None,
         comparison=contents.comparison.to_html(),
-        tables=report_tables(contents),
+        about_estimates=about_estimates(contents),
+        tables=list(report_tables(contents)),
         pictures=pictures,
-        checks=contents.checks.to_dict("records"),
+        checks=contents.checks,
         notes=_notes(contents, origin.warnings),
+        terms=terms(contents),
         recipe=origin.command,
         inputs=origin.inputs,
         libraries=libraries(),
     )
 
 
-def _title(options: dict[str, Any]) -> str:
-    first, *_, last = options.get("periods") or (options["start"], options["end"])
-    return f"Why places grew: {first} to {last}"
+def _span(data: Observations) -> str:
+    dates = data.options.dates
+    first, *_, last = (f"{date:g}" for date in dates) if data.is_panel else dates.values()
+    return f"{first} to {last}"
 
 
 def _subtitle(contents: Contents) -> str:
-    fit, left_out = contents.main, len(contents.main.excluded)
-    parts = [fit.label, f"{len(contents.frame) - left_out:,} units"]
-    parts += [f"{left_out:,} more left out"] if left_out else []
-    parts.append(f"{shortest(contents.years)} years")
-    reaches = {"aggregation": fit.options.get("h_a"), "repulsion": fit.options.get("h_r")}
-    parts += [f"{force} within {shortest(km)} km" for force, km in reaches.items() if km]
-    return " · ".join([*parts, f"{fit.options['conventions']} conventions"])
+    data, unit = contents.data, contents.unit
+    first, *_, last = data.options.dates.values()
+    start, end = data.totals.T
+    growth = fixed(100 * np.log(end / start).sum() / data.span, 2)
+    quantity = f", from {first} to {last}" * data.is_panel
+    left_out = f" ({len(data.excluded):,} more were left out)" * bool(len(data.excluded))
+    return (
+        f"The total{f' ({unit})' if unit else ''} of {len(data.space):,} places{left_out} grew by "
+        f"{growth}% a year for {shortest(data.span)} years{quantity}. The model shown is "
+        f"{contents.labels[contents.key]}."
+    )
 
 
 def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:
@@ -70,6 +107,6 @@ def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:
                 text = note.removeprefix(f"{fit.label}: ")
                 others.setdefault(text, []).append(contents.labels[name])
     notes = [*contents.main.notes, *(note for note in raised if not note.endswith(tuple(others)))]
-    checked = set(contents.checks["finding"])
-    own = [note for note in dict.fromkeys(notes) if note not in checked]
+    checked = {check.finding for check in contents.checks}
+    own = [displayed(note) for note in dict.fromkeys(notes) if note not in checked]
     return own + [f"{', '.join(models)}: {text}" for text, models in others.items()]

@@ -22,7 +22,7 @@ def python_recipe(fit: Record) -> str:
         call = f"model.fit({_arguments(fitting)})"
     else:
         del fitting["cov_type"]
-        call = f"model.evaluate({fit.estimate.by_name!r}, {_arguments(fitting)})"
+        call = f"model.evaluate({_literal(fit.estimate.by_name)}, {_arguments(fitting)})"
     kind = "PanelSARD" if fit.data.is_panel else "SARD"
     model = f"sg.{kind}(units, {_arguments(building)}{own_weights})"
     return f"import sardgeo as sg\n\nmodel = {model}\nfit = {call}"
@@ -35,8 +35,8 @@ def _arguments(options: Mapping[str, object]) -> str:
 def _literal(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, float) and value == np.inf:
-        return "float('inf')"
+    if isinstance(value, float) and not np.isfinite(value):
+        return f"float('{value}')"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
     return f"[{', '.join(map(_literal, listed(value)))}]" if is_listed(value) else repr(value)

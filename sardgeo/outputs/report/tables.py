@@ -1,86 +1,192 @@
 """The report's smaller tables, as cells of text."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
-from sardgeo.outputs.numerals import fixed, numeral
-from sardgeo.outputs.report.findings import negative_diffusion
-from sardgeo.outputs.variables import describe
+from sardgeo.outputs.names import capitalised
+from sardgeo.outputs.numerals import fixed, numeral, shortest
+from sardgeo.outputs.variables import part_title
+from sardgeo.results.checks.listing import classical_errors_are_doubted
+from sardgeo.results.sard_record import SardRecord
 
 _MOST_ROWS = 120
-_HEADINGS = {
-    "std_error": "Standard error",
-    "total_start": "Total at the start",
-    "total_end": "Total at the end",
-}
-_GROWTH = "Growth is in % a year, and each force's contribution in points of it."
 
 
 @dataclass(frozen=True)
 class Table:
+    section: str
     title: str
     caption: str
     headings: list[str]
     rows: list[list[str]]
 
 
-def report_tables(contents: Contents) -> list[Table]:
-    density = describe("y_start", contents.unit).unit
-    tables = []
-    if (robust := contents.robust_errors) is not None:
-        fit = contents.main
-        both = {"estimate": fit.params, "classical_se": fit.bse, "robust_se": robust}
+def report_tables(contents: Contents) -> Iterator[Table]:
+    for tables in (_budgets, _forecasts, _backtest, _parameters, _impacts):
+        yield from tables(contents)
+
+
+def about_estimates(contents: Contents) -> str:
+    """Why the measures of fit may rank the models differently."""
+    text = "The stars are each estimator's own, and are not the verdict at the top of this page."
+    measures = contents.comparison.table.rename(columns=contents.labels)
+    if len(contents.fits) == 1 or measures.loc[["aicc", "mse"]].isna().all(axis=1).any():
+        return text
+    probable, closest = measures.loc["aicc"].idxmin(), measures.loc["mse"].idxmin()
+    if probable == closest:
+        return f"{text} {probable} has both the lowest AICc and the lowest MSE."
+    return (
+        f"{text} {probable} has the lowest AICc, and {closest} the lowest MSE. They disagree "
+        "because AICc also rewards a good account of how large and how alike the errors are, "
+        "while MSE follows the few densest places and favours models that are told how the "
+        "neighbours changed. R² of growth compares all the models on equal terms."
+    )
+
+
+def _budgets(contents: Contents) -> Iterator[Table]:
+    if (places := contents.place_table) is None:
+        return
+    shown = [*parts(contents.record), "obs"]
+    title = "Chosen places" if contents.request.rows_of_places(contents.data) else "Largest places"
+    listed = [(title, "Place", contents.names_of(np.array(contents.place_rows)), places)]
+    if (regions := contents.region_table) is not None:
+        listed.append(("Regions", "Region", _texts(regions["region"]), regions))
+    years, unit = shortest(contents.data.span), contents.unit or "the units of the input"
+    for title, key, names, table in listed:
+        rates = {part_title(part): _numbers(100 * table[f"g_{part}"], 2) for part in shown}
+        caption = "In % a year. The parts add up to the observed growth, in the last column."
+        yield _table("tables", f"{title}: growth", caption, key, names, rates)
+        amounts = table[[f"change_{part}" for part in shown]]
+        decimals = _decimals(amounts.iloc[:, -1])
+        cells = [_numbers(column, decimals) for _, column in amounts.items()]
+        caption = f"The same parts in {unit}, over all {years} years."
+        columns = dict(zip(rates, cells, strict=False))
+        yield _table("tables", f"{title}: gains and losses", caption, key, names, columns)
+
+
+def _forecasts(contents: Contents) -> Iterator[Table]:
+    if (whole := contents.forecasts.sums(None)) is None:
+        return
+    places = contents.forecasts.of_rows(contents.place_rows)
+    sums = whole.set_axis([-1] * len(whole))
+    names = ["The whole map", *contents.names_of(places.index.unique())]
+    listed = [("Places", "Place", names, pd.concat([sums, places]))]
+    if (regions := contents.region_forecasts) is not None:
+        regions = regions.set_index("region")
+        listed.append(("Regions", "Region", _texts(regions.index.unique().to_series()), regions))
+    caption, level = f"In {contents.unit or 'the units of the input'}.", contents.request.level
+    if level is not None:
+        caption += f" In brackets are {shortest(100 * level)}% intervals. Those of sums allow for "
+        caption += "neighbours erring together, and a total that was given is taken as certain."
+    for title, key, names, table in listed:
+        decimals = _decimals(table["total_end"])
+        columns = {
+            "At the last date": _numbers(
+                table["total_end"].groupby(level=0, sort=False).first(), decimals
+            )
+        }
+        for years, part in table.groupby("years"):
+            cells = _numbers(part["total_forecast"], decimals)
+            if "total_lower" in part:
+                limits = (_numbers(part[f"total_{side}"], decimals) for side in ("lower", "upper"))
+                cells = [
+                    middle if low == high else f"{middle} ({low} to {high})"
+                    for middle, low, high in zip(cells, *limits, strict=True)
+                ]
+            columns[f"In {years:g} years"] = cells
+        yield _table("forecast", title, caption, key, names, columns)
+
+
+def _backtest(contents: Contents) -> Iterator[Table]:
+    if (tested := contents.track_record) is None:
+        return
+    caption = (
+        "The best first. Errors are in per cent of each place's true level, and the share "
+        "misplaced is all the errors in per cent of the total. CSP keeps every place's share; "
+        "LIN/EXP, MEX and CSP-MEX are demographers' rules that carry on each place's trend."
+    )
+    for years, table in tested.table.groupby("years"):
+        names = [
+            contents.labels.get(model, model) + ", with local growth" * bool(local)
+            for model, local in zip(table["model"], table["local_growth"], strict=True)
+        ]
+        columns = {
+            "Mean error": _numbers(table["mape"], 2),
+            "Median error": _numbers(table["median_ape"], 2),
+            "Share misplaced": _numbers(table["misplaced"], 2),
+            "90% intervals held (%)": _numbers(100 * table["coverage"], 0),
+        }
+        title = f"Test on the data of {years:g} years later"
+        yield _table("forecast", title, caption, "Forecast", names, columns)
+
+
+def _parameters(contents: Contents) -> Iterator[Table]:
+    fit = contents.record
+    if classical_errors_are_doubted(fit):
         caption = (
             "The checks find the classical errors not credible here. Robust ones allow for "
             "unequal variance; only Conley's allow for spatial correlation too."
         )
-        errors = pd.DataFrame(both).rename_axis("parameter").reset_index()
-        tables.append(_table("Classical and robust standard errors", caption, errors))
-    if contents.structural is not None:
-        caption = f"These drive the contributions and the forecast. {negative_diffusion(contents)}"
-        tables.append(_table("The equation's own parameters", caption, contents.structural))
-    if contents.place_table is not None:
-        title = "Chosen units" if contents.request.listed_places else "The largest units"
-        caption = f"Density is {'in ' * bool(contents.unit)}{density}. {_GROWTH}"
-        tables.append(_table(title, caption, contents.place_table))
-    if contents.region_table is not None:
-        caption = f"Of each region's total, so that large units count for more. {_GROWTH}"
-        tables.append(_table("Regions", caption, contents.region_table))
-    if contents.impacts is not None:
+        both = {"Estimate": fit.params, "Classical": fit.bse, "Robust": fit.errors_as("robust")}
+        columns = {name: list(map(numeral, values)) for name, values in both.items()}
+        title = "Classical and robust standard errors"
+        yield _table("estimates", title, caption, "Coefficient", fit.names, columns)
+    if isinstance(fit, SardRecord) and not fit.spec.form.integrated:
         caption = (
-            "What a rise of one in a unit's density (y) or topography does to the yearly change of "
-            "that unit (direct) and of all the others (indirect), on average, with standard errors."
+            "A regression's coefficients, above, include the compounding of growth over the "
+            "period. These rates have it taken out, by a factor of "
+            f"{fit.structure.factor.value:.3f}"
+            " for the forces, and are what the contributions and the forecast use."
         )
-        impacts = contents.impacts.replace({"model": contents.labels})
-        tables.append(_table("Impacts in the spatial benchmarks", caption, impacts))
-    return tables
+        titles = {term.name: term.title for term in fit.equation_as_fitted.terms}
+        both = {"In the equation": fit.structural, "Standard error": fit.structural_bse}
+        names = [f"Rate of {titles.get(name, 'the trend')}" for name in fit.structural.index]
+        columns = {name: list(map(numeral, values)) for name, values in both.items()}
+        yield _table("estimates", "The equation's own rates", caption, "Term", names, columns)
 
 
-def _table(title: str, caption: str, table: pd.DataFrame) -> Table:
-    if len(table) > _MOST_ROWS:
-        caption += f" These are the first {_MOST_ROWS} of {len(table):,}; the GeoPackage has all."
-    columns = [_cells(str(name), column) for name, column in table[:_MOST_ROWS].items()]
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    return Table(title, caption, [_heading(str(name)) for name in table.columns], rows)
+def _impacts(contents: Contents) -> Iterator[Table]:
+    if (impacts := contents.impacts) is None:
+        return
+    caption = (
+        "What a rise of one in a variable (y is the density) does to the yearly change of that "
+        "place (direct) and of all the others (indirect), on average, with standard errors."
+    )
+    columns = {"Variable": _texts(impacts["variable"])}
+    for name, values in impacts.drop(columns=["model", "variable"]).items():
+        columns[capitalised(str(name).replace("_se", " s.e."))] = list(map(numeral, values))
+    names = [contents.labels[name] for name in impacts["model"]]
+    yield _table("estimates", "Impacts in the spatial benchmarks", caption, "Model", names, columns)
 
 
-def _heading(column: str) -> str:
-    variable = describe(column)
-    if not variable.meaning:
-        return _HEADINGS.get(column) or column.replace("_se", " s.e.").capitalize()
-    title = variable.title.removeprefix("Contribution of ")
-    return title[0].upper() + title[1:]
+def _table(
+    section: str,
+    title: str,
+    caption: str,
+    key: str,
+    names: Sequence[str],
+    columns: Mapping[str, Sequence[str]],
+) -> Table:
+    if len(names) > _MOST_ROWS:
+        caption += f" These are the first {_MOST_ROWS} of {len(names):,}; the GeoPackage has all."
+    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
+    return Table(section, title, caption, [key, *columns], rows[:_MOST_ROWS])
 
 
-def _cells(name: str, column: pd.Series) -> list[str]:
-    if name == "units":
-        return [fixed(value, 0) for value in column]
-    if name in ("name", "id", "region") or not pd.api.types.is_float_dtype(column):
-        return ["" if pd.isna(value) else str(value) for value in column]
-    if describe(name).scale == 100:
-        largest = 100 * column.abs().max()
-        decimals = 2 + int(0 < largest < 0.1) + int(0 < largest < 0.01)
-        return [fixed(100 * value, decimals) for value in column]
-    return [numeral(value) for value in column]
+def _decimals(amounts: pd.Series) -> int:
+    """Enough for three digits of a typical amount."""
+    typical = amounts.abs()[amounts.abs() > 0].median()
+    return int(np.clip(2 - np.floor(np.log10(typical)), 0, 9)) if np.isfinite(typical) else 0
+
+
+def _numbers(values: pd.Series, decimals: int) -> list[str]:
+    return [fixed(value, decimals) for value in values]
+
+
+def _texts(values: pd.Series) -> list[str]:
+    return ["" if pd.isna(value) else str(value) for value in values]

@@ -1,50 +1,50 @@
 """Several fits side by side, as in the paper's table."""
 
+import textwrap
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, warn
-from sardgeo.outputs.gis.fields import free_name
+from sardgeo.outputs.names import Fit, Fits, free_name, named_fits
 from sardgeo.outputs.pages import render
 from sardgeo.outputs.tables import latex
 from sardgeo.outputs.tables.estimates import Layout, layout, numeric_table
 
+_NOTE_WIDTH = 88
 
-def compare(fits: Any) -> "Comparison":
-    """Set fits of the same data side by side. `fits` maps a name to each."""
+
+def compare(fits: Fits) -> "Comparison":
+    """Set fits of the same data side by side.
+
+    Parameters
+    ----------
+    fits
+        A mapping of names to fits, a list of fits, or one fit.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, and has `table`, `to_latex()`, `to_html()` and `to_frame()`.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="inc_2010", end="inc_2020", tau=10,
+    ...                 values="total", forces="D")
+    >>> list(sg.compare([model.fit("naive"), model.fit("ols")]).table.columns)
+    ['naive', 'ols']
+    """
     return Comparison(named_fits(fits))
-
-
-def named_fits(fits: Any) -> dict[str, Any]:
-    """One fit, or a list or mapping of them, as a mapping."""
-    listed = list(
-        fits.values()
-        if isinstance(fits, Mapping)
-        else fits
-        if isinstance(fits, list | tuple)
-        else [fits]
-    )
-    if not listed or not all(hasattr(fit, "params") and hasattr(fit, "label") for fit in listed):
-        raise SardError(
-            "Give a fit, or a mapping of names to fits, such as "
-            "{'SARD': model.fit(), **fit_benchmarks(model)}."
-        )
-    names = fits if isinstance(fits, Mapping) else [fit.method.replace("-", "_") for fit in listed]
-    named: dict[str, Any] = {}
-    for name, fit in zip(names, listed, strict=True):
-        named[free_name(str(name), named)] = fit
-    return named
 
 
 class Comparison:
     """Prints as text, and shows as HTML in a notebook."""
 
-    def __init__(self, fits: Mapping[str, Any]) -> None:
+    def __init__(self, fits: Mapping[str, Fit]) -> None:
         self._fits = dict(fits)
         first, *others = self._fits.values()
         if not all(_same_data(first, other) for other in others):
@@ -73,15 +73,15 @@ class Comparison:
         return with_columns(frame, added)
 
     def to_html(self) -> str:
+        """A `<table>`, in which each coefficient shares a cell with its standard error."""
         return render("comparison.html", **vars(self._layout))
 
     def to_latex(self, *, standalone: bool = False) -> str:
         """A tabular that needs no package. If `standalone`, it also compiles by itself."""
         table = self._layout
         blocks = [[[latex.cell(text) for text in row] for row in rows] for rows in table.all_blocks]
-        body = latex.tabular(
-            blocks, "l" + "c" * len(self._fits), list(map(latex.escape, table.notes))
-        )
+        notes = list(map(latex.escape, self._note_lines))
+        body = latex.tabular(blocks, "l" + "c" * len(self._fits), notes)
         return latex.document(body) if standalone else body
 
     def __str__(self) -> str:
@@ -96,10 +96,16 @@ class Comparison:
                 lines.append("  ".join([name.ljust(first), *centred]).rstrip())
             lines.append(rule)
         # Plain signs, which any console can print and any program can read.
-        return "\n".join([*lines, *self._layout.notes]).replace("−", "-")
+        return "\n".join([*lines, *self._note_lines]).replace("−", "-")
 
     __repr__ = __str__
     _repr_html_ = to_html
+
+    @property
+    def _note_lines(self) -> list[str]:
+        """A long note would stretch a table's last column."""
+        wrapper = textwrap.TextWrapper(_NOTE_WIDTH, break_on_hyphens=False)
+        return [line for note in self._layout.notes for line in wrapper.wrap(note)]
 
     @cached_property
     def _layout(self) -> Layout:
@@ -115,6 +121,6 @@ def with_columns(frame: gpd.GeoDataFrame, added: Mapping[str, np.ndarray]) -> gp
     return pd.concat([frame.rename(columns=kept), pd.DataFrame(added, frame.index)], axis=1)
 
 
-def _same_data(first: Any, other: Any) -> bool:
+def _same_data(first: Fit, other: Fit) -> bool:
     one, two = (np.sort((fit.fittedvalues + fit.resid).dropna()) for fit in (first, other))
     return one.shape == two.shape and np.allclose(one, two, atol=1e-6 * np.abs(one).mean())

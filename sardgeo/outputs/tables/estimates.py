@@ -3,14 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.forces import every_bandwidth
+from sardgeo.outputs.names import Fit, capitalised, titles
 from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
 from sardgeo.results.base import record_of
+from sardgeo.results.evidence.verdict import table_note
+from sardgeo.results.sard_record import SardRecord
 
 Rows = list[list[str]]
 # Coefficients go by family, in the paper's order, and within a family as the fits have them.
@@ -30,30 +33,15 @@ class Layout:
     headings: Rows
     blocks: list[Rows]
     notes: list[str]
+    meanings: dict[str, str]
+    """The title of each coefficient that has one."""
 
     @property
     def all_blocks(self) -> list[Rows]:
         return [self.headings, *self.blocks]
 
 
-def titles(fits: Mapping[str, Any]) -> dict[str, str]:
-    """The name given to each fit, or its own label where that name is only its method's.
-
-    A table given in place of a fit keeps its name.
-    """
-    plain = {
-        name: hasattr(type(fit), "params") and fit.method.replace("-", "_") == name
-        for name, fit in fits.items()
-    }
-    chosen = {name: fit.label if plain[name] else name for name, fit in fits.items()}
-    return chosen if len(set(chosen.values())) == len(fits) else {name: name for name in fits}
-
-
-def errors_name(fit: Any) -> str:
-    return record_of(fit).errors.title
-
-
-def coefficients(fits: Mapping[str, Any]) -> pd.DataFrame:
+def coefficients(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """A row for each coefficient of each fit."""
     tables = {}
     for name, fit in fits.items():
@@ -63,13 +51,18 @@ def coefficients(fits: Mapping[str, Any]) -> pd.DataFrame:
     return pd.concat(tables, names=["model", "parameter"]).reset_index()
 
 
-def numeric_table(fits: Mapping[str, Any]) -> pd.DataFrame:
-    rows = {
-        f"{parameter}{suffix}": [getattr(fit, member).get(parameter) for fit in fits.values()]
-        for parameter in _parameters(fits)
-        for suffix, member in (("", "params"), ("_se", "bse"), ("_p", "pvalues"))
+def numeric_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    by_suffix = {
+        "": [fit.params for fit in fits.values()],
+        "_se": [fit.bse for fit in fits.values()],
+        "_p": [fit.pvalues for fit in fits.values()],
     }
-    rows |= {measure: [getattr(fit, measure) for fit in fits.values()] for measure in _MEASURES}
+    rows = {
+        f"{parameter}{suffix}": [each.get(parameter) for each in series]
+        for parameter in _parameters(fits)
+        for suffix, series in by_suffix.items()
+    }
+    rows |= {name: list(map(attrgetter(name), fits.values())) for name in _MEASURES}
     for name in _distances():
         values = [record_of(fit).distances.get(name) for fit in fits.values()]
         if any(value is not None for value in values):
@@ -78,7 +71,7 @@ def numeric_table(fits: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(np.array(list(rows.values()), float), list(rows), list(fits))
 
 
-def layout(fits: Mapping[str, Any]) -> Layout:
+def layout(fits: Mapping[str, Fit]) -> Layout:
     table = numeric_table(fits)
     numbers = [f"({n}){'' if fit.converged else '†'}" for n, fit in enumerate(fits.values(), 1)]
     names = [_two_lines(title) for title in titles(fits).values()]
@@ -95,10 +88,15 @@ def layout(fits: Mapping[str, Any]) -> Layout:
         for measure, (label, show) in (_MEASURES | _distances()).items()
         if measure in table.index
     ]
-    measures.append(["Standard errors", *(errors_name(fit) for fit in fits.values())])
+    measures.append(["Standard errors", *(record_of(fit).errors.title for fit in fits.values())])
     if any(fit.variance != "constant" for fit in fits.values()):
         measures.append(["Error variance", *(fit.variance for fit in fits.values())])
     notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
+    if note := table_note({name: record_of(fit) for name, fit in fits.items()}):
+        notes.append(note)
+    records = [record_of(fit) for fit in fits.values()]
+    if len({each.spec.form.relocates for each in records if isinstance(each, SardRecord)}) > 1:
+        notes.append("Relocation has an equation of its own, so its gammas are on another scale.")
     if len({fit.variance for fit in fits.values()}) > 1:
         notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
     if any(record_of(fit).uncorrected_phi is not None for fit in fits.values()):
@@ -108,7 +106,18 @@ def layout(fits: Mapping[str, Any]) -> Layout:
         notes.append(f"These AICc come from random probes, with errors of: {', '.join(rough)}.")
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")
-    return Layout(headings, [estimates, measures], notes)
+    return Layout(headings, [estimates, measures], notes, meanings(fits))
+
+
+def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:
+    """The title of each term of the fits' equations, by the name of its coefficient."""
+    records = [record_of(fit) for fit in fits.values()]
+    return {
+        term.name: term.title if term.label.startswith("X[") else capitalised(term.title)
+        for record in records
+        if isinstance(record, SardRecord)
+        for term in record.equation_as_fitted.terms
+    }
 
 
 def _distances() -> dict[str, tuple[str, Callable[[float], str]]]:
@@ -119,7 +128,7 @@ def _distances() -> dict[str, tuple[str, Callable[[float], str]]]:
     return {name: (f"{label} (km)", show) for name, label in labels.items()}
 
 
-def _parameters(fits: Mapping[str, Any]) -> list[str]:
+def _parameters(fits: Mapping[str, Fit]) -> list[str]:
     def family(name: str) -> int:
         return next((n for n, stem in enumerate(_FAMILIES) if name.startswith(stem)), 1)
 

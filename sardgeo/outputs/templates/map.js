@@ -1,14 +1,12 @@
-// The report's zoomable map. Its data come from web_map.py.
+// The report's zoomable map: one pane, or two that move together. Its data come from web_map.py.
 (async function () {
   "use strict";
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("map-data").textContent);
-  const canvas = byId("map");
   const tooltip = byId("tooltip");
-  const context = canvas.getContext("2d");
-  const picture = document.createElement("canvas");
   const hitTester = document.createElement("canvas").getContext("2d");
   const DEEPEST_ZOOM = 400;
+  const MOST_SUGGESTIONS = 8;
 
   async function unpack(text, Type) {
     const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
@@ -23,117 +21,18 @@
     return new Type(bytes.buffer);
   }
 
-  async function readUnits() {
-    const [moves, sizes, owners] = await Promise.all(
-      [data.moves, data.ringSizes, data.ringOwners].map((text) => unpack(text, Uint32Array)));
-    const units = data.names.map((name, row) => ({
-      name, row, path: new Path2D(), left: Infinity, top: Infinity, right: -1, bottom: -1 }));
+  // Calls visit(x, y, ring, isFirst) for each vertex.
+  async function walk(lines, visit) {
+    const moves = await unpack(lines.moves, Uint32Array);
     const signed = (code) => (code >>> 1) ^ -(code & 1);
     let x = 0, y = 0, at = 0;
-    sizes.forEach((size, ring) => {
-      const unit = units[owners[ring]];
+    (await unpack(lines.sizes, Uint32Array)).forEach((size, ring) => {
       for (let vertex = 0; vertex < size; vertex++) {
         x += signed(moves[at++]);
         y += signed(moves[at++]);
-        if (vertex) unit.path.lineTo(x, y); else unit.path.moveTo(x, y);
-        unit.left = Math.min(unit.left, x);
-        unit.right = Math.max(unit.right, x);
-        unit.top = Math.min(unit.top, y);
-        unit.bottom = Math.max(unit.bottom, y);
+        visit(x, y, ring, vertex === 0);
       }
     });
-    return units.filter((unit) => unit.right >= 0);
-  }
-
-  const units = await readUnits();
-  for (const each of data.layers) {
-    each.classes = await unpack(each.classes, Int8Array);
-    each.values = await unpack(each.values, Float32Array);
-  }
-
-  // A view puts the map's point (x, y) at the pixel (x * scale + left, y * scale + top).
-  let view, painted, wholeScale, hovered, repaintTimer;
-  let layer = data.layers[0];
-
-  function transform(target, scale, left, top) {
-    const ratio = window.devicePixelRatio;
-    target.setTransform(scale * ratio, 0, 0, scale * ratio, left * ratio, top * ratio);
-  }
-
-  function touches(unit, left, top, right, bottom) {
-    return unit.left <= right && unit.right >= left && unit.top <= bottom && unit.bottom >= top;
-  }
-
-  function toMap(x, y) {
-    return [(x - view.left) / view.scale, (y - view.top) / view.scale];
-  }
-
-  function paint() {
-    picture.width = canvas.width;
-    picture.height = canvas.height;
-    const brush = picture.getContext("2d");
-    transform(brush, view.scale, view.left, view.top);
-    const box = [...toMap(0, 0), ...toMap(canvas.clientWidth, canvas.clientHeight)];
-    const visible = units.filter((unit) => touches(unit, ...box));
-    const withBorders = visible.length < 1500;
-    brush.lineWidth = 0.6 / view.scale;
-    for (const unit of visible) {
-      brush.fillStyle = layer.colours[layer.classes[unit.row]] ?? data.noData;
-      brush.strokeStyle = withBorders ? "#33333355" : brush.fillStyle;
-      brush.fill(unit.path, "evenodd");
-      brush.stroke(unit.path);
-    }
-    painted = { ...view };
-    show();
-  }
-
-  // While the view moves, the last picture is stretched; it is repainted once the view rests.
-  function show() {
-    context.resetTransform();
-    context.clearRect(0, 0, canvas.width, canvas.height);
-    const ratio = window.devicePixelRatio;
-    const stretch = view.scale / painted.scale;
-    context.drawImage(picture,
-      ratio * (view.left - painted.left * stretch), ratio * (view.top - painted.top * stretch),
-      picture.width * stretch, picture.height * stretch);
-    if (hovered) {
-      transform(context, view.scale, view.left, view.top);
-      context.lineWidth = 2 / view.scale;
-      context.stroke(hovered.path);
-    }
-    const longest = 120 * data.metres / view.scale;
-    const power = 10 ** Math.floor(Math.log10(longest));
-    const length = power * [5, 2, 1].find((step) => step * power <= longest);
-    byId("scale").style.width = `${length * view.scale / data.metres}px`;
-    byId("scale").textContent = length < 1000 ? `${length} m` : `${length / 1000} km`;
-  }
-
-  function moved() {
-    show();
-    clearTimeout(repaintTimer);
-    repaintTimer = setTimeout(paint, 120);
-  }
-
-  function centre(x, y, scale) {
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    view = { scale, left: width / 2 - x * scale, top: height / 2 - y * scale };
-    paint();
-  }
-
-  function showWhole() {
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    if (!width || !height) return;
-    canvas.width = Math.round(width * window.devicePixelRatio);
-    canvas.height = Math.round(height * window.devicePixelRatio);
-    wholeScale = 0.96 * Math.min(width / data.size[0], height / data.size[1]);
-    centre(data.size[0] / 2, data.size[1] / 2, wholeScale);
-  }
-
-  function zoom(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
-    const scale = Math.min(Math.max(view.scale * factor, wholeScale), DEEPEST_ZOOM * wholeScale);
-    const [mapX, mapY] = toMap(x, y);
-    view = { scale, left: x - mapX * scale, top: y - mapY * scale };
-    moved();
   }
 
   function add(parent, tag, text = "") {
@@ -142,99 +41,385 @@
     return child;
   }
 
-  function numeral(value) {
+  const units = data.names.map((name, row) => ({
+    name, row, path: new Path2D(),
+    left: Infinity, top: Infinity, right: -Infinity, bottom: -Infinity }));
+  const owners = await unpack(data.ringOwners, Uint32Array);
+  await walk(data.rings, (x, y, ring, isFirst) => {
+    const unit = units[owners[ring]];
+    if (isFirst) unit.path.moveTo(x, y); else unit.path.lineTo(x, y);
+    unit.left = Math.min(unit.left, x);
+    unit.right = Math.max(unit.right, x);
+    unit.top = Math.min(unit.top, y);
+    unit.bottom = Math.max(unit.bottom, y);
+  });
+  const regions = new Path2D();
+  if (data.regions) {
+    await walk(data.regions, (x, y, _, isFirst) => regions[isFirst ? "moveTo" : "lineTo"](x, y));
+  }
+  const values = await Promise.all(data.values.map((text) => unpack(text, Float32Array)));
+  for (const layer of data.layers) layer.classes = await unpack(layer.classes, Int8Array);
+
+  // The view is the point of the map at the middle of a pane, and the zoom from the whole map.
+  // It holds no pixels, so a resize keeps it.
+  const whole = () => ({ x: data.size[0] / 2, y: data.size[1] / 2, zoom: 1 });
+  let view = whole();
+  let chosen, repaintTimer;
+
+  class Pane {
+    constructor(element, first) {
+      this.element = element;
+      this.canvas = element.querySelector("canvas");
+      this.picture = document.createElement("canvas");
+      this.select = element.querySelector("select");
+      const groups = new Map();
+      data.layers.forEach((layer, number) => {
+        if (!groups.has(layer.group)) groups.set(layer.group, add(this.select, "optgroup"));
+        groups.get(layer.group).label = layer.group;
+        add(groups.get(layer.group), "option", layer.title).value = number;
+      });
+      this.select.addEventListener("change", () => this.choose(this.select.value));
+      this.choose(first);
+    }
+
+    get layer() { return data.layers[this.select.value]; }
+
+    get isShown() { return this.canvas.clientWidth > 0; }
+
+    // The map's point (x, y) is at the pixel (x * scale + left, y * scale + top).
+    get placing() {
+      const { clientWidth: width, clientHeight: height } = this.canvas;
+      const scale = view.zoom * 0.96 * Math.min(width / data.size[0], height / data.size[1]);
+      return { scale, left: width / 2 - view.x * scale, top: height / 2 - view.y * scale };
+    }
+
+    toMap(x, y) {
+      const { scale, left, top } = this.placing;
+      return [(x - left) / scale, (y - top) / scale];
+    }
+
+    choose(number) {
+      this.select.value = number;
+      const legend = this.element.querySelector(".legend");
+      legend.replaceChildren();
+      add(legend, "strong", this.layer.unit);
+      const entries = this.layer.labels.map((label, i) => [label, this.layer.colours[i]]);
+      if (this.layer.classes.includes(-1)) entries.push(["no data", data.noData]);
+      for (const [label, colour] of entries) {
+        const entry = add(legend, "span");
+        add(entry, "i").style.background = colour;
+        entry.append(label);
+      }
+      this.paint();
+      if (chosen) describe(chosen.unit, chosen.pane, chosen.at);
+    }
+
+    brush(canvas) {
+      const [ratio, { scale, left, top }] = [window.devicePixelRatio, this.placing];
+      const brush = canvas.getContext("2d");
+      brush.setTransform(scale * ratio, 0, 0, scale * ratio, left * ratio, top * ratio);
+      brush.lineJoin = "round";
+      return brush;
+    }
+
+    paint() {
+      if (!this.isShown) return;
+      const { canvas, picture, layer } = this;
+      picture.width = canvas.width = Math.round(canvas.clientWidth * window.devicePixelRatio);
+      picture.height = canvas.height = Math.round(canvas.clientHeight * window.devicePixelRatio);
+      const brush = this.brush(picture);
+      const box = [...this.toMap(0, 0), ...this.toMap(canvas.clientWidth, canvas.clientHeight)];
+      const visible = units.filter((unit) => touches(unit, ...box));
+      this.painted = this.placing;
+      brush.lineWidth = 0.6 / this.painted.scale;
+      for (const unit of visible) {
+        brush.fillStyle = layer.colours[layer.classes[unit.row]] ?? data.noData;
+        brush.strokeStyle = visible.length < 1500 ? "#33333344" : brush.fillStyle;
+        brush.fill(unit.path, "evenodd");
+        brush.stroke(unit.path);
+      }
+      brush.lineWidth = 0.8 / this.painted.scale;
+      brush.strokeStyle = "#333";
+      brush.stroke(regions);
+      this.show();
+    }
+
+    // While the view moves, the last picture is stretched; it is repainted once the view rests.
+    show() {
+      if (!this.isShown || !this.painted) return;
+      const { canvas, picture, painted, placing } = this;
+      const context = canvas.getContext("2d");
+      const [ratio, stretch] = [window.devicePixelRatio, placing.scale / painted.scale];
+      context.resetTransform();
+      context.clearRect(0, 0, canvas.width, canvas.height);
+      context.drawImage(picture,
+        ratio * (placing.left - painted.left * stretch), ratio * (placing.top - painted.top * stretch),
+        picture.width * stretch, picture.height * stretch);
+      if (chosen) {
+        this.brush(canvas).lineWidth = 2 / placing.scale;
+        context.stroke(chosen.unit.path);
+      }
+      const longest = 110 * data.metres / placing.scale;
+      const power = 10 ** Math.floor(Math.log10(longest));
+      const length = power * [5, 2, 1].find((step) => step * power <= longest);
+      const bar = this.element.querySelector(".scale");
+      bar.style.width = `${length * placing.scale / data.metres}px`;
+      bar.textContent = length < 1000 ? `${numeral(length)} m` : `${numeral(length / 1000)} km`;
+      canvas.dataset.view = [view.x, view.y, view.zoom].join(" ");
+    }
+  }
+
+  function touches(unit, left, top, right, bottom) {
+    return unit.left <= right && unit.right >= left && unit.top <= bottom && unit.bottom >= top;
+  }
+
+  function numeral(value, decimals) {
     if (Number.isNaN(value)) return "no data";
-    const tiny = value !== 0 && Math.abs(value) < 1e-4;
-    const text = tiny ? value.toExponential(1)
-      : value.toLocaleString("en-GB", { maximumSignificantDigits: 3 });
+    const digits = decimals === undefined
+      ? { maximumSignificantDigits: Math.max(3, Math.ceil(Math.log10(Math.abs(value) + 1))) }
+      : { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+    const text = decimals === undefined && value !== 0 && Math.abs(value) < 1e-4
+      ? value.toExponential(1) : value.toLocaleString("en-GB", { ...digits, signDisplay: "negative" });
     return text.replaceAll("-", "−");
   }
 
-  function describe(unit, x, y) {
-    hovered = unit;
-    tooltip.hidden = !unit;
-    show();
-    if (!unit) return;
+  const panes = [...document.querySelectorAll(".pane")].map((each) => new Pane(each, 0));
+
+  function moveTo(x, y, zoom) {
+    const within = (value, most, least = 0) => Math.min(Math.max(value, least), most);
+    view = { x: within(x, data.size[0]), y: within(y, data.size[1]), zoom: within(zoom, DEEPEST_ZOOM, 1) };
+    panes.forEach((pane) => pane.show());
+    clearTimeout(repaintTimer);
+    repaintTimer = setTimeout(() => panes.forEach((pane) => pane.paint()), 120);
+  }
+
+  function pan(pane, across, down) {
+    const { scale } = pane.placing;
+    moveTo(view.x - across / scale, view.y - down / scale, view.zoom);
+  }
+
+  // The point (x, y) of the map stays where it is on the screen.
+  function zoom(factor, x = view.x, y = view.y) {
+    const done = Math.min(Math.max(view.zoom * factor, 1), DEEPEST_ZOOM) / view.zoom;
+    moveTo(x + (view.x - x) / done, y + (view.y - y) / done, view.zoom * done);
+  }
+
+  function fillTooltip(unit) {
     tooltip.replaceChildren();
     add(tooltip, "strong", unit.name);
-    const table = add(tooltip, "table");
-    for (const each of data.layers.filter((other) => other.inTooltip || other === layer)) {
-      const row = add(table, "tr");
-      row.classList.toggle("shown", each === layer);
-      for (const text of [each.title, numeral(each.values[unit.row]), each.unit]) add(row, "td", text);
+    const shown = panes.filter((pane) => pane.isShown).map((pane) => pane.layer);
+    const of = (series) => values[series][unit.row];
+    if (data.budget.length && !Number.isNaN(of(data.budget.at(-1).rate))) {
+      const table = add(tooltip, "table");
+      const heading = add(add(table, "thead"), "tr");
+      data.budgetHeadings.forEach((text) => add(heading, "th", text));
+      const amounts = data.budget.filter((part) => part.amount !== null).map((part) => of(part.amount));
+      const largest = Math.max(...amounts.map((amount) => Math.abs(amount) || 0), 1e-9);
+      const decimals = Math.min(Math.max(2 - Math.floor(Math.log10(largest)), 0), 6);
+      const body = add(table, "tbody");
+      for (const part of data.budget) {
+        const row = add(body, "tr");
+        row.className = part.isSum ? "sum" : "part";
+        row.classList.toggle("shown", shown.some((layer) => layer.series === part.rate));
+        add(row, "th", part.title);
+        add(row, "td", numeral(of(part.rate), 2));
+        if (part.amount !== null) add(row, "td", numeral(of(part.amount), decimals));
+      }
+      shown.splice(0, 2, ...shown.filter((layer) => !data.budget.some((part) => part.rate === layer.series)));
     }
-    const beside = (at, size, room) => Math.max(0, at + size + 16 > room ? at - size - 16 : at + 16);
-    tooltip.style.left = `${beside(x, tooltip.offsetWidth, canvas.clientWidth)}px`;
-    tooltip.style.top = `${beside(y, tooltip.offsetHeight, canvas.clientHeight)}px`;
+    for (const layer of new Set(shown)) {
+      const value = layer.areKinds ? layer.labels[layer.classes[unit.row]] ?? "no data"
+        : `${numeral(of(layer.series))} ${Number.isNaN(of(layer.series)) ? "" : layer.unit}`;
+      add(tooltip, "p", `${layer.title}: ${value}`).className = "shown";
+    }
+    if (data.forecast && !Number.isNaN(of(data.forecast.series[0]))) {
+      const [value, ...limits] = data.forecast.series.map((series) => numeral(of(series)));
+      add(tooltip, "p", `${data.forecast.title}: ${value}${limits.length ? ` (${limits.join(" to ")})` : ""}`);
+    }
   }
 
-  function point({ offsetX, offsetY }) {
-    const [x, y] = toMap(offsetX, offsetY);
+  function describe(unit, pane, at) {
+    chosen = unit && { unit, pane, at };
+    tooltip.hidden = !unit;
+    panes.forEach((each) => each.show());
+    if (!unit) return;
+    fillTooltip(unit);
+    const room = tooltip.parentElement.getBoundingClientRect();
+    const own = pane.canvas.getBoundingClientRect();
+    const beside = (middle, size, most) =>
+      Math.max(0, Math.min(middle + size + 20 > most ? middle - size - 20 : middle + 20, most - size));
+    tooltip.style.left = `${beside(own.left - room.left + at[0], tooltip.offsetWidth, room.width)}px`;
+    const above = own.top - room.top;
+    tooltip.style.top = `${above + beside(at[1], tooltip.offsetHeight, room.height - above)}px`;
+  }
+
+  const middleOf = (pane) => [pane.canvas.clientWidth / 2, pane.canvas.clientHeight / 2];
+
+  function point(pane, at) {
+    const [x, y] = pane.toMap(...at);
     const holds = (unit) =>
       touches(unit, x, y, x, y) && hitTester.isPointInPath(unit.path, x, y, "evenodd");
-    describe(units.findLast(holds), offsetX, offsetY);
+    describe(units.findLast(holds), pane, at);
   }
 
-  function showLegend() {
-    const legend = byId("legend");
-    legend.replaceChildren();
-    add(legend, "strong", layer.unit);
-    const entries = layer.labels.map((label, i) => [label, layer.colours[i]]).reverse();
-    if (layer.classes.includes(-1)) entries.push(["no data", data.noData]);
-    for (const [label, colour] of entries) {
-      const entry = add(legend, "div");
-      add(entry, "i").style.background = colour;
-      entry.append(label);
+  function listenToMouse(pane) {
+    const { canvas } = pane;
+    const at = (event) => [event.offsetX, event.offsetY];
+    let grip;
+    canvas.addEventListener("click", (event) => point(pane, at(event)));
+    canvas.addEventListener("pointerdown", (event) => {
+      if (event.pointerType === "touch") return;
+      grip = at(event);
+      canvas.setPointerCapture(event.pointerId);
+    });
+    canvas.addEventListener("pointermove", (event) => {
+      if (event.pointerType === "touch") return;
+      if (!grip) return point(pane, at(event));
+      describe(undefined);
+      pan(pane, event.offsetX - grip[0], event.offsetY - grip[1]);
+      grip = at(event);
+    });
+    canvas.addEventListener("lostpointercapture", () => { grip = undefined; });
+    canvas.addEventListener("dblclick", (event) => zoom(2, ...pane.toMap(...at(event))));
+    // The wheel alone scrolls the page. A pinch on a touchpad arrives with ctrlKey.
+    canvas.addEventListener("wheel", (event) => {
+      if (!event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      zoom(Math.exp(-Math.max(-30, Math.min(event.deltaY, 30)) / 100), ...pane.toMap(...at(event)));
+    }, { passive: false });
+  }
+
+  // One finger scrolls the page. Two move the map.
+  function listenToFingers(pane) {
+    let before;
+    const follow = (event) => {
+      if (event.touches.length !== 2) { before = undefined; return; }
+      if (event.cancelable) event.preventDefault();
+      const [one, two] = event.touches;
+      const corner = pane.canvas.getBoundingClientRect();
+      const now = {
+        x: (one.clientX + two.clientX) / 2 - corner.left,
+        y: (one.clientY + two.clientY) / 2 - corner.top,
+        gap: Math.hypot(one.clientX - two.clientX, one.clientY - two.clientY) || 1,
+      };
+      if (before) {
+        pan(pane, now.x - before.x, now.y - before.y);
+        zoom(now.gap / before.gap, ...pane.toMap(now.x, now.y));
+      }
+      before = now;
+    };
+    for (const type of ["touchstart", "touchmove", "touchend", "touchcancel"]) {
+      pane.canvas.addEventListener(type, follow, { passive: false });
     }
   }
 
-  function find() {
-    const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
-    const wanted = plain(byId("find").value);
-    const unit = wanted && (units.find((each) => plain(each.name).split(" (")[0] === wanted)
-      ?? units.find((each) => plain(each.name).includes(wanted)));
-    byId("find").classList.toggle("unknown", Boolean(wanted) && !unit);
-    if (!unit) return;
-    const span = Math.max(unit.right - unit.left, unit.bottom - unit.top, 1);
-    centre((unit.left + unit.right) / 2, (unit.top + unit.bottom) / 2,
-      Math.max(wholeScale, canvas.clientHeight / (8 * span)));
-    describe(unit, canvas.clientWidth / 2, canvas.clientHeight / 2);
+  function listenToKeys(pane) {
+    const STEP = 40;
+    const actions = {
+      ArrowLeft: () => pan(pane, STEP, 0), ArrowRight: () => pan(pane, -STEP, 0),
+      ArrowUp: () => pan(pane, 0, STEP), ArrowDown: () => pan(pane, 0, -STEP),
+      "+": () => zoom(2), "=": () => zoom(2), "-": () => zoom(0.5), Enter: () => {},
+    };
+    pane.canvas.addEventListener("keydown", (event) => {
+      if (event.key === "Escape") describe(undefined);
+      if (!(event.key in actions) || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      actions[event.key]();
+      point(pane, middleOf(pane));
+    });
   }
 
-  let grip;
-  canvas.addEventListener("pointerdown", (event) => {
-    grip = { x: event.offsetX - view.left, y: event.offsetY - view.top };
-    canvas.setPointerCapture(event.pointerId);
-    point(event);
+  function listenToSearch() {
+    const [box, list, message] = [byId("find"), byId("suggestions"), byId("found")];
+    const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
+    let keys, matches = [], active = 0;
+
+    function suggest() {
+      keys ??= units.map((unit) => plain(unit.name));
+      const wanted = plain(box.value);
+      const rank = ({ row }) =>
+        keys[row] === wanted || keys[row].startsWith(`${wanted} (`) || keys[row].endsWith(`(${wanted})`)
+          ? 0 : 2 - keys[row].startsWith(wanted);
+      matches = !wanted ? [] : units.filter(({ row }) => keys[row].includes(wanted))
+        .sort((one, other) => rank(one) - rank(other)).slice(0, MOST_SUGGESTIONS);
+      message.textContent = wanted && !matches.length ? `No place matches “${box.value}”.` : "";
+      active = 0;
+      list.replaceChildren();
+      matches.forEach((unit, number) => {
+        const option = add(list, "li", unit.name);
+        option.id = `suggestion-${number}`;
+        option.setAttribute("role", "option");
+        option.addEventListener("mousedown", (event) => { event.preventDefault(); go(unit); });
+      });
+      open(matches.length > 0);
+    }
+
+    function open(isOpen) {
+      list.hidden = !isOpen;
+      box.setAttribute("aria-expanded", isOpen);
+      box.setAttribute("aria-activedescendant", isOpen ? `suggestion-${active}` : "");
+      [...list.children].forEach((option, number) => option.setAttribute("aria-selected", number === active));
+    }
+
+    function go(unit) {
+      box.value = unit.name;
+      open(false);
+      if (unit.left > unit.right) {
+        message.textContent = `${unit.name} was left out of the fit, and is not on the map.`;
+        return;
+      }
+      const span = Math.max(unit.right - unit.left, unit.bottom - unit.top, 1);
+      moveTo((unit.left + unit.right) / 2, (unit.top + unit.bottom) / 2, Math.max(...data.size) / (8 * span));
+      describe(unit, panes[0], middleOf(panes[0]));
+    }
+
+    box.addEventListener("input", suggest);
+    box.addEventListener("blur", () => open(false));
+    box.addEventListener("keydown", (event) => {
+      const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+      if (list.hidden && (step || event.key === "Enter")) suggest();
+      if (event.key === "Escape") open(false);
+      if (!matches.length) return;
+      if (event.key === "Enter") go(matches[active]);
+      if (!step) return;
+      event.preventDefault();
+      active = (active + step + matches.length) % matches.length;
+      open(true);
+    });
+  }
+
+  for (const pane of panes) {
+    listenToMouse(pane);
+    listenToFingers(pane);
+    listenToKeys(pane);
+    new ResizeObserver(() => {
+      pane.paint();
+      pane.canvas.dataset.ready = "true";
+    }).observe(pane.canvas);
+  }
+  listenToSearch();
+  tooltip.parentElement.addEventListener("pointerleave", (event) => {
+    if (event.pointerType === "mouse" && getComputedStyle(tooltip).position === "absolute") describe(undefined);
   });
-  canvas.addEventListener("pointermove", (event) => {
-    if (!grip) return point(event);
-    view = { scale: view.scale, left: event.offsetX - grip.x, top: event.offsetY - grip.y };
-    tooltip.hidden = true;
-    moved();
-  });
-  canvas.addEventListener("lostpointercapture", () => { grip = undefined; });
-  canvas.addEventListener("mouseleave", () => describe(undefined));
-  canvas.addEventListener("dblclick", (event) => zoom(2, event.offsetX, event.offsetY));
-  canvas.addEventListener("wheel", (event) => {
-    // With the whole map in view, scrolling down goes on down the page.
-    if (event.deltaY > 0 && view.scale <= wholeScale) return;
-    event.preventDefault();
-    zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
-  }, { passive: false });
   byId("zoom-in").addEventListener("click", () => zoom(2));
   byId("zoom-out").addEventListener("click", () => zoom(0.5));
-  byId("zoom-whole").addEventListener("click", showWhole);
-  byId("find").addEventListener("change", find);
-  byId("layer").addEventListener("change", (event) => {
-    layer = data.layers[event.target.selectedIndex];
-    showLegend();
-    paint();
+  byId("zoom-whole").addEventListener("click", () => moveTo(...Object.values(whole())));
+  byId("compare").addEventListener("click", (event) => {
+    const areTwo = byId("answer").classList.toggle("two-maps");
+    event.target.setAttribute("aria-pressed", areTwo);
+    describe(undefined);
+    // The next map on the same scale: the fit beside the observed, or another model's.
+    const like = data.layers.filter((layer) => layer.topic === panes[0].layer.topic);
+    const next = like[(like.indexOf(panes[0].layer) + 1) % like.length];
+    panes[1].choose(like.length > 1 ? data.layers.indexOf(next) : 0);
+    byId("explore").scrollIntoView({ block: "nearest" });
   });
-  for (const each of data.layers) add(byId("layer"), "option", each.title);
-  showLegend();
-  new ResizeObserver(() => {
-    showWhole();
-    canvas.dataset.ready = "true";
-  }).observe(canvas);
+  for (const button of document.querySelectorAll("[data-column]")) {
+    const number = data.layers.findIndex((layer) => layer.column === button.dataset.column);
+    button.hidden = number < 0;
+    button.addEventListener("click", () => {
+      panes[0].choose(number);
+      byId("explore").scrollIntoView({ block: "nearest" });
+    });
+  }
 })();

@@ -1,0 +1,83 @@
+"""The parts of growth that, with the contributions, add up to what was observed.
+
+Observed growth = common growth + each contribution + their overlap + what is unexplained.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.diagnostics.clusters import KINDS, local_clusters
+from sardgeo.results import decomposition
+from sardgeo.results.base import record_of
+from sardgeo.results.record import Record
+from sardgeo.results.sard import SARDResults
+from sardgeo.results.sard_record import SardRecord
+
+CLUSTER = "moran_cluster"
+
+
+def parts(fit: Record) -> list[str]:
+    """What follows `g_` or `change_` in the names of the columns that add up to `obs`."""
+    if not isinstance(fit, SardRecord):
+        return ["fit", "unexplained"]
+    labels = [term.label for term in fit.contributors]
+    return ["common", *labels, *["overlap"] * (len(labels) > 1), "unexplained"]
+
+
+def unit_budget(fit: Record) -> pd.DataFrame:
+    """On the input's index: every part as a rate, and for SARD as an amount too."""
+    data = fit.data
+    if not isinstance(fit, SardRecord):
+        table = data.table({"g_obs": data.observed_growth, "g_fit": fit.fitted_growth})
+        return table.assign(g_unexplained=table["g_obs"] - table["g_fit"])
+    alone = _common_run(fit)
+    table = data.table(fit.growth | decomposition.amounts_moved(data, fit.ends))
+    common = {"g_fit": data.growth_to(alone.fitted[:, 0])}
+    return _completed(fit, table, data.table(common | decomposition.amounts_moved(data, alone)))
+
+
+def region_budget(results: SARDResults, by: Hashable) -> pd.DataFrame:
+    """The same for the total of each group of the column `by`."""
+    fit = record_of(results)
+    table, alone = results.decompose(by=by, amounts=True), _common_run(fit)
+    amounts = decomposition.amounts_moved(fit.data, alone)
+    common = decomposition.group_growth(fit.data, alone, fit.data.frame[by], amounts)
+    return _completed(fit, table, common)
+
+
+def clusters(fit: Record) -> pd.Series:
+    """On the input's index: the kind of cluster of unexplained growth that each unit is in."""
+    data = fit.data
+    sizes = data.by_unit(data.stack("start")) * data.space.areas
+    (links,) = data.space.rings(1)
+    kinds = np.full(len(data.frame), -1)
+    kinds[data.rows] = local_clusters(data.observed_growth - fit.fitted_growth, links, sizes)
+    return pd.Series(np.array([*KINDS, None], object)[kinds], data.frame.index, name=CLUSTER)
+
+
+def _common_run(fit: SardRecord) -> decomposition.Ends:
+    """With every force, covariate and group effect switched off."""
+
+    def work() -> decomposition.Ends:
+        equation = fit.equation_as_fitted
+        common = {term.name for term in equation.terms if not term.label}
+        values = {name: value * (name in common) for name, value in equation.values.items()}
+        (end,) = decomposition.run_ends(replace(equation, values=values), [None])
+        return decomposition.Ends(end, {})
+
+    return fit.remembered("common run", work)
+
+
+def _completed(fit: SardRecord, table: pd.DataFrame, common: pd.DataFrame) -> pd.DataFrame:
+    labels, added = [term.label for term in fit.contributors], {}
+    for kind in ("g", "change"):
+        fitted, alone = table[f"{kind}_fit"].to_numpy(), common[f"{kind}_fit"].to_numpy()
+        added[f"{kind}_common"] = alone
+        if "overlap" in parts(fit):
+            separately = table[[f"{kind}_{label}" for label in labels]].to_numpy().sum(axis=1)
+            added[f"{kind}_overlap"] = fitted - alone - separately
+        added[f"{kind}_unexplained"] = table[f"{kind}_obs"].to_numpy() - fitted
+    return table.assign(**added)

@@ -1,0 +1,73 @@
+"""The terms that a report uses, each explained once."""
+
+from sardgeo.core.equation.bandwidths import in_words
+from sardgeo.core.equation.forces import FORCES, GROUPS
+from sardgeo.outputs.budget import parts
+from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.numerals import shortest
+from sardgeo.outputs.variables import part_title
+from sardgeo.results.sard_record import SardRecord
+
+_GROWTH = {
+    "Observed growth": "The yearly change in the logarithm of a place's level, in per cent. A "
+    "point is one per cent a year. Density is the level for each km².",
+    "Fitted growth": "The growth that the model gives when it is run from the first date, knowing "
+    "nothing of the last.",
+    "Unexplained growth": "Observed growth less fitted growth.",
+}
+_PARTS = {
+    "Common growth": "The growth that the model gives with every force and control switched off.",
+    "Contribution": "The growth that a place would lose if one force were switched off. What a "
+    "force moved is half the sum of the gains and losses that it caused.",
+}
+_OVERLAP = {
+    "Overlap": "Forces strengthen or weaken each other, so together they do not give quite the "
+    "sum of their contributions. This is the difference."
+}
+_VERDICTS = {
+    "Supported": "The force has the sign that theory expects, is beyond chance, and survives the "
+    "checks that bear on it. That shows a pattern, not its cause. “Not supported” means that "
+    "chance could explain it, or that its sign is the opposite. “Cannot tell” means that this fit "
+    "is unable to decide.",
+    "Placebo": "The same fit on made-up data that have the real start, common growth and noise, "
+    "but no forces. A real force should stand out from the placebos.",
+}
+_MEASURES = {
+    "Residual": "The yearly change of density that an estimator leaves over. Methods with lags "
+    "are told how the neighbours changed, so a residual can differ from unexplained growth, even "
+    "in sign.",
+    "Moran's I": "How alike neighbours' values are: 0 if no more than by chance, and near 1 if "
+    "very alike. The local Moran is one place's share of it.",
+    "AICc": "A score of how probable a model makes the data, with a penalty for each parameter. "
+    "Lower is better.",
+    "MSE": "The mean squared residual. The densest places dominate it.",
+    "R² of growth": "The share of the differences in growth between places that fitted growth "
+    "explains.",
+}
+
+
+def terms(contents: Contents) -> dict[str, str]:
+    if not isinstance(fit := contents.record, SardRecord):
+        return _GROWTH | _MEASURES
+    own = {part_title(term.label): _meaning(fit, term.label) for term in fit.contributors}
+    if reaches := [
+        f"{in_words(fit.spec.bandwidths[each.name])} for {each.subject} ({each.symbol})"
+        for each in fit.spec.needed_bandwidths
+    ]:
+        own["Reach"] = f"How far an effect is felt, also called a bandwidth: {', '.join(reaches)}."
+    overlap, verdicts = _OVERLAP if "overlap" in parts(fit) else {}, _VERDICTS if fit.forces else {}
+    return own | _GROWTH | _PARTS | overlap | verdicts | _MEASURES
+
+
+def _meaning(fit: SardRecord, label: str) -> str:
+    if label == GROUPS:
+        return f"Each group of {fit.data.options.fixed_effects} has a growth rate of its own."
+    if label.startswith("X["):
+        return "A column of the input that adds to the growth rate, measured from its mean."
+    force = FORCES[label[0]]
+    km = fit.spec.bandwidths[force.bandwidth.name] if force.bandwidth else 0
+    meaning = force.meanings[force.expected_sign < 0].format(km=shortest(km))
+    theory = f"The theory that {meaning[:1].lower()}{meaning[1:]}." if meaning else "A force."
+    if force.of_topography:
+        return f"{theory} The surface is the column {label[2:-1] or next(iter(fit.data.heights))}."
+    return theory
