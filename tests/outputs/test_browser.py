@@ -1,7 +1,6 @@
 """The report in Chromium, on a laptop and on a phone."""
 
 import re
-import subprocess
 
 import numpy as np
 import pytest
@@ -211,19 +210,22 @@ def test_a_table_scrolled_sideways_keeps_its_row_names(page):
 
 
 @pytest.mark.parametrize("page", ["laptop"], indirect=True)
-def test_printing_keeps_each_coefficient_with_its_error(page, fits, program, tmp_path):
-    """On pages so short that the table breaks many times."""
-    page.add_style_tag(content="@page { size: 280mm 70mm } @page wide { size: 280mm 70mm }")
-    page.add_style_tag(content="main > :not(#estimates) { display: none }")
-    page.pdf(path=tmp_path / "a.pdf", prefer_css_page_size=True)
-    command = [program("pdftotext"), "-layout", tmp_path / "a.pdf", "-"]
-    sheets = subprocess.run(command, capture_output=True, text=True).stdout.split("\f")
-    cells = page.locator(".comparison tbody").first.locator("td").all_inner_texts()
-    pairs = [cell.split() for cell in cells if cell.strip()]
-    assert len(pairs) == sum(len(fit.params) for fit in fits.values())
-    assert sum(any(error in sheet for _, error in pairs) for sheet in sheets) > 2
-    for estimate, error in pairs:
-        assert any(estimate in sheet and error in sheet for sheet in sheets), estimate
+def test_printing_keeps_each_coefficient_with_its_error(page, fits):
+    """Columns break a table as pages do, and the browser can say where each line went."""
+    page.emulate_media(media="print")
+    lines = """(cell) => {
+        const range = document.createRange();
+        range.selectNodeContents(cell);
+        return [...range.getClientRects()].filter((box) => box.width).map((box) => box.left);
+    }"""
+    for height in (100, 105, 110):
+        look = f"columns: 900px; column-fill: auto; height: {height}px"
+        page.add_style_tag(content=f"#estimates .scroll {{ {look} }}")
+        cells = page.locator(".comparison tbody").first.locator("td")
+        lefts = [each for each in cells.evaluate_all(f"(cells) => cells.map({lines})") if each]
+        assert len(lefts) == sum(len(fit.params) for fit in fits.values())
+        assert np.ptp(lefts) > 2000
+        assert np.ptp(lefts, axis=1).max() < 100
 
 
 def test_the_recipe_is_copied(page):

@@ -59,8 +59,11 @@ def test_stars_alone_never_put_a_force_in_words(fits, page):
 
 
 def test_a_force_against_theory_is_told_as_it_is(part):
-    backwards = DATES | {"start": "inc_2020", "end": "inc_2010", "forces": "A"}
-    fit = sg.SARD(part, **backwards).fit("trajectory", h_a=15)
+    reach = {"h_a": 12, "h_m": np.inf}
+    run = {"start": "inc_2010", "values": "total", "times": 10, "params": {"gamma_A": 0.01}}
+    end = sg.simulate(part, **run, **reach)[10] * part.area / 1e6
+    frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.005, len(part)))
+    fit = sg.SARD(frame, **DATES, forces="A").fit("relocation", **reach)
     (force,) = findings.movers(Contents(fit, Request()))
     assert force.headline == "Places near larger towns grew more slowly"
     assert (force.verdict, force.is_supported) == ("Not supported", False)
@@ -142,7 +145,7 @@ def test_a_model_without_forces_has_every_output(part, method, more, tmp_path):
         (lambda fit, path: sg.write_report(fit.to_frame(), path), "Give a fit"),
         (lambda fit, path: sg.write_report(fit, path, total=1e6), "Give its horizon"),
         (lambda fit, path: sg.write_report(fit, path, horizon=[5, 9], total=1), "of its own"),
-        (lambda fit, path: sg.write_report(fit, path, horizon="5"), "horizon"),
+        (lambda fit, path: sg.write_report(fit, path, horizon="soon"), "horizon"),
         (lambda fit, path: sg.write_report(fit, path, later={5: "pop_2010"}), "dates fitted"),
         (lambda fit, path: sg.write_report(fit, path, placebo=0), "placebo"),
         (lambda fit, path: sg.plot_search("a table"), "needs a search"),

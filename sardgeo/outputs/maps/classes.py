@@ -125,6 +125,9 @@ def _signed_breaks(values: np.ndarray, negligible: float) -> list[float]:
     sizes = np.abs(values)[np.abs(values) > floor]
     limits = _round_quantiles(sizes, _SIZE_QUANTILES) if sizes.size else []
     limits = limits or [float(size) / 2 for size in sizes[:1]]
+    if limits and sizes.size < values.size / 2:
+        # A local change: all of it is coloured, down to a hundredth of its peak.
+        limits.append(min(limits[0], float(f"{max(floor, sizes.max() / 100):.1g}")))
     return [sign * limit for limit in limits for sign in (-1, 1)]
 
 

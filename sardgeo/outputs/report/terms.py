@@ -67,7 +67,7 @@ def _meaning(fit: SardRecord, label: str) -> str:
     force = FORCES[label[0]]
     km = fit.spec.bandwidths[force.bandwidth.name] if force.bandwidth else 0
     meaning = force.meanings[force.expected_sign < 0].format(km=shortest(km))
-    theory = f"The theory that {meaning[:1].lower()}{meaning[1:]}." if meaning else "A force."
+    theory = f"{meaning}, if the theory holds." if meaning else "A force."
     if force.of_topography:
         return f"{theory} The surface is the column {label[2:-1] or next(iter(fit.data.heights))}."
     return theory
