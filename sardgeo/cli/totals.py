@@ -24,7 +24,11 @@ def read_totals(
 
     from sardgeo.inputs.tables.read import read_table
 
-    table = read_table(path, id=by)
+    try:
+        # Headings such as 5 and 10 would be taken for data.
+        table = read_table(path, id=by, header=1)
+    except SardError:
+        table = read_table(path, id=by)
     names = {str(name).casefold(): name for name in table.columns if name != by}
     years = next((names[name] for name in _YEARS if name in names), None)
     regions = pd.Series("the map", table.index) if by is None else table[by]

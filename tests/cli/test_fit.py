@@ -137,7 +137,7 @@ def test_a_projection_with_a_placebo_a_backtest_and_vector_maps(towns):
     dates = "--start pop_2000 --end pop_2010 --tau 10 --name name --region region"
     method = f"--method relocation {REACH} --h-m anywhere --h-m 40 --no-benchmarks --placebo 3"
     ahead = "--horizon 10 --total 9e5 --horizon 2.5 --total 8e5 --local-growth --half-life 20"
-    result = run(f"{COMMON} {dates} {method} {ahead} --later 5=pop_2015 --figures svg --jobs 2")
+    result = run(f"{COMMON} {dates} {method} {ahead} --later 5=pop_2015 --figures svg")
     found, saved = units(), record()
     assert found[["total_forecast_2_5", "total_forecast"]].sum().tolist() == pytest.approx(
         [8e5, 9e5]

@@ -120,6 +120,8 @@ def test_the_tooltip_stays_on_the_page_and_follows_the_layer(page, awkward):
     page.select_option("#layer", label="Clusters of unexplained growth")
     assert "Density" not in page.inner_text("#tooltip")
     assert re.search("growth: (not significant|high-|low-)", page.inner_text("#tooltip"))
+    for button in ("#zoom-whole", "#zoom-in", "#zoom-in"):
+        page.click(button)
     size = page.locator("#map").bounding_box()
     for share in (0.05, 0.5, 0.95):
         page.click("#map", position={"x": share * size["width"], "y": share * size["height"]})
