@@ -13,6 +13,10 @@ from sardgeo.core.operators.volumes import Volumes
 
 _TINY = 1e-150
 _HUGE = 1e100
+_LARGEST_LOG_GROWTH = 100.0
+# A run often starts with short steps, while the smallest units settle. So at first it may look
+# this many times too long. That allowance is gone once it has used this share of its steps.
+_LENIENCY, _SETTLING_SHARE = 100.0, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +142,12 @@ def _integrate(flow: _Flow, tolerance: float) -> list[Floats]:
     state = np.zeros((len(run.start), 1 + len(flow.theta) * run.sensitivities))
     state[:, 0] = run.start
     fastest_growth = float(np.abs(flow.growth).max())
+    if not fastest_growth * times[-1] < _LARGEST_LOG_GROWTH:
+        raise BlowUp(
+            f"The density blows up or vanishes: it changes at a rate of {fastest_growth:.3g} for a "
+            f"time of {times[-1]:.4g}. Check the units of phi, which is a rate: 0.01 is 1%."
+        )
+    settling = max(_SETTLING_SHARE * run.max_steps, 100)
     time, allowed, attempts, snapshots = 0.0, np.inf, 0, []
     for goal in times:
         while time < goal:
@@ -145,7 +155,8 @@ def _integrate(flow: _Flow, tolerance: float) -> list[Floats]:
             allowed = min(allowed, 1 / max(drain + fastest_growth / tolerance**0.5, _TINY))
             while True:
                 attempts += 1
-                if not attempts + (times[-1] - time) / allowed / 100 < run.max_steps:
+                leniency = _LENIENCY ** max(1 - attempts / settling, 0)
+                if not attempts + (times[-1] - time) / allowed / leniency < run.max_steps:
                     raise BlowUp(_too_fast(time, allowed))
                 count = np.ceil((goal - time) / allowed)
                 step = (goal - time) / max(count, 1)
