@@ -14,8 +14,10 @@ from sardgeo.data.specification import Specification
 from sardgeo.errors import collect_warnings, warn
 from sardgeo.model.effects import jackknifed, with_mean_effect
 from sardgeo.model.estimators.base import Outcome, Workspace
+from sardgeo.model.estimators.sense import why_senseless
 from sardgeo.model.methods import METHODS
 from sardgeo.results.checks.listing import warn_of_faults
+from sardgeo.results.checks.outliers import warn_of_outliers
 from sardgeo.results.sard_record import SardRecord
 from sardgeo.runtime.progress import progress
 from sardgeo.validation import finite_number
@@ -25,6 +27,7 @@ def fit(work: Workspace, spec: Specification, notes: Sequence[str] = ()) -> Sard
     data = work.data
     with collect_warnings() as raised:
         METHODS[spec.method].estimator.prepare(data, spec)
+        warn_of_outliers(data)
         outcome = _estimate(work, spec)
         estimate, design, uncorrected = outcome.estimate, outcome.design, None
         if data.unit_effects is not None and design is not None:
@@ -36,6 +39,9 @@ def fit(work: Workspace, spec: Specification, notes: Sequence[str] = ()) -> Sard
                     estimate, design, data, lambda half: _half(half, spec), bounds
                 )
             estimate = with_mean_effect(estimate, design)
+        if (fault := why_senseless(data, spec, estimate.by_name)) is not None:
+            warn(fault)
+            estimate = replace(estimate, converged=False)
         record = replace(
             _record(data, spec, replace(outcome, estimate=estimate)), uncorrected_phi=uncorrected
         )

@@ -181,7 +181,11 @@ class Results(ABC, Generic[Kind]):
 
     @property
     def search(self) -> pd.DataFrame | None:
-        """Every bandwidth or cut-off tried, if they were searched."""
+        """Every bandwidth or cut-off tried, if they were searched.
+
+        An `aicc` that is not `exact` is a screened guess. Bandwidths that were fitted in full have
+        each force's coefficient, and are `tied` if the data cannot tell them from the best.
+        """
         table = self._record.search
         return None if table is None else table.copy()
 

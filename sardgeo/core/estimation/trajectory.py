@@ -1,6 +1,6 @@
 """Least squares on the end state of the integrated equation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -14,6 +14,7 @@ from sardgeo.core.estimation.design import Design, Estimate, gaussian_llf, withi
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.projection import Projection
 from sardgeo.core.estimation.variance import estimate_powers, relative_sd
+from sardgeo.errors import warn
 
 _MAX_ITERATIONS = 40
 _SETTLED_GAIN = 1e-3
@@ -21,6 +22,8 @@ _STALLED_GAIN = 0.02
 _ROUGH_GAIN = 0.5
 _MAX_SHORTENINGS = 5
 _STEP_BUDGET = 1500
+# It gives up after so many iterations that end outside all sense, or that meet a run that blows up.
+_MOST_SENSELESS, _MOST_BLOW_UPS = 2, 4
 _EFFECT_PASSES = 6
 _EFFECT_ROUNDS = 5
 
@@ -54,6 +57,7 @@ class Trajectory:
     time_names: Sequence[str] = ()
     groups: GroupEffects | None = None
     tick: Callable[[], object] = lambda: None
+    is_sensible: Callable[[Mapping[str, float]], bool] = lambda _: True
 
     def fit(self) -> Estimate:
         """From uniform growth. Unit effects and the other coefficients are found in turn."""
@@ -71,9 +75,9 @@ class Trajectory:
 
     def _descend(self, point: _Point, powers: Floats) -> Estimate:
         """Gauss and Newton's method, alternating with the variance."""
-        converged, share = False, 1.0
+        converged, share, senseless, blown = False, 1.0, 0, set()
         linear = self._linearise(point)
-        for _ in range(_MAX_ITERATIONS):
+        for iteration in range(_MAX_ITERATIONS):
             # What the run misses of a unit's own α is constant over time, and so drops out.
             within, before = self._within(linear.response), powers
             if self.variance_terms is not None:
@@ -93,6 +97,7 @@ class Trajectory:
                     gained = gaussian_llf(self._within(found.response) / sd) - llf
                 except BlowUp:
                     gained = -np.inf
+                    blown.add(iteration)
                 if gained > -_SETTLED_GAIN:
                     point, linear = trial, found
                     break
@@ -105,6 +110,16 @@ class Trajectory:
             ):
                 converged = bool(gain < _ROUGH_GAIN)
                 break
+            senseless += not self.is_sensible(
+                dict(zip(self.names, point.coefficients, strict=True))
+            )
+            if senseless >= _MOST_SENSELESS or len(blown) >= _MOST_BLOW_UPS:
+                break
+        if blown and not converged:
+            warn(
+                "The fit was heading for forces so strong that the equation cannot be run on these "
+                "units. Look for extreme values or tiny units, or use method='relocation'."
+            )
         return self._estimate(point, linear, powers, converged)
 
     def _with_effects(self, point: _Point) -> _Point:

@@ -47,6 +47,10 @@ class Estimator(Protocol):
     @property
     def screen_is_exact(self) -> bool: ...
 
+    @property
+    def search_budget(self) -> int:
+        """How many fits in full a search can afford, times the number of observations."""
+
     def prepare(self, data: Observations, spec: Specification) -> None:
         """Refuse data that it cannot fit, and warn of units that take only a part."""
 

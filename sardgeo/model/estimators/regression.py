@@ -21,6 +21,7 @@ class Regression:
     solve: Callable[[Estimators, Observations], Estimate]
     screen_is_exact: bool = False
     is_guided: bool = False
+    search_budget: int = 3_000
 
     def prepare(self, data: Observations, spec: Specification) -> None:
         designs.report_units_without_flows(data, spec)

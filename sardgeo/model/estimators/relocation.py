@@ -29,6 +29,7 @@ _MANY_EMPTY = 0.05
 class RelocationEstimator:
     screen_is_exact: bool = False
     is_guided: bool = True
+    search_budget: int = 60_000
 
     def prepare(self, data: Observations, spec: Specification) -> None:
         terms = len(data.equation(data.periods[-1], spec).terms)

@@ -13,6 +13,7 @@ from sardgeo.data.specification import Specification
 from sardgeo.model import designs
 from sardgeo.model.estimators.base import Outcome, Workspace
 from sardgeo.model.estimators.given import estimate_of
+from sardgeo.model.estimators.sense import why_senseless
 from sardgeo.results.sard_record import SardRecord
 
 
@@ -20,6 +21,7 @@ from sardgeo.results.sard_record import SardRecord
 class TrajectoryEstimator:
     screen_is_exact: bool = False
     is_guided: bool = True
+    search_budget: int = 40_000
 
     def prepare(self, data: Observations, spec: Specification) -> None:
         designs.report_units_without_flows(data, spec)
@@ -34,6 +36,7 @@ class TrajectoryEstimator:
             data.time_names,
             design.groups,
             tick,
+            lambda values: why_senseless(data, spec, values) is None,
         ).fit()
         assert estimate.regression is not None
         return Outcome(estimate, designs.force_columns(data, spec, design), estimate.regression[0])

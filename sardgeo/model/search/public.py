@@ -17,7 +17,11 @@ from sardgeo.results.sard import SARDResults
 @dataclass(frozen=True)
 class Search:
     table: pd.DataFrame
-    """A row per candidate: its bandwidths, `aicc`, whether that is `exact`, and any `error`."""
+    """A row per candidate: its bandwidths, `aicc`, whether that is `exact`, and any `error`.
+
+    An `aicc` that is not exact is a screened guess. The exact rows have each force's coefficient,
+    and are `tied` if the data cannot tell them from the best.
+    """
     best: SARDResults
 
 

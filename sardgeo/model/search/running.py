@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from sardgeo.core.arrays import Mask
 from sardgeo.core.equation.bandwidths import Bandwidths, in_words
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, collect_warnings, warn
@@ -18,13 +20,18 @@ from sardgeo.model.methods import METHODS
 from sardgeo.model.search.candidates import candidates
 from sardgeo.model.search.checkpoint import Checkpoint
 from sardgeo.model.specifying import with_bandwidths
+from sardgeo.results.checks.ties import tie_margin
 from sardgeo.results.sard_record import SardRecord
 from sardgeo.runtime.parallel import map_tasks
 
 Row: TypeAlias = dict[str, Any]
 
-_MOST_RIVALS = 6
-_LEAST_MARGIN = 4.0
+# Fits in full: those that show how far the screen errs, and the least that a search may make.
+_PROBES, _FEWEST_FITS, _ALWAYS_AFFORDED = 4, 6, 2
+# A candidate is fitted if its score is within this margin of the best, plus so many times the
+# range of the screen's errors.
+_LEAST_MARGIN, _SAFETY = 1.0, 1.5
+_LEAST_GAP = 0.01
 _MOST_GUIDED_ROUNDS = 4
 
 
@@ -41,16 +48,17 @@ def run_search(
     data, estimator = work.data, METHODS[spec.method].estimator
     tried = candidates(data, spec, given)
     run = _Run(work, spec, tried, Checkpoint(path, data, spec), n_jobs)
-    if not screen or estimator.screen_is_exact or len(tried) <= 2:
+    if not screen or estimator.screen_is_exact or len(tried) <= _PROBES:
         run.refit(tried)
     else:
         run.screen()
         if estimator.is_guided and not data.is_jackknifed:
             run.screen_round_the_best()
-        while leaders := run.leaders():
-            run.refit(leaders)
+        run.refit_the_leaders()
+        run.refit(run.outermost_ties())
+        run.refit_the_leaders()
     best = run.best()
-    table = run.table(list(best.distances))
+    table = run.table(best)
     with collect_warnings() as notes:
         for note in best.notes:
             if note not in data.notes:
@@ -111,24 +119,47 @@ class _Run:
                 self._fit = replace(fit, data=self._work.data)
         self._exact |= {km: self._saved.get(("exact", km)) or {} for km in chosen}
 
-    def leaders(self) -> list[Bandwidths]:
+    def refit_the_leaders(self) -> None:
+        while leaders := self._leaders():
+            self.refit(leaders)
+
+    def _leaders(self) -> list[Bandwidths]:
         """The next candidates among which the screen's error so far could hide the best."""
-        scores, exact = self._scores(), np.array([km in self._exact for km in self._tried])
+        if self._is_hopeless():
+            return []
+        scores, exact = self._scores(), self._is_exact()
         errors = self._screen_errors()
-        margin = _LEAST_MARGIN + (np.ptp(errors) if len(errors) > 1 else np.inf)
-        margin = 0.0 if len(self._exact) >= _MOST_RIVALS else margin
+        margin = _LEAST_MARGIN + _SAFETY * np.ptp(errors) if len(errors) >= _PROBES else np.inf
+        margin = margin if self._spare() else 0.0
         lowest = np.fmin.reduce(scores[exact].to_numpy(), initial=np.inf)
         rivals = scores[~exact & (scores < lowest + margin)].nsmallest(2 - len(self._exact) % 2)
         return [self._tried[k] for k in rivals.index]
 
-    def table(self, names: list[str]) -> pd.DataFrame:
+    def outermost_ties(self) -> list[Bandwidths]:
+        """Of those that seem as good as the best, the two ends of each bandwidth's range.
+
+        A sign that changes among the ties is likeliest to do so there.
+        """
+        best, scores = self.best(), self._scores().sort_values(kind="stable")
+        ties = [self._tried[k] for k in scores.index[scores <= best.aicc + tie_margin(best)]]
+        ends = [end(ties, key=itemgetter(name)) for name in self._tried[0] for end in (min, max)]
+        unfitted = [km for km in dict.fromkeys(ends) if km not in self._exact]
+        return [] if self._is_hopeless() else unfitted[: max(self._spare(), _ALWAYS_AFFORDED)]
+
+    def table(self, best: SardRecord) -> pd.DataFrame:
+        names = list(best.distances)
         table = pd.DataFrame(
             [[km.get(name) for name in names] for km in self._tried], columns=names, dtype=float
         )
-        table["aicc"] = self._scores()
-        table["exact"] = [km in self._exact for km in self._tried]
-        rows = self._screened | self._exact
-        table["error"] = [rows[km]["error"] for km in self._tried]
+        # A screened score is never ranked above a fit that was made.
+        scores, exact = self._scores(), self._is_exact()
+        table["aicc"] = scores.where(exact, np.maximum(scores, best.aicc + _LEAST_GAP))
+        table["exact"] = exact
+        rows = [(self._screened | self._exact)[km] for km in self._tried]
+        table["error"] = [row["error"] for row in rows]
+        table["tied"] = exact & (scores <= best.aicc + tie_margin(best))
+        for force in best.forces:
+            table[force.name] = [row.get(force.name, np.nan) for row in rows]
         return table.sort_values(names, ignore_index=True)
 
     def best(self) -> SardRecord:
@@ -142,6 +173,19 @@ class _Run:
             assert fit is not None
             self._fit = replace(fit, data=self._work.data)
         return self._fit
+
+    def _is_exact(self) -> Mask:
+        return np.array([km in self._exact for km in self._tried])
+
+    def _spare(self) -> int:
+        """How many more fits in full it can afford."""
+        budget = METHODS[self._spec.method].estimator.search_budget // len(self._work.data.units)
+        return max(max(budget, _FEWEST_FITS) - len(self._exact), 0)
+
+    def _is_hopeless(self) -> bool:
+        """Several fits were made and none converged: the fault is not in the bandwidths."""
+        made = [row for row in self._exact.values() if not row["error"]]
+        return len(made) >= _PROBES and not any(row["converged"] for row in made)
 
     def _screen_errors(self) -> list[float]:
         both = self._exact.keys() & self._screened.keys()
@@ -177,7 +221,8 @@ def _fit(shared: tuple[Workspace, Specification], km: Bandwidths) -> tuple[Row, 
             fit = fitting.fit(work, with_bandwidths(work.data, spec, km), notes)
     except (SardError, np.linalg.LinAlgError) as error:
         return {"aicc": np.nan, "error": str(error)}, None
-    row = _row(fit.aicc)
+    row = _row(fit.aicc) | {"converged": fit.converged}
+    row |= {force.name: fit.estimate.by_name[force.name] for force in fit.forces}
     # The geometry need not travel back from a worker.
     return row, None if row["error"] else replace(fit, data=None)  # type: ignore[arg-type]
 

@@ -33,11 +33,8 @@ def classical_errors_are_doubted(fit: Record) -> bool:
 
 def warn_of_faults(fit: Record) -> None:
     checks = _cheap_checks(fit)
-    if isinstance(fit, SardRecord):
-        if (suspects := outliers.warning(fit.data)) is not None:
-            warn(suspects)
-        if fit.spec.form.integrated and fit.is_estimated:
-            checks.append(growth.total(fit))
+    if isinstance(fit, SardRecord) and fit.spec.form.integrated and fit.is_estimated:
+        checks.append(growth.total(fit))
     for check in checks:
         if check.urgent and not check.ok:
             warn(check.finding)

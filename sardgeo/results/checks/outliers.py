@@ -9,7 +9,7 @@ from sardgeo.core.arrays import Floats, Integers
 from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.data.observations import Observations
 from sardgeo.diagnostics.outliers import density_outliers, growth_outliers, relative_growth
-from sardgeo.errors import SardError, collect_warnings, name_units
+from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.results.checks.check import Check
 from sardgeo.results.record import Record
 from sardgeo.results.sard_record import SardRecord
@@ -53,10 +53,10 @@ class Outliers:
         return name_units([*shown, *self.units[_SHOWN:]], _SHOWN)
 
 
-def warning(data: Observations) -> str | None:
+def warn_of_outliers(data: Observations) -> None:
     if not len((suspects := Outliers.of(data).beyond(_SUSPECT)).units):
-        return None
-    return (
+        return
+    warn(
         f"Growth is far from the median unit's, by the factor shown, in {suspects.in_words(data)}. "
         "Look for a merger, a split, or a slip of units or digits at either date. The check "
         f"{NAME!r} gives the fit without them."
