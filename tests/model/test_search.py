@@ -1,9 +1,15 @@
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 import pytest
 
 import sardgeo as sg
+from benchmarks import searches
 from sardgeo.model.search import running as search
 from sardgeo.model.search.candidates import default_distances
+from sardgeo.results.base import record_of
+from sardgeo.results.checks.ties import ties_of
 from tests.maps import model_of, on_earth
 
 GRID = {"h_a": [10, 15, 22], "h_r": [28, 35, 50]}
@@ -18,6 +24,43 @@ def test_screening_finds_the_pair_that_fitting_every_pair_finds(town_model, meth
     assert not screened.table["exact"].all()
     direct = town_model.fit(method, h_a=full.best.h_a, h_r=full.best.h_r)
     assert direct.aicc == pytest.approx(full.best.aicc)
+
+
+def test_the_table_says_which_pairs_tie_and_gives_their_own_coefficients(town_model):
+    fit = town_model.fit("naive", **GRID)
+    table, ties = fit.search, ties_of(record_of(fit))
+    assert table["tied"].tolist() == (table["aicc"] <= fit.aicc + ties.margin).tolist()
+    assert 1 <= len(ties.table) < len(table)
+    worst = table.loc[table["aicc"].idxmax()]
+    direct = town_model.fit("naive", h_a=worst["h_a"], h_r=worst["h_r"])
+    assert worst["gamma_R"] == pytest.approx(direct.params["gamma_R"])
+
+
+def test_a_sign_that_changes_among_the_ties_is_not_supported(town_model):
+    fit = town_model.fit("trajectory", h_a=15, h_r=[34, 35])
+    assert fit.verdict()["verdict"]["gamma_A"] == "supported"
+    table = fit.search.assign(tied=True)
+    table.loc[table["aicc"].idxmax(), "gamma_A"] *= -1
+    found = sg.SARDResults(replace(record_of(fit), search=table))
+    assert found.verdict()["verdict"]["gamma_A"] == "cannot tell"
+    assert "The sign of gamma_A changes" in " ".join(found.summary().split())
+
+
+def test_a_screened_score_is_marked_and_never_leads_or_ties(town_model):
+    table = town_model.fit("relocation", **GRID, h_m=[30, np.inf]).search
+    screened = table[~table["exact"]]
+    assert len(screened)
+    assert screened["aicc"].min() > table["aicc"][table["exact"]].min()
+    assert not screened["tied"].any()
+    assert screened["gamma_A"].isna().all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["relocation", "trajectory"])
+def test_round_a_dominant_city_the_default_search_finds_the_best_of_its_grid(data_folder, method):
+    found = searches.shortfall(("france", "department", "69", 1962, 1982), method)
+    assert found["range"] > 20
+    assert found["lost"] < 2
 
 
 def test_a_failing_pair_and_an_edge_are_reported(town_model):
