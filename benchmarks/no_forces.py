@@ -1,7 +1,7 @@
 """How often is a force found where there is none? Usage: python -m benchmarks.no_forces [part]
 
 Real Italian regions keep their polygons, altitudes and incomes of 2008, and grow for eleven years
-by 1.5% a year, with 4% of noise and no force. The parts are `own`, `placebo` and `italy`.
+by 1.5% a year, with 4% of noise and no force. The parts are `own`, `paper`, `placebo` and `italy`.
 """
 
 import sys
@@ -68,7 +68,8 @@ def rates(found):
 
 
 def show(title, found):
-    by_force = found.groupby(["region", "parameter"]).mean().iloc[:, -2].unstack()
+    column = "placebo" if "placebo" in found else "significant"
+    by_force = found[column].groupby(["region", "parameter"]).mean().unstack()
     print(title, rates(found).round(3), by_force.round(2), sep="\n", flush=True)
 
 
@@ -76,12 +77,15 @@ def own():
     for method in ("relocation", "trajectory"):
         for provincial in (False, True):
             show(f"{method}, provincial={provincial}", findings(method, 100, provincial=provincial))
-    for method, draws in (("naive", 30), ("ols", 30), ("iv", 30), ("ml-white", 10), ("ml", 10)):
+
+
+def paper():
+    for method, draws in (("naive", 20), ("ols", 20), ("iv", 20), ("ml-white", 5), ("ml", 5)):
         show(method, findings(method, draws))
 
 
 def placebo():
-    for method, draws in (("ols", 20), ("ml", 4)):
+    for method, draws in (("ols", 10), ("ml", 2)):
         show(f"{method}, 19 placebos", findings(method, draws, placebos=19))
 
 
@@ -93,6 +97,6 @@ def italy():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sg.SardWarning)
-    for part in (own, placebo, italy):
+    for part in (own, paper, placebo, italy):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

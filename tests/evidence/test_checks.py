@@ -78,11 +78,11 @@ def test_a_mild_outlier_is_left_out_of_the_regression_and_raises_no_warning(town
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("unit", [20, 70, 91])
-def test_a_fit_that_leaves_all_sense_stops_soon_and_says_why(unit, steps):
+@pytest.mark.parametrize(("unit", "regressions"), [(20, ()), (70, ("ols",)), (91, ("naive", "iv"))])
+def test_a_fit_that_leaves_all_sense_stops_soon_and_says_why(unit, regressions, steps):
     frame = maps.towns(150)
     frame.loc[unit, "b"] *= 1000
-    for method in ("ols", "trajectory", "relocation"):
+    for method in (*regressions, "trajectory", "relocation"):
         with pytest.warns(sg.SardWarning, match="left all sense"):
             fit = fit_of(model_of(frame), method)
         assert not fit.converged
@@ -98,10 +98,11 @@ def test_a_hopeless_run_is_refused_within_its_first_steps(towns, steps, params, 
 
 
 def test_the_share_that_offsets_a_lag_is_whole_when_the_pair_cancels(towns):
-    """With growth of 2% a year, these pairs leave exactly no residual."""
+    """With growth of 2% a year, these pairs leave nothing but the noise."""
     pairs = {"gamma_A": -0.4, "rho_A": 10, "gamma_D": 0.1, "rho_D": -5}
-    given = model_of(towns.assign(b=1.1 * towns["a"])).evaluate({"phi": 0.02} | pairs, **H)
-    assert given.mse < 1e-20
+    towns["b"] = 1.1 * towns["a"] * np.random.default_rng(0).lognormal(0, 1e-6, len(towns))
+    given = model_of(towns).evaluate({"phi": 0.02} | pairs, **H)
+    assert given.mse < 1e-9
     found = checks(given)["Forces apart from common growth"]
     assert found.coefficients == ("gamma_A", "gamma_D")
     assert "gamma_A 100%, gamma_D 100%" in found.finding
@@ -152,9 +153,12 @@ def test_equal_variance_can_fail_for_a_weighted_fit(towns, method):
 
 
 @pytest.mark.parametrize("method", ["iv", "trajectory", "relocation"])
-def test_a_check_that_applies_has_words_for_its_failure(still, method):
+def test_a_failed_check_has_a_headline_and_one_that_cannot_fail_says_so(still, method):
+    still.loc[17, "b"] /= 50
     fit = fit_of(model_of(still), method)
-    assert all(check.failure for check in checks(fit).values() if check.applies)
+    failed = [check for check in checks(fit).values() if not check.ok]
+    assert failed
+    assert all(check.headline != check.name for check in failed)
     table = fit.diagnostics().set_index("check")
     assert table["applies"]["Forces apart from common growth"] == (method == "iv")
     assert table["applies"]["Fitted total"] == (method != "relocation")

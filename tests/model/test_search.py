@@ -57,8 +57,10 @@ def test_a_screened_score_is_marked_and_never_leads_or_ties(town_model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["relocation", "trajectory"])
-def test_round_a_dominant_city_the_default_search_finds_the_best_of_its_grid(data_folder, method):
-    found = searches.shortfall(("france", "department", "69", 1962, 1982), method)
+def test_round_a_dominant_city_the_default_search_finds_the_best_of_its_grid(
+    data_folder, method, tmp_path
+):
+    found = searches.shortfall(("france", "department", "69", 1962, 1982), method, tmp_path)
     assert found["range"] > 20
     assert found["lost"] < 2
 

@@ -112,12 +112,13 @@ def _variance(fit: Record) -> Check:
     held = np.sort(squares)[-top:].sum() / squares.sum()
     level = variance_terms(data.stack("start"), data.space.areas[data.units])[rows, 0]
     fifths = [part.mean() for part in np.array_split(squares[np.argsort(level)], 5)]
-    if "level" in fit.variance_powers:
-        # The fitted power leaves no trend in the level, so the test is for a bend.
-        level = level - level.mean()
-        level = level**2 - level * (level**3).sum() / (level**2).sum()
-    p_value = stats.chi2.sf(len(squares) * np.corrcoef(level, squares)[0, 1] ** 2, 1)
-    is_weighted, changes = bool(len(estimate.powers)), bool(p_value < SIGNIFICANCE)
+    is_weighted, level = bool(len(estimate.powers)), level - level.mean()
+    # A fitted power leaves little or no trend in the level, so there the test is for a bend too.
+    bend = level**2 - level * (level**3).sum() / (level**2).sum()
+    terms = [level] * ("level" not in fit.variance_powers) + [bend] * is_weighted
+    explained = sum(np.corrcoef(term, squares)[0, 1] ** 2 for term in terms)
+    p_value = stats.chi2.sf(len(squares) * explained, len(terms))
+    changes = bool(p_value < SIGNIFICANCE)
     is_slight = is_weighted and max(fifths) < _UNEQUAL * min(fifths)
     ok = (is_slight or not changes) and (held < _CONCENTRATED or len(squares) < 200)
     how = "does not change" if not changes else "changes little" if is_slight else "changes"
