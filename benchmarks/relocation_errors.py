@@ -1,6 +1,6 @@
 """Do `relocation`'s intervals hold the truth, and what does noise in the starting level do?
 
-Usage: python -m benchmarks.relocation_errors [coverage | start]
+Usage: python -m benchmarks.relocation_errors [coverage | kinds | start]
 
 Growth gets noise of 0.3 points a year at the median size. It follows Student's t with 4 degrees of
 freedom, falls with the power 0.2 of the size, and half of its variance is a Gaussian field two
@@ -84,7 +84,7 @@ def noisy(model, draws, seed, *, at_the_start=0.0):
         yield countries.with_levels(model, start=added[0], end=added[1])
 
 
-def coverage(case, draws=200, seed=1, kinds=("conley", "bartlett", "robust")):
+def coverage(case, draws=200, seed=1, kinds=("conley",)):
     """The share of 95% intervals that hold each parameter, for each kind of error."""
     (model, reach, truth), held = case, {kind: [] for kind in kinds}
     truth, ratios = pd.Series(truth), []
@@ -95,9 +95,11 @@ def coverage(case, draws=200, seed=1, kinds=("conley", "bartlett", "robust")):
             near = (fit.params - truth).abs() <= 1.96 * record_of(fit).errors_as(kind)
             own = truth.between(limits["lower"], limits["upper"])
             held[kind].append(own if kind == fit.cov_type else near)
-        ratios.append(fit.bse / record_of(fit).errors_as("bartlett"))
+        if "bartlett" in kinds:
+            ratios.append(fit.bse / record_of(fit).errors_as("bartlett"))
     table = {kind: pd.DataFrame(rows).mean() for kind, rows in held.items()}
-    return pd.DataFrame(table | {"conley / bartlett": pd.DataFrame(ratios).median()}).T
+    table |= {"conley / bartlett": pd.DataFrame(ratios).median()} if ratios else {}
+    return pd.DataFrame(table).T
 
 
 def bias(case, sizes=(0.02, 0.05, 0.1), draws=30, seed=2):
@@ -115,10 +117,13 @@ def bias(case, sizes=(0.02, 0.05, 0.1), draws=30, seed=2):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sg.SardWarning)
-    parts = sys.argv[1:] or ["coverage", "start"]
+    parts = sys.argv[1:] or ["coverage", "kinds", "start"]
     for title, make in CASES.items():
         found = make()
         if "coverage" in parts:
             print(title, coverage(found).round(3).to_string(), sep="\n", flush=True)
-        if "start" in parts and title in ("a simulated country", "Veneto, with provinces"):
+        if "kinds" in parts and make is simulated:
+            kinds = ("conley", "bartlett", "robust")
+            print(title, coverage(found, kinds=kinds).round(3).to_string(), sep="\n", flush=True)
+        if "start" in parts and make is simulated:
             print(title, bias(found).round(3).to_string(), sep="\n", flush=True)

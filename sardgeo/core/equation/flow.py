@@ -13,7 +13,7 @@ from sardgeo.core.operators.volumes import Volumes
 
 _TINY = 1e-150
 _HUGE = 1e100
-_LARGEST_LOG_GROWTH = 100.0
+_LARGEST_LOG_GROWTH = 200.0
 # A run often starts with short steps, while the smallest units settle. So at first it may look
 # this many times too long. That allowance is gone once it has used this share of its steps.
 _LENIENCY, _SETTLING_SHARE = 100.0, 0.02

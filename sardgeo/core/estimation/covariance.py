@@ -1,5 +1,6 @@
 """Sandwich covariances, from how much each row moves each coefficient."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,16 +46,29 @@ class Omissions:
     def of_rows(self, rows: Integers) -> Floats:
         leverage = self.basis[rows].T @ self.basis[rows]
         sums = (each[rows].sum(axis=0)[None] for each in (self.scores, self.in_basis))
-        return self.of_sums(*sums, leverages=leverage[None])[0]
+        exposures = {k: each[rows].sum(axis=0)[None] for k, each in self.exposures()}
+        return self.of_sums(*sums, leverages=leverage[None], exposures=exposures)[0]
 
-    def of_sums(self, scores: Floats, in_basis: Floats, *, leverages: Floats) -> Floats:
+    def exposures(self) -> Iterator[tuple[int, Floats]]:
+        """For each coefficient that is a sum of the data: its rows' weights times the basis."""
+        if self._sums is not None:
+            for k in np.flatnonzero(self._sums.loadings.any(axis=0)):
+                yield int(k), self._sums.loadings[:, [k]] * self.basis
+
+    def of_sums(
+        self, scores: Floats, in_basis: Floats, *, leverages: Floats, exposures: dict[int, Floats]
+    ) -> Floats:
         """For many sets, from their sums of these members and of the basis's outer products."""
         shares, axes = np.linalg.eigh(leverages)
         # A set that alone determines a coefficient says nothing of its error.
         shares = np.minimum(shares, MAX_LEVERAGE)
         along = np.einsum("wab,wa->wb", axes, in_basis)
         extra = np.einsum("wab,wb->wa", axes, along * shares / (1 - shares))
-        return scores + extra @ self._to_coefficients.T
+        moves = scores + extra @ self._to_coefficients.T
+        # The fit has absorbed a part of a set's errors, which a sum of the data still carries.
+        for k, exposure in exposures.items():
+            moves[:, k] += np.einsum("wa,wa->w", exposure, in_basis + extra)
+        return moves
 
     @property
     def weights(self) -> Floats:
@@ -133,7 +147,10 @@ def _jackknife(omissions: Omissions, xy: Floats, cutoff: float, period: float | 
     basis = omissions.basis
     leverages = np.stack([summed(basis * column[:, None]) for column in basis.T], axis=1)
     moves = omissions.of_sums(
-        summed(omissions.scores), summed(omissions.in_basis), leverages=leverages
+        summed(omissions.scores),
+        summed(omissions.in_basis),
+        leverages=leverages,
+        exposures={k: summed(each) for k, each in omissions.exposures()},
     )
     shares = summed(omissions.weights)
     freedom = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0) / (_OVERLAP * per_window)

@@ -236,7 +236,7 @@ class LogGrowth:
             influence=projection.influence(self._widened(scores)) + sums.influence,
             projection=projection,
             scores=self._widened(scores),
-            sums=sums,
+            sums=SampleSums(sums.influence, sums.loadings / root),
             groups=groups,
             converged=converged,
         )

@@ -26,11 +26,14 @@ from sardgeo.runtime.parallel import map_tasks
 
 Row: TypeAlias = dict[str, Any]
 
-# Fits in full: those that show how far the screen errs, and the least that a search may make.
-_PROBES, _FEWEST_FITS, _ALWAYS_AFFORDED = 4, 6, 2
-# A candidate is fitted if its score is within this margin of the best, plus so many times the
-# range of the screen's errors.
-_LEAST_MARGIN, _SAFETY = 1.0, 1.5
+# A search affords so many fits in full on any map, and so many more for the ties.
+_FEWEST_FITS, _ALWAYS_AFFORDED = 6, 2
+# How many fits show how far a screen errs, and the margin of AICc for what they miss. A guided
+# screen is exact at its guide, so it takes more of them.
+_PLAIN, _GUIDED = (2, 4.0), (4, 1.0)
+# The margin grows by so many times the range of the screen's errors.
+_SAFETY = 1.5
+_HOPELESS_AFTER = 3
 _LEAST_GAP = 0.01
 _MOST_GUIDED_ROUNDS = 4
 
@@ -48,7 +51,7 @@ def run_search(
     data, estimator = work.data, METHODS[spec.method].estimator
     tried = candidates(data, spec, given)
     run = _Run(work, spec, tried, Checkpoint(path, data, spec), n_jobs)
-    if not screen or estimator.screen_is_exact or len(tried) <= _PROBES:
+    if not screen or estimator.screen_is_exact or len(tried) <= 2:
         run.refit(tried)
     else:
         run.screen()
@@ -129,7 +132,8 @@ class _Run:
             return []
         scores, exact = self._scores(), self._is_exact()
         errors = self._screen_errors()
-        margin = _LEAST_MARGIN + _SAFETY * np.ptp(errors) if len(errors) >= _PROBES else np.inf
+        probes, least = _GUIDED if METHODS[self._spec.method].estimator.is_guided else _PLAIN
+        margin = least + _SAFETY * np.ptp(errors) if len(errors) >= probes else np.inf
         margin = margin if self._spare() else 0.0
         lowest = np.fmin.reduce(scores[exact].to_numpy(), initial=np.inf)
         rivals = scores[~exact & (scores < lowest + margin)].nsmallest(2 - len(self._exact) % 2)
@@ -185,7 +189,7 @@ class _Run:
     def _is_hopeless(self) -> bool:
         """Several fits were made and none converged: the fault is not in the bandwidths."""
         made = [row for row in self._exact.values() if not row["error"]]
-        return len(made) >= _PROBES and not any(row["converged"] for row in made)
+        return len(made) >= _HOPELESS_AFTER and not any(row["converged"] for row in made)
 
     def _screen_errors(self) -> list[float]:
         both = self._exact.keys() & self._screened.keys()
