@@ -9,7 +9,7 @@ import click
 from sardgeo.cli.streams import tolerate_code_pages
 from sardgeo.errors import SardError, SardWarning
 
-COMMANDS = ("fit", "check", "example", "simulate", "montecarlo", "backtest")
+COMMANDS = ("fit", "forecast", "check", "example", "simulate", "montecarlo", "backtest")
 
 
 class _Commands(click.Group):

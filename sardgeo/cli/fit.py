@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
 from sardgeo.cli.model import Reach, build_model, check_dates, model_options, parse_dates
-from sardgeo.cli.parallel import parallel_options
+from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.cli.totals import read_totals
 from sardgeo.errors import collect_warnings
 
 if TYPE_CHECKING:
@@ -24,10 +24,6 @@ _FIT_OPTIONS = (
     "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "benchmarks",
 )  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
-_CONTENT_OPTIONS = (
-    "name", "region", "unit", "places", "local_growth", "level", "half_life", "by", "placebo",
-    "seed",
-)  # fmt: skip
 _NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
 
 
@@ -94,26 +90,7 @@ _NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
     multiple=True,
     help="Of the forecast; 0 for none. Repeatable.  [default: as long as the time observed]",
 )
-@click.option(
-    "--local-growth", is_flag=True, help="Carry each place's unexplained growth into the forecast."
-)
-@click.option(
-    "--half-life", type=float, metavar="YEARS", help="In which local growth fades by half."
-)
-@click.option(
-    "--total",
-    type=float,
-    metavar="NUMBER",
-    multiple=True,
-    help="The official total that the forecast must add up to. Give one for each --horizon.",
-)
-@click.option(
-    "--total-table",
-    type=click.Path(path_type=Path, exists=True, dir_okay=False),
-    metavar="FILE",
-    help="A table of such totals, with a row for each region and a column for each horizon.",
-)
-@click.option("--by", metavar="COLUMN", help="The regions of --total-table.  [default: --region]")
+@forecast_options
 @click.option(
     "--later",
     metavar="YEARS=COLUMN",
@@ -148,29 +125,26 @@ _NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
 )
 @click.option("--overwrite", is_flag=True, help="Replace an earlier study in that folder.")
 @source_options
-@parallel_options
+@parallel_options_for_every_core
 def command(
-    out: Path, overwrite: bool, exports: tuple[str, ...], jobs: int, **options: Any
+    out: Path, overwrite: bool, exports: tuple[str, ...], jobs: int | None, **options: Any
 ) -> None:
     """Fit the model to the units in BOUNDARIES and write the whole study.
 
     The folder gets results.gpkg (styled for QGIS), report.html, table.tex, figures/ and run.json.
+    If the units are the cells of a raster, rasters/ gets a GeoTIFF of each result.
     """
     check_dates(options)
     if options["level"] and options["effects"] in ("unit", "both"):
         raise click.UsageError("There are no intervals with unit effects. Leave --level out.")
-    if options["total"] and options["total_table"]:
-        raise click.UsageError("Give --total or --total-table, but not both.")
-    if options["by"] and not options["total_table"]:
-        raise click.UsageError(
-            "--by names the regions of --total-table. To sum by them, use --region."
-        )
+    check_totals(options)
 
     from sardgeo.model.base import workspace_of
     from sardgeo.outputs.contents import Contents
     from sardgeo.outputs.folder import checkpoint_of, claim_folder, write_folder
     from sardgeo.outputs.record import Origin, fingerprints
-    from sardgeo.studies.study import run_study
+    from sardgeo.runtime.threads import blas_threads
+    from sardgeo.studies.study import jobs_for, run_study
 
     claim_folder(out, exports, overwrite=overwrite, inputs=input_paths())
     checkpoint = checkpoint_of(out)
@@ -180,6 +154,7 @@ def command(
         files = [*files, *filter(None, [options["total_table"]])]
         origin = Origin(_command_line(context), _recorded(context), fingerprints(files), notes)
         model = build_model(units, options)
+        jobs = jobs or jobs_for(model, options["method"], benchmarks=options["benchmarks"])
         request = _request(options, jobs)
         request.check(workspace_of(model, "sardgeo fit").data)
         fits = run_study(
@@ -189,8 +164,9 @@ def command(
             n_jobs=jobs,
             **{name: options[name] for name in _FIT_OPTIONS},
         )
-        contents = Contents(fits, request)
-        write_folder(contents, out, origin, exports, options["figures"], overwrite=overwrite)
+        with blas_threads():
+            contents = Contents(fits, request)
+            write_folder(contents, out, origin, exports, options["figures"], overwrite=overwrite)
     if contents.search is not None:
         checkpoint.unlink(missing_ok=True)
     click.echo(contents.main.summary())
@@ -205,12 +181,9 @@ def command(
 def _request(options: dict[str, Any], jobs: int) -> "Request":
     from sardgeo.outputs.request import Request
 
-    asked = {name: options[name] for name in _CONTENT_OPTIONS}
-    asked |= {name: options[name] or None for name in ("horizon", "total", "later")}
-    if options["total_table"]:
-        asked["by"] = options["by"] or options["region"]
-        horizons = [each for each in options["horizon"] if each]
-        asked["total"] = read_totals(options["total_table"], asked["by"], horizons)
+    asked = forecast_request(options)
+    asked["later"] = options["later"] or None
+    asked |= {name: options[name] for name in ("name", "places", "placebo", "seed")}
     return Request(**asked, n_jobs=jobs)
 
 

@@ -7,20 +7,20 @@ from typing import Any
 import click
 
 
-def _nonzero(_context: click.Context, _option: click.Parameter, jobs: int) -> int:
+def _nonzero(_context: click.Context, _option: click.Parameter, jobs: int | None) -> int | None:
     if jobs == 0:
         raise click.BadParameter("give at least 1, or -1 for every core.")
     return jobs
 
 
-def parallel_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def parallel_options(command: Callable[..., Any], default: int | None = 1) -> Callable[..., Any]:
     """Add `--jobs`, passed on as `jobs`, and `--scheduler`, under which the command then runs."""
 
     @click.option(
         "--jobs",
         type=int,
-        default=1,
-        show_default=True,
+        default=default,
+        show_default=True if default else "every core that memory allows",
         callback=_nonzero,
         help="Worker processes; -1 for one on every core.",
     )
@@ -37,3 +37,8 @@ def parallel_options(command: Callable[..., Any]) -> Callable[..., Any]:
             return command(*args, **options)
 
     return on_scheduler
+
+
+def parallel_options_for_every_core(command: Callable[..., Any]) -> Callable[..., Any]:
+    """`jobs` is None unless it is given, and the command then chooses."""
+    return parallel_options(command, default=None)

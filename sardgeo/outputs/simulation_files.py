@@ -22,7 +22,7 @@ from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.maps.atlas import MapLayer
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.choropleth import draw_panels
-from sardgeo.outputs.maps.classes import Classes, classify
+from sardgeo.outputs.maps.classes import classify, classify_by_size
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.plots import new_figure, numbers, plot_comparison
 from sardgeo.outputs.scratch import files_in
@@ -114,14 +114,14 @@ def write_simulation(
     meanings = {layer.column: layer.variable.meaning for layer in layers}
     settings = pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))})
     table = gis_table(frame, list(meanings))
-    with _replacing(folder, SIMULATION_FILES) as draft:
+    with replacing(folder, SIMULATION_FILES) as draft:
         keys = [id] if id is not None and id in table else []
         write_package(draft / "simulation.gpkg", table, layers, {"about": settings}, meanings, keys)
         headings = [titles[name] for name in shown]
         figure = plot_comparison(frame, shown, titles=headings, unit="per km²", area=area)
-        _save(figure, draft / "simulation.png")
+        save_figure(figure, draft / "simulation.png")
         if scenario is not None:
-            _save(_plot_layer(frame, layers[-1], area), draft / "scenario.png")
+            save_figure(_plot_layer(frame, layers[-1], area), draft / "scenario.png")
 
 
 def _scenario_layers(baseline: MapLayer, after: np.ndarray, years: float) -> list[MapLayer]:
@@ -132,16 +132,8 @@ def _scenario_layers(baseline: MapLayer, after: np.ndarray, years: float) -> lis
         "g_difference": log_growth(baseline.values, after, years),
     }
     for name, values in differences.items():
-        layers.append(MapLayer("Scenario", name, describe(name), _classes_by_size(values), values))
+        layers.append(MapLayer("Scenario", name, describe(name), classify_by_size(values), values))
     return layers
-
-
-def _classes_by_size(values: np.ndarray) -> Classes:
-    """Quantiles would paint the faint ripples far from a local change as strongly as it."""
-    largest = np.nanmax(np.abs(values), initial=0)
-    steps = [float(f"{largest * share:.1g}") for share in (0.01, 0.03, 0.1, 0.3)]
-    breaks = [*(-step for step in steps[::-1]), *steps] if largest else None
-    return classify(values, signed=True, breaks=breaks)
 
 
 def _plot_layer(frame: gpd.GeoDataFrame, layer: MapLayer, area: str | None) -> Figure:
@@ -159,24 +151,26 @@ def write_cities(runs: Sequence[CityFormation], folder: Path) -> None:
         if set(PAPER_TIMES) <= set(times)
         else np.unique(np.quantile(times, np.linspace(0, 1, _MOST_PANELS), method="nearest"))
     )
-    with _replacing(folder, CITY_FILES) as draft:
-        _save(plot_cities(runs, list(shown)), draft / "cities.png")
+    with replacing(folder, CITY_FILES) as draft:
+        save_figure(plot_cities(runs, list(shown)), draft / "cities.png")
         animate_cities(runs, draft / "cities.gif")
 
 
 def write_study(study: "Study", folder: Path) -> None:
     varied = [key for key in ("n", "tau") if study.estimates[key].nunique() > 1]
-    with _replacing(folder, STUDY_FILES) as draft:
+    with replacing(folder, STUDY_FILES) as draft:
         for name, table in vars(study).items():
             if len(table):
                 write_csv(table, draft / f"{name}.csv")
         for key in varied or ["tau"]:
-            _save(plot_estimates(study.estimates, key), draft / f"estimates_by_{key}.png")
-            _save(plot_correlograms(study.correlograms, key), draft / f"correlograms_by_{key}.png")
+            save_figure(plot_estimates(study.estimates, key), draft / f"estimates_by_{key}.png")
+            save_figure(
+                plot_correlograms(study.correlograms, key), draft / f"correlograms_by_{key}.png"
+            )
 
 
 @contextmanager
-def _replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
+def replacing(folder: Path, names: Iterable[str]) -> Iterator[Path]:
     """Those of `names` that an earlier run wrote go, whether or not this one writes them again."""
 
     written: list[str] = []
@@ -195,7 +189,7 @@ def _signature(path: Path) -> dict[str, str]:
     return {"Software": "sardgeo", "Title": path.name}
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure.savefig(path, dpi=_DPI, bbox_inches="tight", metadata=_signature(path))

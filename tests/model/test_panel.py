@@ -93,7 +93,7 @@ def test_effects_equal_dummies_in_an_unbalanced_panel(frame, method):
 def test_the_jackknife_is_twice_the_whole_less_the_mean_of_the_halves(frame, method, monkeypatch):
     even = frame.rename(columns=dict(zip(DATES, range(5), strict=True)))
     fit = panel(even, "both", range(5)).fit(method, **H)
-    assert "jackknife corrects" in fit.summary()
+    assert "jackknife corrects" in " ".join(fit.summary().split())
     by_period = fit.by_period()["resid"]
     assert by_period.groupby("unit").mean().to_numpy() == pytest.approx(0, abs=1e-12)
     assert fit.resid.tolist() == by_period.xs(4, level="period").tolist()

@@ -1,4 +1,4 @@
-"""The units and their results as a Shapefile, GeoParquet or CSV."""
+"""The units and their results as a Shapefile, GeoParquet, CSV or GeoTIFF."""
 
 import re
 import warnings
@@ -13,6 +13,7 @@ import pyogrio
 from sardgeo.errors import SardError, warn
 from sardgeo.outputs.atomic import AnyPath, whole_file
 from sardgeo.outputs.gis.fields import field_names, flat_table, gis_table
+from sardgeo.outputs.gis.geotiff import RasterGrid
 
 # Each format's files, by what follows the stem of their name.
 FORMATS = {
@@ -20,6 +21,7 @@ FORMATS = {
     "parquet": (".parquet",),
     "csv": (".csv",),
 }
+_GEOTIFF = ("tif", "tiff")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SHAPEFILE_NAME_BYTES, _SHAPEFILE_TEXT_BYTES, _SHAPEFILE_COLUMNS = 10, 254, 255
 
@@ -27,14 +29,16 @@ _SHAPEFILE_NAME_BYTES, _SHAPEFILE_TEXT_BYTES, _SHAPEFILE_COLUMNS = 10, 254, 255
 def export_frame(frame: gpd.GeoDataFrame, path: AnyPath, results: Sequence[str] = ()) -> None:
     """Write in the format of the path's suffix. The `results` columns keep their names first."""
     suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix not in FORMATS:
+    if suffix not in (*FORMATS, *_GEOTIFF):
         raise SardError(
-            f"The format of {Path(path).name} is not known. End its name with .shp, .parquet or "
-            ".csv, or use write_geopackage."
+            f"The format of {Path(path).name} is not known. End its name with .shp, .parquet, "
+            ".csv or .tif, or use write_geopackage."
         )
     with whole_file(path) as draft:
         if suffix == "shp":
             _write_shapefile(gis_table(frame, results), draft, results)
+        elif suffix in _GEOTIFF:
+            _write_geotiff(frame, draft, results)
         elif suffix == "parquet":
             _write_parquet(frame, draft)
         else:
@@ -53,6 +57,15 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _write_geotiff(frame: gpd.GeoDataFrame, path: Path, results: Sequence[str]) -> None:
+    if (grid := RasterGrid.of(frame.geometry)) is None:
+        raise SardError(
+            "A GeoTIFF is for the cells of a raster, as sardgeo.from_raster gives them. Save "
+            "polygons with write_geopackage."
+        )
+    grid.write(pd.DataFrame(frame[list(results)]).select_dtypes("number"), path)
 
 
 def _write_parquet(frame: gpd.GeoDataFrame, path: Path) -> None:

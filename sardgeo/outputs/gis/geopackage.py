@@ -119,11 +119,7 @@ def write_units(fits: Fits, path: AnyPath, **options: Any) -> Path:
 
 def save_geopackage(contents: Contents, path: Path) -> None:
     units = gis_table(contents.frame, contents.result_columns)
-    meanings = {}
-    for column in contents.result_columns:
-        variable = describe(column, contents.unit, contents.labels)
-        has_unit = variable.unit and variable.scale == 1 and not column.startswith("moran")
-        meanings[column] = variable.meaning + (f", {variable.unit}" if has_unit else "")
+    meanings = meanings_of(contents)
     about = {
         "format": GEOPACKAGE,
         "format_version": GEOPACKAGE_VERSION,
@@ -138,6 +134,15 @@ def save_geopackage(contents: Contents, path: Path) -> None:
     }
     keys = [str(key) for key in (contents.id, contents.request.name) if key in units.columns]
     write_package(path, units, contents.layers, tables, meanings, keys)
+
+
+def meanings_of(contents: Contents) -> dict[str, str]:
+    meanings = {}
+    for column in contents.result_columns:
+        variable = describe(column, contents.unit, contents.labels)
+        has_unit = variable.unit and variable.scale == 1 and not column.startswith("moran")
+        meanings[column] = variable.meaning + (f", {variable.unit}" if has_unit else "")
+    return meanings
 
 
 def _conclusions(contents: Contents) -> dict[str, object]:

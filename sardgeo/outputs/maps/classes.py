@@ -158,3 +158,11 @@ def _shades_about_zero(edges: np.ndarray, breaks: Sequence[float]) -> np.ndarray
         if side.sum() == 1 and 0 in breaks:
             steps[side] *= 2
     return 0.5 + 0.45 * steps / reach
+
+
+def classify_by_size(values: np.ndarray) -> Classes:
+    """Quantiles would paint the faint ripples far from a local change as strongly as it."""
+    largest = np.nanmax(np.abs(values), initial=0)
+    steps = [float(f"{largest * share:.1g}") for share in (0.01, 0.03, 0.1, 0.3)]
+    breaks = [*(-step for step in steps[::-1]), *steps] if largest else None
+    return classify(values, signed=True, breaks=breaks)
