@@ -11,8 +11,9 @@ PLUGIN ?= dist/sardgeo_qgis.zip
 
 demo: $(VENV)/installed
 	$(BIN)/sardgeo fit sample_shapefiles/municipalities.shp --id code --name name --region region \
-		--start inc_2010 --end inc_2020 --tau 10 --values total --topography alt_km \
-		--out demo --overwrite
+		--start pop_2010 --end pop_2020 --tau 10 --values total --unit people \
+		--topography alt_km --covariate january_c --method relocation \
+		--local-growth --level 0.9 --out demo --overwrite
 
 test: lint
 	$(ONE_THREAD) $(BIN)/$(PYTEST)

@@ -19,6 +19,7 @@ from sardgeo.model import base, panel, sard  # noqa: F401 (imported before the c
 from sardgeo.studies.benchmarks import fitting  # noqa: F401
 from sardgeo.studies.benchmarks.weights import InverseSquares
 
+ROOT = Path(__file__).parents[1]
 CUTOFF = 25
 SPATIALREG = """
 suppressMessages({library(Matrix); library(spdep); library(spatialreg)})
@@ -87,6 +88,22 @@ def real_fit(country, method, **options):
     return lambda: _answer(build(frame, **options).fit(method, **BANDWIDTHS))
 
 
+def relocation_fit(country, **bandwidths):
+    frame, build = gpd.read_parquet(FILES[country]), getattr(real_data, country)
+    return lambda: _answer(build(frame).fit("relocation", **bandwidths))
+
+
+def hard_case(country, start, end, h_a, h_r, regions=None):
+    """`ml` on another period or map of about Italy's size, with areas from the polygons."""
+    frame, stem = real_data.units_of(country), "inc" if country == "italy" else "pop"
+    frame = frame if regions is None else frame[frame["region"].isin(regions)]
+    options = {"start": f"{stem}_{start}", "end": f"{stem}_{end}", "tau": end - start}
+    options |= {"values": "total", "topography": "alt_km" if country == "italy" else None}
+    return lambda: (
+        _answer(sg.SARD(frame, **options).fit("ml", h_a=h_a, h_r=h_r)) | {"n": len(frame)}
+    )
+
+
 def italy_panel():
     frame, periods = gpd.read_parquet(FILES["italy"]), {y: f"inc_{y}" for y in range(2008, 2020)}
     build = partial(sg.PanelSARD, frame, periods=periods, **real_data.ITALY)
@@ -96,7 +113,7 @@ def italy_panel():
 def command(*arguments):
     def work():
         with tempfile.TemporaryDirectory() as folder:
-            line = [Path(sys.executable).with_name("sardgeo"), *arguments]
+            line = [sys.executable, "-m", "sardgeo", *arguments]
             subprocess.run(line, cwd=folder, check=True, capture_output=True)
         return {}
 
@@ -106,6 +123,13 @@ def command(*arguments):
 def italy_study(*more):
     line = "--start inc_2008 --end inc_2019 --tau 11 --values total --area km2 --topography alt_km"
     return command("fit", FILES["italy"], *line.split(), "--id", "id", "--out", "study", *more)
+
+
+def demo():
+    """The command of `make demo`, read from the Makefile."""
+    recipe = (ROOT / "Makefile").read_text().split("$(BIN)/sardgeo ")[1].split("\n\n")[0]
+    verb, sample, *words = recipe.replace("\\\n", " ").split()
+    return command(verb, ROOT / sample, *words)
 
 
 def _landscape(side):
@@ -142,7 +166,8 @@ def synthetic_fit(units, method, *, raster=False):
         "area": "km2" if raster else None,
     }
     build = partial(sg.SARD, frame, start="start", end="end", **options)
-    return lambda: _answer(build().fit(method, h_a=3, h_r=7))
+    moves = {"h_m": np.inf} if method == "relocation" else {}
+    return lambda: _answer(build().fit(method, h_a=3, h_r=7, **moves))
 
 
 SIZES = (8_000, 25_000, 80_000)
@@ -153,6 +178,22 @@ JOBS = {
     "ml": partial(real_fit, "italy", "ml"),
     "ml-paper": partial(real_fit, "italy", "ml", conventions="paper"),
     "trajectory": partial(real_fit, "italy", "trajectory"),
+    "ml:italy-2008-14": partial(hard_case, "italy", 2008, 2014, 14, 47),
+    "ml:italy-2012-20": partial(hard_case, "italy", 2012, 2020, 20, 60),
+    "ml:italy-2014-19": partial(hard_case, "italy", 2014, 2019, 10, 30),
+    "ml:south-west-france": partial(
+        hard_case, "france", 1954, 1975, 10, 35, ["Nouvelle-Aquitaine", "Occitanie"]
+    ),
+    "ml:east-france": partial(
+        hard_case, "france", 1954, 1975, 10, 35, ["Grand Est", "Bourgogne-Franche-Comté"]
+    ),
+    "ml:us": partial(hard_case, "us", 1988, 2018, 120, 400),
+    "relocation": partial(relocation_fit, "italy", h_m=np.inf, **BANDWIDTHS),
+    "relocation-searched": partial(relocation_fit, "italy"),
+    "relocation-france": partial(relocation_fit, "france"),
+    "relocation-raster": partial(synthetic_fit, 1_000_000, "relocation", raster=True),
+    "study-relocation": partial(italy_study, "--method", "relocation", "--no-benchmarks"),
+    "demo": demo,
     "panel": italy_panel,
     "study": partial(italy_study, "--conventions", "paper"),
     "study-metric": italy_study,
@@ -161,6 +202,6 @@ JOBS = {
     "help": partial(command, "--help"),
 } | {
     f"{method}@{units}": partial(synthetic_fit, units, method)
-    for method in ("ml", "trajectory")
+    for method in ("ml", "trajectory", "relocation")
     for units in SIZES
 }

@@ -1,7 +1,8 @@
 """Time sardgeo beside spreg and spatialreg. Usage: python -m benchmarks.peers [JOB ...]
 
 Each job has a fresh process. Its time leaves out imports and reading, unless it is a command;
-its peak memory leaves out nothing. T is spreg's time. The cost against N is drawn in
+its peak memory leaves out nothing, and a command's is that of all its processes together.
+T is spreg's time. The cost against N is drawn in
 docs/images/scaling.png.
 """
 
@@ -10,24 +11,39 @@ import resource
 import shutil
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
+from statistics import median
+
+import psutil
 
 ROOT = Path(__file__).parents[1]
 AGREEMENT = {"rho": 1e-4, "llf": 1e-3, "rho_se": 1e-4}
+
+
+def _watch_children(peak):
+    """Shared libraries count once: each process has its proportional share of their pages."""
+    while True:
+        with suppress(psutil.Error):
+            children = psutil.Process().children(recursive=True)
+            peak[0] = max(peak[0], sum(each.memory_full_info().pss for each in children))
+        time.sleep(0.5)
 
 
 def run_here(name):
     from benchmarks.jobs import JOBS
 
     work = JOBS[name]()
+    peak = [0]
+    threading.Thread(target=_watch_children, args=[peak], daemon=True).start()
     began = time.perf_counter()
     answer = work()
     seconds = time.perf_counter() - began
     whose = resource.RUSAGE_CHILDREN if not answer or "seconds" in answer else resource.RUSAGE_SELF
-    print(
-        json.dumps({"seconds": seconds, "gb": resource.getrusage(whose).ru_maxrss / 1e6} | answer)
-    )
+    gb = max(resource.getrusage(whose).ru_maxrss / 1e6, peak[0] / 1e9)
+    print(json.dumps({"seconds": seconds, "gb": gb} | answer))
 
 
 def measure(name):
@@ -57,7 +73,7 @@ def draw(found):
     for ax, key, label in zip(
         axes, ("seconds", "gb"), ("Seconds", "Peak memory (GB)"), strict=True
     ):
-        for method in ("ml", "trajectory"):
+        for method in ("ml", "trajectory", "relocation"):
             costs = {
                 int(k.split("@")[1]): v[key] for k, v in found.items() if k.startswith(f"{method}@")
             }
@@ -83,8 +99,10 @@ def main(names):
         found[name] = row = measure(name)
         ratio = f"{row['seconds'] / found['spreg']['seconds']:7.3f} T" if "spreg" in found else ""
         answer = {key: value for key, value in row.items() if key not in ("seconds", "gb")}
-        print(f"{name:18}{row['seconds']:8.2f} s{ratio}{row['gb']:6.2f} GB  {answer}", flush=True)
+        print(f"{name:22}{row['seconds']:8.2f} s{ratio}{row['gb']:6.2f} GB  {answer}", flush=True)
     check_agreement(found)
+    if len(times := [row["seconds"] for k, row in found.items() if k.split(":")[0] == "ml"]) > 1:
+        print(f"ml over {len(times)} cases: median {median(times):.1f} s, worst {max(times):.1f} s")
     if any("@" in name for name in found):
         draw(found)
 

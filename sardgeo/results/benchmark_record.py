@@ -14,8 +14,8 @@ from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations
 from sardgeo.results.record import Record
 
-# The delta method errs by about 5% where the gap from ρ to one is ten of its standard errors.
-_SAFE_GAP = 10
+# With ρ fewer standard errors than this from one, the delta method errs by over a tenth.
+_SAFE_GAP = 6
 _DRAWS = 20_000
 _HIGHEST_RHO = 0.999
 

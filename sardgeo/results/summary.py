@@ -57,7 +57,11 @@ def _sections(fit: Record) -> Iterator[_Section]:
         yield from _equation(fit)
         yield from _evidence(fit)
     elif isinstance(fit, BenchmarkRecord) and (impacts := fit.impacts) is not None:
-        yield _Section("Impacts", _rows(impacts), [])
+        yield _Section(
+            "Impacts" + " (simulated errors, as rho is near one)" * fit.impacts_are_simulated,
+            _rows(impacts),
+            [],
+        )
     yield _Section("Checks", [], [_line(check) for check in checks])
     findings = {check.finding for check in checks}
     if notes := [f"-- {note}" for note in fit.notes if note not in findings]:

@@ -98,10 +98,19 @@ def test_check_data_shows_what_it_finds(desktop):
 
 
 @pytest.mark.slow
-def test_a_study_of_the_sample_is_fitted_and_mapped(desktop):
+def test_a_study_of_the_sample_is_fitted_mapped_and_forecast(desktop):
     parameters = STUDY | {"H_M": 30, "COVARIATE": ["inc_2000"], "FIXED_EFFECTS": "region"}
-    (fit,) = desktop(run("fit", "study", parameters | {"NO_BENCHMARKS": True}))
+    ahead = {"INPUT": str(Path("study").absolute()), "TOTAL": 20000, "WHAT_IF": ["gamma_A", 0]}
+    fit, forecast = desktop(
+        run("fit", "study", parameters | {"NO_BENCHMARKS": True}), run("forecast", "ahead", ahead)
+    )
     assert fit["ok"], fit["log"]
+    assert forecast["ok"], forecast["log"]
+    assert_styled(maps := forecast["groups"]["Forecast: ahead"], 1200)
+    assert {"map_g_forecast", "map_g_difference"} <= {m["source"].split("=")[-1] for m in maps}
+    assert gpd.read_file("ahead/forecast.gpkg", layer="units")[
+        "total_forecast"
+    ].sum() == pytest.approx(20000)
     dates = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total"}
     terms = {"topography": "alt_km", "covariates": ["inc_2000"], "fixed_effects": "region"}
     expected = sg.SARD(sg.load_example(), **dates, **terms).fit(

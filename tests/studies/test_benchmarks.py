@@ -190,8 +190,8 @@ def test_near_a_unit_root_the_errors_of_impacts_are_simulated(towns):
         np.eye(220) - 0.99 * weights, 1e-4 * (towns["height"] + rng.normal(size=220))
     )
     model = model_of(towns.assign(b=towns["a"] + 5 * change * towns["km2"]))
-    with pytest.warns(sg.SardWarning, match="impacts are simulated"):
-        fit = sg.fit_benchmarks(model, which="lag", cutoffs=CUTOFF, engine="sparse")["lag"]
+    fit = sg.fit_benchmarks(model, which="lag", cutoffs=CUTOFF, engine="sparse")["lag"]
+    assert "simulated errors" in fit.summary()
     names = ["beta_S", "rho"]
     beta, rho = rng.multivariate_normal(
         fit.params[names], fit.cov_params().loc[names, names], 2_000_000

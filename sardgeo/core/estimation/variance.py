@@ -1,7 +1,6 @@
 """Error variance as a power of the level, and of the area if the data ask for it."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sardgeo.core.arrays import Floats
 
@@ -9,6 +8,8 @@ from sardgeo.core.arrays import Floats
 # room round these, and stop units that never change from taking all the weight.
 POWER_LIMITS = ((-1.0, 3.0), (-3.0, 3.0))
 FLOOR_QUANTILE = 0.001
+_MAX_STEPS = 60
+_SMALLEST_STEP = 1e-7
 
 
 def variance_terms(density: Floats, areas: Floats) -> Floats:
@@ -33,14 +34,39 @@ def estimate_powers(resid: Floats, terms: Floats) -> Floats:
     log_squares = np.log(np.maximum(resid**2, np.finfo(float).tiny))
 
     def fit(count: int) -> tuple[float, Floats]:
-        z = np.asfortranarray(centred(terms, count, n))
-
-        def cost(powers: Floats) -> tuple[float, Floats]:
-            scaled = log_squares - z @ powers
-            weights = np.exp(scaled - (largest := scaled.max()))
-            return largest + np.log(weights.sum()), -(weights @ z) / weights.sum()
-
-        found = minimize(cost, np.zeros(count), jac=True, bounds=POWER_LIMITS[:count], tol=1e-13)
-        return n * found.fun + count * np.log(n), found.x
+        cost, powers = _minimise(log_squares, centred(terms, count, n).T.copy())
+        return n * cost + count * np.log(n), powers
 
     return min((fit(count + 1) for count in range(terms.shape[1])), key=lambda each: each[0])[1]
+
+
+def _minimise(log_squares: Floats, terms: Floats) -> tuple[float, Floats]:
+    """ln Σ exp(log_squares − powers · terms), which is convex, by Newton's method within limits.
+
+    A search calls this thousands of times, and a general optimiser's overhead would be most of it.
+    """
+    low, high = np.array(POWER_LIMITS[: len(terms)]).T
+
+    def cost_at(powers: Floats) -> tuple[float, Floats]:
+        scaled = log_squares - powers @ terms
+        weights = np.exp(scaled - (largest := scaled.max()))
+        return float(largest + np.log(total := weights.sum())), weights / total
+
+    powers = np.zeros(len(terms))
+    cost, shares = cost_at(powers)
+    for _ in range(_MAX_STEPS):
+        mean = terms @ shares  # Minus the gradient.
+        hessian = (terms * shares) @ terms.T - np.outer(mean, mean) + 1e-12 * np.eye(len(terms))
+        free = ~(((powers <= low) & (mean < 0)) | ((powers >= high) & (mean > 0)))
+        step = np.zeros(len(terms))
+        step[free] = np.linalg.solve(hessian[np.ix_(free, free)], mean[free])
+        step /= max(np.abs(step).max(), 1.0)
+        while np.abs(step).max() > _SMALLEST_STEP:
+            trial = np.clip(powers + step, low, high)
+            if (found := cost_at(trial))[0] <= cost:
+                break
+            step /= 2
+        else:
+            break
+        powers, (cost, shares) = trial, found
+    return cost, powers

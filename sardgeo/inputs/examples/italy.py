@@ -1,11 +1,11 @@
 """The income of Italy's municipalities, 2008-2020, built from its public sources."""
 
 import hashlib
-import tempfile
 import tomllib
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from uuid import uuid4
 
 import geopandas as gpd
 import pandas as pd
@@ -36,10 +36,13 @@ def load_italy() -> gpd.GeoDataFrame:
     with suppress(OSError, ValueError):
         return gpd.read_parquet(built, page_checksum_verification=True)
     italy = _build()
-    with tempfile.TemporaryDirectory(dir=built.parent) as folder:
-        draft = Path(folder, built.name)
+    # Not in a temporary folder, whose owner-only rights the file would keep on Windows.
+    draft = built.with_name(f".{uuid4().hex}.{built.name}")
+    try:
         italy.to_parquet(draft, write_page_checksum=True)
         draft.replace(built)
+    finally:
+        draft.unlink(missing_ok=True)
     return italy
 
 

@@ -249,10 +249,4 @@ def _fit(
         if cutoff:
             check_neighbours(data, "cutoff", cutoff)
         warn_of_faults(fit)
-        if fit.impacts_are_simulated:
-            warn(
-                f"In {benchmark.label}, rho = {fit.params['rho']:.3f} is within ten "
-                "standard errors "
-                "of one, where the delta method fails. The errors of the impacts are simulated."
-            )
     return fit.with_notes(*data.notes, *notes)
