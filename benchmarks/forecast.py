@@ -83,7 +83,7 @@ def case_scores(case, fit):
     row["misplaced"] = ours["misplaced"] / rules["misplaced"]["CSP"]
     row["CSP-MEX misplaced"] = rules["misplaced"]["CSP-MEX"] / rules["misplaced"]["CSP"]
     row |= ours[["coverage", *SIZE_COLUMNS]].to_dict()
-    truth = case.units.groupby(by)[later].sum()
+    truth = case.units.iloc[record_of(fit).data.rows].groupby(by)[later].sum()
     sums = fit.forecast_regions(years, by, local_growth=True, level=0.9, total=truth.sum())
     row["regions' coverage"] = truth.between(sums["total_lower"], sums["total_upper"]).mean()
     assert np.isclose(sums["total_forecast"].sum(), truth.sum(), rtol=1e-12)

@@ -154,3 +154,33 @@ def test_real_forecasts_beat_the_best_blend_of_rules(data_folder, case):
     assert found["ratio"] < found["CSP-MEX"] < 1
     assert 0.8 < found["coverage"] < 0.985
     assert found["beyond at 50"] == 0
+
+
+def test_data_that_the_equation_made_exactly_are_forecast_without_fault():
+    frame = country(0, 0)
+    frame["t1"] = (
+        sg.simulate(
+            frame,
+            start="t0",
+            values="total",
+            params={"phi": 0.01, "gamma_D": 0.004},
+            times=10,
+            h_m=np.inf,
+        )[10]
+        * 25
+    )
+    future = fit_of(frame, forces="D").forecast(10, total=frame["t1"].sum(), **BEST)
+    assert (future["total_upper"] / future["total_lower"]).between(1, 1.001).all()
+    assert np.corrcoef(future["g_forecast"], np.log(frame["t1"]))[0, 1] < -0.99
+
+
+def test_a_panel_with_gaps_forecasts_every_unit_of_its_last_period():
+    frame = country(0.005, 0.002, dates=4)
+    frame.loc[3, "t0"], frame.loc[4, "t1"], frame.loc[5, "t3"], frame.loc[6, "t2"] = [
+        np.nan
+    ] * 3 + [0]
+    model = sg.PanelSARD(frame, periods={10 * k: f"t{k}" for k in range(4)}, values="total")
+    fit = model.fit("relocation", h_m=np.inf, **H)
+    future = fit.forecast(10, **BEST)
+    assert future.index[future["total_upper"].isna()].tolist() == [5]
+    assert future["total_forecast"][6] == pytest.approx(1.1 * frame["t3"][6], rel=0.15)

@@ -53,14 +53,15 @@ def test_a_regions_interval_lies_between_independent_and_identical_errors(fits, 
     assert known["total_lower"].equals(known["total_upper"])
 
 
-def test_margins_given_totals_equal_those_of_the_dense_covariance():
+@pytest.mark.parametrize("counts", [(3, 5), (5, 3)])
+def test_margins_given_totals_equal_those_of_the_dense_covariance(counts):
     rng, count = np.random.default_rng(0), 60
     shared = side_by_side(
         nearby_sources(rng.uniform(0, 100, (count, 2)), 40, rng.uniform(1, 2, count)),
         rng.normal(size=(count, 2)),
     )
     own, amounts = rng.uniform(0, 1, count), rng.lognormal(0, 2, count)
-    held, summed = (Regions(rng.integers(0, k, count), pd.RangeIndex(k)) for k in (3, 5))
+    held, summed = (Regions(rng.integers(0, k, count), pd.RangeIndex(k)) for k in counts)
     centring = np.eye(count) - held.shares(amounts).toarray()[held.codes]
     covariance = centring @ (np.diag(own**2) + (shared @ shared.T).toarray()) @ centring.T
     margins, shares = Margins(own, shared).given_totals(held, amounts), summed.shares(amounts)

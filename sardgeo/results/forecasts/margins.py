@@ -48,6 +48,8 @@ class Margins:
             units = np.arange(len(amounts))
             overlap = shares @ assemble(np.ones(len(units)), units, held.codes, within.shape[::-1])
             means = within @ self._loadings
+            if len(held.names) >= len(regions.names):
+                return _margins(_row_squares(loadings - overlap @ means), whole)
             together = overlap.multiply(loadings @ means.T).sum(axis=1)
             squares = whole - 2 * together + overlap.multiply(overlap @ (means @ means.T)).sum(1)
         return _margins(squares, whole)
