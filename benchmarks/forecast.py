@@ -88,7 +88,8 @@ def case_scores(case, fit):
     row["regions' coverage"] = truth.between(sums["total_lower"], sums["total_upper"]).mean()
     assert np.isclose(sums["total_forecast"].sum(), truth.sum(), rtol=1e-12)
     seen = np.quantile(record_of(fit).data.observed_growth, [0.001, 0.999])
-    row["beyond at 50"] = (~fit.forecast(50, local_growth=True)["g_forecast"].between(*seen)).sum()
+    growth = fit.forecast(50, local_growth=True)["g_forecast"].iloc[record_of(fit).data.rows]
+    row["beyond at 50"] = (~growth.between(*seen)).sum()
     return row
 
 
