@@ -17,6 +17,12 @@ def numeral(value: float, digits: int = 3) -> str:
     return f"{mantissa}e{int(exponent)}".replace("-", "−")
 
 
+def in_full(value: float, digits: int = 3) -> str:
+    """An amount, such as of people, rounded to `digits` figures and never with a large exponent."""
+    rounded = float(f"{value:.{digits}g}")
+    return fixed(rounded, 0) if 1e6 <= abs(rounded) < math.inf else numeral(rounded, digits)
+
+
 def fixed(value: float, decimals: int) -> str:
     return "" if math.isnan(value) else f"{value:z,.{decimals}f}".replace("-", "−")
 

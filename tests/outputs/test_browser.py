@@ -127,6 +127,8 @@ def test_the_tooltip_stays_on_the_page_and_follows_the_layer(page, awkward):
         page.click("#map", position={"x": share * size["width"], "y": share * size["height"]})
         box = page.locator("#tooltip").bounding_box()
         assert 0 <= box["x"] <= page.viewport_size["width"] - box["width"]
+        pointed = page.locator("#map").bounding_box()["x"] + share * size["width"]
+        assert size["width"] < 400 or not box["x"] < pointed < box["x"] + box["width"]
         assert page.evaluate("tooltip.scrollWidth <= tooltip.clientWidth")
 
 

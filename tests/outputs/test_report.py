@@ -47,6 +47,14 @@ def test_the_true_forces_are_put_in_words_and_ranked_by_what_they_moved(people):
     }
 
 
+def test_a_large_amount_is_written_in_full(part):
+    frame = part.assign(pop_2000=1e4 * part["pop_2000"], pop_2010=1e4 * part["pop_2010"])
+    model = sg.SARD(frame, start="pop_2000", end="pop_2010", tau=10, values="total", forces="D")
+    page = page_of(model.fit("relocation", h_m=np.inf), horizon=5)
+    assert re.search(r"moved? [\d,]+,000,", text_of(page, "answer"))
+    assert not re.search(r"\de\d", text_of(page, "answer") + text_of(page, "forecast"))
+
+
 def test_stars_alone_never_put_a_force_in_words(fits, page):
     sard, answer = fits["SARD"], text_of(page, "answer")
     assert sard.pvalues["gamma_A"] < 0.001
@@ -65,7 +73,7 @@ def test_a_force_against_theory_is_told_as_it_is(part):
     frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.005, len(part)))
     fit = sg.SARD(frame, **DATES, forces="A").fit("relocation", **reach)
     (force,) = findings.movers(Contents(fit, Request()))
-    assert force.headline == "Places near larger towns grew more slowly"
+    assert force.headline == "Places near larger towns grew more slowly, against theory"
     assert (force.verdict, force.is_supported) == ("Not supported", False)
 
 
@@ -73,8 +81,8 @@ def test_failed_checks_read_as_bad_news_and_only_the_checks_judge_the_errors(fit
     failed = [each for each in Contents(fits, Request()).checks if not each.ok]
     answer = text_of(page, "answer")
     assert f"fails {len(failed)} check" in answer
-    assert failed[0].failure in answer
-    assert failed[0].name not in answer
+    assert max(failed, key=lambda each: each.decisive).failure in answer
+    assert not any(each.name in answer for each in failed)
     assert "Moran" not in answer
 
 

@@ -12,7 +12,7 @@ from sardgeo.data.observations import Observations
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.choropleth import PAGE_WIDTH
 from sardgeo.outputs.maps.projection import COLOUR, first_year, observed_totals
-from sardgeo.outputs.numerals import shortest
+from sardgeo.outputs.numerals import in_full, shortest
 
 MOST_HISTORIES = 9
 
@@ -55,7 +55,7 @@ def draw_histories(
         ax.set_title(each.name, loc="left", fontsize=9, color=INK, parse_math=False)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        ax.yaxis.set_major_formatter(lambda value, _: shortest(float(f"{value:.10g}")))
+        ax.yaxis.set_major_formatter(lambda value, _: _tick(value))
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=7, colors=INK)
     figure.supylabel(unit or "Total", fontsize=8, color=INK, parse_math=False)
@@ -63,3 +63,7 @@ def draw_histories(
         figure.supxlabel("Years since the first date", fontsize=8, color=INK)
     keys = figure.axes[0].get_legend_handles_labels()
     figure.legend(*keys, loc="outside upper center", ncols=3, frameon=False, fontsize=8)
+
+
+def _tick(value: float) -> str:
+    return in_full(value, 10) if abs(value) >= 1e6 else shortest(float(f"{value:.10g}"))

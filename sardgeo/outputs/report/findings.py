@@ -7,7 +7,7 @@ from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.forces import FORCES, GROUPS, title_of
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
-from sardgeo.outputs.numerals import fixed, numeral, shortest
+from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
 from sardgeo.outputs.variables import part_title
 from sardgeo.results.base import record_of
 from sardgeo.results.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
@@ -67,8 +67,9 @@ def movers(contents: Contents) -> list[Mover]:
         label, amount, title = term.label, moved[term.label], _subject(fit, term.label)
         size = "moved nothing"
         if amount > 0:
-            quantity = f"{numeral(float(f'{amount:.3g}'))} {contents.unit or ''}".rstrip()
-            size = f"moved {quantity}, or {numeral(100 * amount / whole, 2)}% of the total"
+            verb = "moved" if label not in verdicts or verdicts[label].has_effect else "would move"
+            quantity = f"{in_full(amount)} {contents.unit or ''}".rstrip()
+            size = f"{verb} {quantity}, {numeral(100 * amount / whole, 2)}% of all"
         elif contents.results[f"change_{label}"].isna().all():
             size = "could not be run"
         if (judged := verdicts.get(label)) is None:
@@ -76,7 +77,7 @@ def movers(contents: Contents) -> list[Mover]:
             reason = "It is a control, on which the verdict is silent. See it under Estimates."
         else:
             headline, answer = _claim(fit, judged), judged.verdict
-            reason = judged.reason
+            headline, reason = headline + ", against theory" * judged.is_reversed, judged.reason
         found.append(
             Mover(
                 f"g_{label}",
@@ -93,7 +94,8 @@ def movers(contents: Contents) -> list[Mover]:
 
 def findings(contents: Contents) -> Iterator[Finding]:
     """The few that follow the forces on the first screen."""
-    if failed := [each.headline for each in contents.checks if not each.ok]:
+    gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
+    if failed := [each.headline for each in gravest_first if not each.ok]:
         named, rest = failed[:_MOST_CHECKS_NAMED], len(failed) - _MOST_CHECKS_NAMED
         detail = " ".join(f"{each}." for each in named) + f" And {rest} more." * (rest > 0)
         count = f"{len(failed)} check{'s' * (len(failed) > 1)}"
@@ -107,7 +109,7 @@ def outlook(contents: Contents) -> Iterator[Finding]:
     request, tested = contents.request, contents.track_record
     if (sums := contents.forecasts.sums(None)) is not None:
         last, growth = sums.iloc[-1], contents.results["g_forecast"].dropna()
-        before, after = (numeral(last[name], 4) for name in ("total_end", "total_forecast"))
+        before, after = (in_full(last[name], 4) for name in ("total_end", "total_forecast"))
         unit = f" {contents.unit}" if contents.unit else ""
         how = "The fitted model is carried forward"
         how += ", with each place's own recent growth" * request.local_growth

@@ -246,11 +246,12 @@
     fillTooltip(unit);
     const room = tooltip.parentElement.getBoundingClientRect();
     const own = pane.canvas.getBoundingClientRect();
-    const beside = (middle, size, most) =>
-      Math.max(0, Math.min(middle + size + 20 > most ? middle - size - 20 : middle + 20, most - size));
-    tooltip.style.left = `${beside(own.left - room.left + at[0], tooltip.offsetWidth, room.width)}px`;
-    const above = own.top - room.top;
-    tooltip.style.top = `${above + beside(at[1], tooltip.offsetHeight, room.height - above)}px`;
+    // It may hang over the text beside the map, but never over the place itself.
+    const [x, y] = [own.left + at[0], own.top + at[1]];
+    const fitsRight = x + 20 + tooltip.offsetWidth < document.documentElement.clientWidth;
+    const top = Math.max(own.top, Math.min(y + 20, room.bottom - tooltip.offsetHeight));
+    tooltip.style.left = `${(fitsRight ? x + 20 : x - 20 - tooltip.offsetWidth) - room.left}px`;
+    tooltip.style.top = `${top - room.top}px`;
   }
 
   const middleOf = (pane) => [pane.canvas.clientWidth / 2, pane.canvas.clientHeight / 2];
