@@ -13,7 +13,7 @@ from sardgeo.cli.model import Reach, build_model, check_dates, model_options, pa
 from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.errors import collect_warnings
+from sardgeo.errors import collect_warnings, warn
 
 if TYPE_CHECKING:
     from sardgeo.outputs.contents import Contents
@@ -24,6 +24,7 @@ _FIT_OPTIONS = (
     "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "benchmarks",
 )  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
+_MOST_UNITS_WITH_ALL_RINGS = 200_000
 _NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
 
 
@@ -155,6 +156,11 @@ def command(
         origin = Origin(_command_line(context), _recorded(context), fingerprints(files), notes)
         model = build_model(units, options)
         jobs = jobs or jobs_for(model, options["method"], benchmarks=options["benchmarks"])
+        if len(units) > _MOST_UNITS_WITH_ALL_RINGS and options["max_order"] is None:
+            warn(
+                f"With {len(units):,} units, the ten rings of neighbours that Moran's I and the "
+                "spatial error look at take much time and memory. --max-order 2 saves most of it."
+            )
         request = _request(options, jobs)
         request.check(workspace_of(model, "sardgeo fit").data)
         fits = run_study(

@@ -33,7 +33,10 @@ def test_a_screened_score_is_never_the_best_and_a_third_bandwidth_is_named():
 
 
 def test_a_search_of_one_bandwidth_is_a_single_row():
-    ax = sg.plot_search(pd.DataFrame({"h_a": [5, 10], "h_r": np.nan, "aicc": [3.0, 1]}))
+    ax = sg.plot_search(
+        pd.DataFrame({"h_a": [5, 10], "h_r": np.nan, "aicc": [3.0, 1], "tied": True})
+    )
+    assert {p.get_x(): p.get_linestyle() for p in ax.patches} == {-0.5: "--", 0.5: "solid"}
     assert ax.get_xlabel() == "Reach of aggregation (km)"
     assert {t.get_position(): t.get_text() for t in ax.texts} == {(0, 0): "2.0", (1, 0): "0"}
 

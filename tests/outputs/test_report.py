@@ -10,6 +10,7 @@ import sardgeo as sg
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.record import Origin
 from sardgeo.outputs.report import findings
+from sardgeo.outputs.report.figures import draw_figures
 from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
 
@@ -124,6 +125,14 @@ def test_the_report_says_what_was_done_about_negative_diffusion(part, convention
     page = page_of(model.evaluate({"gamma_D": -1e-4}))
     assert treatment in text_of(page, "checks")
     assert "should not be relied on" in text_of(page, "answer")
+
+
+@pytest.mark.slow
+def test_figures_are_the_same_from_several_processes(part):
+    fit = sg.SARD(part, **DATES, forces="D", name="name").fit("naive")
+    one, two = (draw_figures(Contents(fit, Request(n_jobs=n, horizon=5))) for n in (1, 2))
+    assert one == two
+    assert len(one) == 12
 
 
 def test_a_population_s_benchmark_is_not_named_after_income(part):

@@ -147,7 +147,8 @@ def plot_search(source: Search | Fit | pd.DataFrame, *, ax: Axes | None = None) 
     """Draw how far each choice of bandwidths is from the least AICc.
 
     Only exact fits are coloured. A score from the quick screen is grey and marked "≈". With more
-    than two bandwidths, a cell shows the best choice of the others, and names it.
+    than two bandwidths, a cell shows the best choice of the others, and names it. The best fit is
+    outlined, and those that the data cannot tell from it have dashed outlines.
 
     Parameters
     ----------
@@ -194,9 +195,10 @@ def plot_search(source: Search | Fit | pd.DataFrame, *, ax: Axes | None = None) 
             look |= {"style": "normal" if np.isnan(excess) else "italic", "color": "#666666"}
         rest = [_km(cell[name]) for name in others if not np.isnan(excess)]
         ax.text(x, y, "\n".join([text, *(f"({each})" for each in rest)]), **look)
-        if cell["exact"] and excess == 0:
+        if cell["exact"] and (excess == 0 or cell.get("tied", False)):
+            edge: dict[str, Any] = {"lw": 2} if excess == 0 else {"lw": 1, "ls": "--"}
             corner = (x - 0.5, y - 0.5)
-            ax.add_patch(Rectangle(corner, 1, 1, fill=False, ec=_COLOURS[0], lw=2, clip_on=False))
+            ax.add_patch(Rectangle(corner, 1, 1, fill=False, ec=_COLOURS[0], clip_on=False, **edge))
     ax.imshow(picture, origin="lower", aspect="auto", interpolation="nearest")
     ax.set_xticks(range(len(columns)), map(_km, columns))
     ax.set_yticks(range(len(rows) if up else 0), map(_km, rows if up else []))

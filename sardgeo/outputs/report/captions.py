@@ -38,8 +38,8 @@ CAPTIONS = {
         "History and forecast",
         "Of the first places in the table. Each has its own vertical scale.",
     ),
-    "forecast": ("forecast", "Forecast density", "At each horizon."),
-    "forecast_growth": ("forecast", "Forecast growth", "From the last date to each horizon."),
+    "forecast": ("forecast", "Forecast density", "If the fitted model goes on."),
+    "forecast_growth": ("forecast", "Forecast growth", "From the last date on."),
     "placebo": (
         "checks",
         "The placebo",
@@ -49,7 +49,8 @@ CAPTIONS = {
     "search": (
         "checks",
         "The search for the reaches",
-        "The best fit is outlined, and a dash marks one that failed. Only the coloured cells were "
+        "The best fit is outlined, and those that the data cannot tell from it have dashed "
+        "outlines. A dash marks a fit that failed. Only the coloured cells were "
         "fitted in full, so only they can be ranked.",
     ),
     "correlogram": (

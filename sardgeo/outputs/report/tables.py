@@ -112,7 +112,7 @@ def _backtest(contents: Contents) -> Iterator[Table]:
     )
     for years, table in tested.table.groupby("years"):
         names = [
-            contents.labels.get(model, model) + ", with local growth" * bool(local)
+            capitalised(contents.labels.get(model, model)) + ", with local growth" * bool(local)
             for model, local in zip(table["model"], table["local_growth"], strict=True)
         ]
         columns = {
