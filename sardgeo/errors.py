@@ -14,11 +14,37 @@ _collectors: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("collec
 
 
 class SardError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """The input cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> try:
+    ...     sg.load_example("atlantis")
+    ... except sg.SardError as error:
+    ...     print(error)
+    name='atlantis' is not known. Choose from sample, italy.
+    """
 
 
 class SardWarning(UserWarning):
-    """The work went on, but the result should be read with this in mind."""
+    """The work went on, but the result should be read with this warning in mind.
+
+    A fit keeps the warnings that were raised while it was made in its `notes`.
+
+    Examples
+    --------
+    Stop at the first warning, as if it were an error:
+
+    >>> import warnings
+    >>> import sardgeo as sg
+    >>> towns = sg.load_example()
+    >>> towns.loc[0, "inc_2020"] = None
+    >>> with warnings.catch_warnings(action="error", category=sg.SardWarning):
+    ...     sg.SARD(towns, start="inc_2010", end="inc_2020", tau=10, values="total")
+    Traceback (most recent call last):
+    sardgeo.errors.SardWarning: ...
+    """
 
 
 def warn(message: str) -> None:
@@ -46,7 +72,7 @@ def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
 
 
 def name_units(ids: Iterable[object], shown: int = 5) -> str:
-    """'7 units (a, b, c, d, e and 2 more)'."""
+    """Count units and name the first few, as in '7 units (a, b, c, d, e and 2 more)'."""
     names = [str(unit) for unit in ids]
     rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
     noun = "unit" if len(names) == 1 else "units"

@@ -52,7 +52,7 @@ def load_study(folder: str | PathLike[str]) -> Mapping[str, Results[Record]]:
     Parameters
     ----------
     folder
-        The study's folder.
+        The folder that the command was given as `--out`.
 
     Returns
     -------

@@ -35,17 +35,17 @@ class Model:
 
     @property
     def nobs(self) -> int:
-        """How many units there are, each counted once for every period that it is seen in."""
+        """The number of observations: each unit counts once for every period that it is in."""
         return len(self._data.units)
 
     @property
     def excluded(self) -> pd.Series:
-        """Why each unit that is left out is left out."""
+        """The units that are left out, each with the reason."""
         return self._data.excluded.copy()
 
     @cached_property
     def rings(self) -> tuple[Graph, ...]:
-        """W_1, W_2, …: the units reached in exactly so many steps from neighbour to neighbour."""
+        """The neighbours of each order: W_q links the units that are exactly q steps apart."""
         data = self._data
         rings = data.space.rings(data.options.max_order)
         return tuple(to_graph(ring, data.rows, data.ids) for ring in rings)
@@ -65,37 +65,54 @@ class Model:
         logdet: str = "auto",
         **bandwidths: Distances,
     ) -> SARDResults:
-        """Estimate the model. An option left as None takes the method's own default.
+        """Estimate the model. An option that is left as None takes the method's own default.
 
         Parameters
         ----------
         method
-            One of the paper's "naive", "ols", "iv", "ml-white" and "ml"; "trajectory", which fits
-            the paper's equation itself; or "relocation", which suits real data best.
+            "relocation" suits real data best. "trajectory" fits the paper's equation, run from
+            one date to the next. "naive", "ols", "iv", "ml-white" and "ml" are the paper's
+            regressions, which approximate that equation.
         h_a, h_r
-            The reach of aggregation and of repulsion, in km. A list is searched by AICc, and so is
-            a grid that suits the units if one is left out.
+            The bandwidths: how far aggregation and repulsion reach, in km. Give a list to choose
+            among its values by AICc. If you leave one out, values that suit the size of the units
+            are searched.
         h_m
-            Likewise, the reach of moves in "relocation". `numpy.inf` means anywhere.
-        scheme
-            "gfd" for finite differences, or "volumes" for fluxes across shared borders.
-        variance
-            "constant", or "power" for an error variance that is a power of the level or size.
-        cov_type
-            "classical"; "robust" to unequal variance; "conley", to spatial correlation too, as a
-            jackknife over discs; "bartlett" for the textbook's Conley errors; or "cluster".
+            How far moves reach in "relocation", in km, or "anywhere" (`numpy.inf`). It is
+            searched in the same way.
+        scheme : {"gfd", "volumes"}, optional
+            Whether the paper's equation uses generalised finite differences, or fluxes across
+            shared borders.
+        variance : {"constant", "power"}, optional
+            Whether the errors have one variance, or one that is a power of the unit's level or
+            size.
+        cov_type : {"classical", "robust", "conley", "bartlett", "cluster"}, optional
+            The kind of standard errors. "robust" allows for unequal variances. "conley" also
+            allows for spatial correlation, by a jackknife over discs, and "bartlett" is the
+            textbook's form of Conley's errors. "cluster" allows for correlation within groups.
         conley_km
-            How far "conley" and "bartlett" let errors be correlated.
+            The distance within which "conley" and "bartlett" let errors be correlated.
         cluster
-            The column by which "cluster" groups the errors.
-        logdet
-            "exact", "stochastic", or "auto" to factorise wherever that is affordable.
+            The column of the groups for "cluster".
+        logdet : {"auto", "exact", "stochastic"}
+            How the likelihood's log-determinant is found. "auto" is exact where that is
+            affordable.
         **bandwidths
-            Those of any force that has been added to the package.
+            The bandwidths of any force that has been added to the package.
 
         Returns
         -------
         SARDResults
+            The fit. The model itself does not change, and can be fitted again in another way.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> model = sg.SARD(sg.load_example(), start="pop_2000", end="pop_2020", tau=20,
+        ...                 values="total", topography="alt_km", covariates="january_c")
+        >>> fit = model.fit("relocation", h_a=[6, 12], h_r=42, h_m="anywhere")
+        >>> print(fit.h_a, fit.params["gamma_A"].round(3))
+        12.0 -0.009
         """
         with collect_warnings() as notes:
             spec = specify(
@@ -130,11 +147,35 @@ class Model:
         logdet: str = "auto",
         **bandwidths: float,
     ) -> SARDResults:
-        """A result from given coefficients, with no standard errors. Absent ones are zero.
+        """Make a result from coefficients that you give, such as those printed in a paper.
 
-        They are read as the `params` of that `method`: by default a regression with the lags
-        and λ that they name, or with `h_m` the relocation equation. Give method="trajectory" for
-        the parameters of the paper's equation. Fixed effects are fitted to what they leave.
+        Parameters
+        ----------
+        params
+            The coefficients, named like the `params` of a fit by that `method`. Those that you
+            leave out are zero. Fixed effects are fitted to the growth that is left over.
+        h_a, h_r, h_m
+            The bandwidths, in km.
+        method
+            By default this is "relocation" if you give `h_m`, and otherwise the regression that
+            has the lags and the λ that `params` names. Give "trajectory" if they are the
+            parameters of the paper's equation.
+        scheme, variance, logdet, **bandwidths
+            As in `fit`.
+
+        Returns
+        -------
+        SARDResults
+            A result that can be mapped and run forward, but has no standard errors.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> model = sg.SARD(sg.load_example(), start="pop_2000", end="pop_2020", tau=20,
+        ...                 values="total", forces="")
+        >>> given = model.evaluate({"phi": 0.005}, method="relocation")
+        >>> print(given.to_frame()["g_fit"].mean().round(6))
+        0.005
         """
         values = named_values("params", params)
         given = {"h_a": h_a, "h_r": h_r, "h_m": h_m, **bandwidths}

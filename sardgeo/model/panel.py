@@ -14,15 +14,35 @@ from sardgeo.validation import finite_number
 
 
 class PanelSARD(Model):
-    """SARD with a period between each date and the next. Other arguments are those of `SARD`.
+    """A model of growth over three or more dates, with a period between each date and the next.
+
+    The equations are those of `SARD`. A unit that lacks a date drops out of the periods that
+    begin or end at it, and stays in the others.
 
     Parameters
     ----------
+    gdf
+        The units: polygons in any CRS, or points with an `area`. They are copied, never changed.
     periods
-        Each date, in years, and its column: {2008: "inc_2008", …}. They may be unevenly spaced.
-    effects
-        Whether α differs by "time", by "unit", or by "both". Unit effects bias φ in a short
-        panel; from five dates on, a split-panel jackknife corrects that.
+        The column for each date, in years, as in `{2008: "inc_2008", 2013: "inc_2013", ...}`.
+        The dates may be unevenly spaced.
+    values : {"total", "density"}
+        Whether the columns hold each unit's total or an amount per km².
+    effects : {"time", "unit", "both"}
+        Whether each period, each unit or both get an intercept of their own. Unit effects bias φ
+        in a short panel; with five dates or more, a split-panel jackknife corrects that.
+    topography, covariates, fixed_effects, id, name, area
+        Columns of `gdf`, as in `SARD`.
+    conventions, forces, contiguity, max_order, star_size
+        As in `SARD`.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> dates = {2000: "pop_2000", 2010: "pop_2010", 2020: "pop_2020"}
+    >>> panel = sg.PanelSARD(sg.load_example(), periods=dates, values="total")
+    >>> panel.nobs
+    2400
     """
 
     def __init__(

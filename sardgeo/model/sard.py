@@ -13,40 +13,85 @@ from sardgeo.validation import positive_number
 
 
 class SARD(Model):
-    """Growth as topography, aggregation, repulsion and diffusion.
+    """A model of how a quantity, such as income or people, grew on a map between two dates.
+
+    The model checks the data and holds the geometry. Call `fit` to estimate it.
 
     Parameters
     ----------
     gdf
-        Polygons in any CRS, or points with an `area`. It is copied and never changed.
+        The units: polygons in any CRS, or points with an `area`. They are copied, never changed.
     start, end
-        The columns of the quantity at the two dates.
+        The columns that hold the quantity at the first and the last date.
     tau
-        The years between them.
-    values
-        "total" if the columns are totals, to be divided by area; else "density", per km².
+        The number of years between the two dates.
+    values : {"total", "density"}
+        Whether the columns hold each unit's total, which is then divided by its area, or an
+        amount per km².
     topography
-        A column, or a list of them, of surfaces that the quantity may flow down.
+        The column of a surface, such as height, that the quantity may flow down, or a list of
+        such columns.
     covariates
-        A column, or a list of them, that add to the growth rate. Each gets a `beta[column]`.
+        A column, or a list of columns, that add to the growth rate. Each gets a coefficient
+        `beta[column]`.
     fixed_effects
-        A column of groups, such as states, each of which gets a growth rate of its own.
+        A column of groups, such as states. Each group gets a growth rate of its own.
     id
-        The column of unique codes for the units; else the index.
+        The column of the units' unique codes. By default the index is used.
     name
-        The column that names units in warnings, checks and maps.
+        The column that names the units in warnings, checks and maps.
     area
-        A column in km²; else the polygons' true area.
-    conventions
-        "metric", or "paper" to do as the authors' code does.
+        A column of areas in km². By default the polygons' true areas are used.
+    conventions : {"metric", "paper"}
+        "metric" works in km. "paper" does as the authors' code does, to replicate their results.
     forces
-        Which to include, such as "AD", or "" for none; else all that the method has.
+        The letters of the forces to include, such as "AD", or "" for none. By default a fit has
+        all the forces of its method.
     contiguity
-        Your own neighbours, matched by id; else queen contiguity.
+        Your own neighbours, matched by id. By default, units that touch are neighbours. This
+        sets the `rings`, and not the borders that the quantity crosses.
     max_order
-        How many rings of neighbours the spatial error and the local Moran look at.
+        How many rings of neighbours the spatial error and the local Moran's I take in.
     star_size
         How many neighbours a finite difference uses.
+
+    See Also
+    --------
+    PanelSARD : The same model over three or more dates.
+
+    Notes
+    -----
+    In the equation of Fiaschi, Parenti and Ricci, the density y changes as::
+
+        ∂y/∂t = α + φ y                  common growth
+              + γ_S div(y ∇s)            S: flow down the topography s
+              + γ_A div(y ∇(K_A ∗ y))    A: aggregation, if γ_A < 0
+              + γ_R div(y ∇(K_R ∗ y))    R: repulsion, if γ_R > 0
+              + γ_D ∇²y                  D: diffusion
+
+    K_A ∗ y and K_R ∗ y are weighted means of the density within the distances `h_a` and `h_r`.
+
+    The method "relocation" is sardgeo's own extension, and suits real maps better. Each place has
+    a cost c, and the quantity moves to cheaper places within the distance `h_m`::
+
+        c = γ_S s + γ_A ln(K_A ∗ y) + γ_R ln(K_R ∗ y) + γ_D ln y + γ_C ln(1 + y / y*)
+
+    The last term is crowding, where y* is the density at which the typical person lives. If moves
+    reach anywhere, a place grows at the rate φ + (x − x̄)·β + c̄ − c. Here x holds the covariates,
+    and a bar marks a mean that is weighted by the quantity.
+
+    References
+    ----------
+    Davide Fiaschi, Angela Parenti and Cristiano Ricci (2024). The spatial evolution of economic
+    activities: from theory to estimation. https://arxiv.org/abs/2407.14267
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> towns = sg.load_example()
+    >>> sg.SARD(towns, start="pop_2000", end="pop_2020", tau=20, values="total", id="code",
+    ...         topography="alt_km", covariates="january_c", fixed_effects="region")
+    <SARD: 1,200 units over 20 years>
     """
 
     def __init__(

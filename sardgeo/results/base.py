@@ -42,7 +42,7 @@ class Results(ABC, Generic[Kind]):
 
     @property
     def label(self) -> str:
-        """Its title in tables."""
+        """The title of the method or benchmark in tables."""
         return self._record.label
 
     @property
@@ -77,30 +77,70 @@ class Results(ABC, Generic[Kind]):
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each coefficient over its standard error."""
+        """Each coefficient divided by its standard error."""
         return self._record.tvalues
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, of the hypothesis that each coefficient is zero."""
+        """The two-sided p-value of the hypothesis that each coefficient is zero."""
         return self._record.pvalues
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `lower` and `upper` limits of 1 − alpha intervals."""
+        """The confidence intervals of the coefficients.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `lower` and `upper` limit of each coefficient.
+        """
         return self._record.conf_int(share("alpha", alpha))
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients."""
+        """The covariance matrix of the coefficients.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row and a column for each coefficient.
+        """
         fit = self._record
         return pd.DataFrame(fit.covariance.matrix.copy(), fit.names, fit.names)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """A row for each coefficient: `estimate`, `std_error`, `t`, `p_value`, `lower`, `upper`."""
+        """The coefficients and their uncertainty, as one table.
+
+        Parameters
+        ----------
+        alpha
+            One minus the level of the intervals: 0.05 gives 95%.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient, with its `estimate`, `std_error`, `t` and `p_value`, and
+            the `lower` and `upper` limits of its interval.
+        """
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         return pd.concat(columns, axis=1).rename_axis("parameter")
 
     def wald_test(self, names: str | Iterable[str]) -> WaldTest:
-        """Test that the named coefficients are all zero. Gives a `statistic` and a `pvalue`."""
+        """Test the hypothesis that several coefficients are all zero.
+
+        Parameters
+        ----------
+        names
+            The coefficients, such as `["gamma_A", "gamma_R"]`.
+
+        Returns
+        -------
+        WaldTest
+            The `statistic`, its `pvalue`, and `df`, the number of coefficients tested.
+        """
         return wald_test(self._record, names)
 
     @property
@@ -115,7 +155,7 @@ class Results(ABC, Generic[Kind]):
 
     @property
     def aicc(self) -> float:
-        """Akaike's criterion for small samples. It counts no bandwidth or cut-off."""
+        """Akaike's criterion for small samples; lower is better. It counts no bandwidth."""
         return self._record.aicc
 
     @property
@@ -125,7 +165,7 @@ class Results(ABC, Generic[Kind]):
 
     @property
     def prsquared(self) -> float:
-        """Cox and Snell's, against a constant alone under the same model of the errors."""
+        """Cox and Snell's pseudo-R², against a constant under the same model of the errors."""
         return self._record.prsquared
 
     @property
@@ -160,7 +200,7 @@ class Results(ABC, Generic[Kind]):
 
     @property
     def resid(self) -> pd.Series:
-        """The observed less the fitted change of density a year."""
+        """The observed minus the fitted change of density a year."""
         return self._record.data.series("resid", self._record.resid)
 
     @property
@@ -195,7 +235,14 @@ class Results(ABC, Generic[Kind]):
         return self._record.options
 
     def by_period(self) -> pd.DataFrame:
-        """A row for each unit and period, indexed by the unit's id and the period's last date."""
+        """The changes and residuals of every period of a panel.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `y_start`, `y_end`, `dy`, `fitted`, `resid` and `innovations`, indexed by the unit's id
+            and the period's last date.
+        """
         fit, data = self._record, self._record.data
         rows, labels = data.rows[data.units], data.stack("date")
         index = pd.MultiIndex.from_arrays([data.ids[rows], labels], names=["unit", "period"])
@@ -207,16 +254,43 @@ class Results(ABC, Generic[Kind]):
     def correlogram(
         self, orders: int = 10, *, permutations: int = 999, seed: int | None = 0
     ) -> pd.DataFrame:
-        """Moran's I of the innovations among neighbours of each order, with a 95% band.
+        """Measure how alike the errors of neighbours are, by Moran's I.
 
-        Innovations are first divided by their modelled scale. A panel's are its last period's.
+        The errors are the innovations, divided by their modelled scale. In a panel they are
+        those of the last period.
+
+        Parameters
+        ----------
+        orders
+            How many rings of neighbours to look at. The units of ring 2 are two steps away.
+        permutations
+            How many shuffles of the errors make the band and the p-value.
+        seed
+            The seed of the shuffles.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each order, with Moran's I and its `p_value`. Without spatial correlation, I
+            lies between `lower` and `upper` 95% of the time.
         """
         fit = self._record
         rings = fit.data.space.rings(whole_number("orders", orders, least=1))
         return moran.correlogram(fit.standardised, rings, permutations=permutations, seed=seed)
 
     def local_moran(self, orders: int | None = None) -> pd.DataFrame:
-        """Each unit's share of the correlogram, as columns `moran_1`, `moran_2`, …"""
+        """Each unit's share of the correlogram.
+
+        Parameters
+        ----------
+        orders
+            How many rings of neighbours to look at. By default it is the model's `max_order`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each unit, with the columns `moran_1`, `moran_2` and so on.
+        """
         data = self._record.data
         orders = data.options.max_order if orders is None else orders
         rings = data.space.rings(whole_number("orders", orders, least=1))
@@ -226,10 +300,26 @@ class Results(ABC, Generic[Kind]):
     def bootstrap(
         self, draws: int, *, seed: int | None = 0, block_km: float | None = None, n_jobs: int = 1
     ) -> pd.DataFrame:
-        """The coefficients, a row for each resampling of the units with their regressors and lags.
+        """Resample the units, with their regressors and lags, and estimate again.
 
-        With `block_km`, squares of that many km are resampled whole, which allows for spatial
-        correlation. Least squares is refitted; a likelihood takes one Newton step.
+        Least squares is refitted on each draw. A likelihood takes one Newton step from its
+        estimate.
+
+        Parameters
+        ----------
+        draws
+            How many times to resample.
+        seed
+            The seed of the random numbers.
+        block_km
+            Resample whole squares with sides of this length, which allows for spatial correlation.
+        n_jobs
+            The number of worker processes, or -1 for one on every core.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw, and a column for each coefficient.
         """
         fit = self._record
         fit.require_estimated("bootstrap")
@@ -237,28 +327,50 @@ class Results(ABC, Generic[Kind]):
         return pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), fit.names)
 
     def summary(self) -> Summary:
-        """Text, which a notebook shows as HTML."""
+        """Describe the fit on one page, with its coefficients, checks and warnings.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as HTML.
+        """
         return summarise(self._record)
 
     def diagnostics(self) -> pd.DataFrame:
-        """A row for each `check` of the fit: whether it is `ok`, and the `finding` in words.
+        """Run the checks that say when a fit should not be believed.
 
-        A check that the method cannot fail is `ok`, and False under `applies`.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `check`, with whether it is `ok` and the `finding` in words. A check
+            that the method cannot fail is `ok`, and is False under `applies`.
         """
         rows = [(c.name, bool(c.ok), c.finding, c.applies) for c in all_checks(self._record)]
         return pd.DataFrame(rows, columns=["check", "ok", "finding", "applies"])
 
     def influential_units(self) -> pd.DataFrame:
-        """For each coefficient, the few `units` that push it most, and the fit without them.
+        """Find the few units that push each coefficient most, and fit again without them.
 
-        They still count as their neighbours' neighbours. The refit is exact for `naive` and
-        `ols` with constant variance, and otherwise one Newton step.
+        They still count as their neighbours' neighbours. The refit is exact for "naive" and "ols"
+        with constant variance, and is otherwise one Newton step.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient, with those `units` and all the coefficients without them.
         """
         self._record.require_estimated("influential_units")
         return influential_units(self._record)
 
     def to_frame(self) -> GeoDataFrame:
-        """Every row and column of the input, and each unit's results."""
+        """The input with each unit's results beside it, ready to be mapped or saved.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            Every row and column of the input, and the columns that the manual's reference lists,
+            such as the densities `y_start` and `y_end` and the residual `resid`.
+        """
         data = self._record.data
         start, end = data.first_and_last
         change, resid = data.reported(data.stack("change")), data.reported(self._record.resid)

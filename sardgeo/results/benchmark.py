@@ -12,7 +12,18 @@ from sardgeo.results.forecasts.regions import Total
 
 
 class BenchmarkResults(Results[BenchmarkRecord]):
-    """A fit of a standard model, as `fit_benchmarks` gives it."""
+    """A fit of a standard model, as `fit_benchmarks` returns it.
+
+    It has most members of `SARDResults`, but no forces and no contributions.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="pop_2010", end="pop_2020", tau=10, values="total")
+    >>> fit = sg.fit_benchmarks(model, which="slx", cutoffs=10, engine="sparse")["slx"]
+    >>> fit.cutoff, list(fit.params.index)
+    (10.0, ['alpha', 'phi', 'theta_y'])
+    """
 
     @property
     def engine(self) -> str:
@@ -35,14 +46,33 @@ class BenchmarkResults(Results[BenchmarkRecord]):
     def forecast(
         self, years: float, *, total: Total | None = None, by: Hashable | None = None
     ) -> GeoDataFrame:
-        """The input with a forecast made by repeating the regression.
+        """Forecast every unit, by repeating the regression from the last date.
 
-        The arguments and columns are those of `SARDResults.forecast`, without intervals.
+        Parameters
+        ----------
+        years, total, by
+            As in `SARDResults.forecast`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The input with the columns of `SARDResults.forecast`, but no intervals.
         """
         return make_forecast(self._record, years).by_unit(total, by)
 
     def forecast_regions(
         self, years: float, by: Hashable, *, total: Total | None = None
     ) -> pd.DataFrame:
-        """The forecast added up by region, as in `SARDResults.forecast_regions`."""
+        """Add up the forecast by region.
+
+        Parameters
+        ----------
+        years, by, total
+            As in `SARDResults.forecast_regions`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `SARDResults.forecast_regions`, but no intervals.
+        """
         return make_forecast(self._record, years).by_region(total, by)

@@ -19,7 +19,24 @@ from sardgeo.validation import share, whole_number
 
 
 class SARDResults(ForecastingResults):
-    """A fit of SARD, as `model.fit` gives it. It is immutable and can be pickled."""
+    """A fit of SARD, as `SARD.fit` returns it. It is immutable, and can be pickled.
+
+    Values by unit have the index of the input, and are NaN for units that were left out. In a
+    panel they are each unit's mean over its periods.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="pop_2000", end="pop_2020", tau=20,
+    ...                 values="total", topography="alt_km", covariates="january_c")
+    >>> fit = model.fit("relocation", h_a=12, h_r=42, h_m="anywhere")
+    >>> print(fit.tidy().loc["gamma_A", "estimate"].round(3))
+    -0.009
+    >>> fit.wald_test(["gamma_A", "gamma_R"]).pvalue < 0.001
+    True
+    >>> list(fit.decompose(by="region").filter(like="g_"))
+    ['g_obs', 'g_fit', 'g_S', 'g_A', 'g_R', 'g_D', 'g_C', 'g_X[january_c]']
+    """
 
     @property
     def forces(self) -> tuple[str, ...]:
@@ -77,7 +94,7 @@ class SARDResults(ForecastingResults):
 
     @property
     def error_weights(self) -> Graph | None:
-        """W_ε, for `method="ml"`."""
+        """The weights of the spatial error, W_ε. Only the method "ml" has them."""
         rings, data = self._record.estimate.rings, self._record.data
         return None if rings is None else to_graph(rings.weights, data.rows, data.ids)
 
@@ -101,7 +118,7 @@ class SARDResults(ForecastingResults):
         -------
         pandas.DataFrame
             A row for each force's coefficient: its `estimate` and `t`; the two-sided `p_value`
-            from the rank of |t| among the draws; the draws' `median_abs_t` and their 95th
+            from the rank of `|t|` among the draws; the draws' `median_abs_t` and their 95th
             percentile, `critical_abs_t`; the `share_significant` of them at 5% by the method's own
             test; and how many `draws` converged.
 
@@ -149,20 +166,29 @@ class SARDResults(ForecastingResults):
         by: Hashable | None = None,
         amounts: bool = False,
     ) -> pd.DataFrame:
-        """Yearly log growth, observed and fitted, and what is lost of it without each term.
+        """Split each unit's growth into the contributions of the forces and covariates.
+
+        A contribution is the fitted yearly log growth minus the growth without that term.
 
         Parameters
         ----------
         level
-            Such as 0.95, to add `g_A_lower`, `g_A_upper` and so on, from the uncertainty of the
-            coefficients.
+            A confidence level, such as 0.95. It adds `g_A_lower`, `g_A_upper` and so on, from the
+            uncertainty of the coefficients.
         units, largest
-            Keep the units with the listed ids, or so many of the largest. Both index by id.
+            Keep only the units with the listed ids, or only so many of the largest. The table is
+            then indexed by id.
         by
-            A column, whose groups' totals are decomposed.
+            A column of groups, such as regions. The growth of each group's total is then split.
         amounts
-            Add `change_obs`, `change_fit`, `change_A` and so on: the same in the quantity's own
-            units, such as people, over the whole time observed.
+            Whether to add `change_obs`, `change_fit`, `change_A` and so on. They give the same in
+            the quantity's own units, such as people, over the whole time observed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each unit or group, with the observed growth `g_obs`, the fitted growth
+            `g_fit`, and the contributions `g_S`, `g_A` and so on.
         """
         fit, data, columns = self._record, self._record.data, self._record.growth
         if sum(each is not None for each in (units, largest, by)) > 1 or (by and level):
@@ -182,9 +208,14 @@ class SARDResults(ForecastingResults):
         return table.set_axis(data.ids).iloc[self._rows_of(units, largest)]
 
     def convergence(self) -> pd.DataFrame:
-        """Each growth rate's mean at each log initial density, with a 95% band.
+        """How growth and each contribution vary with the starting density.
 
         Where a force's curve falls, it favours thin places over dense ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each `force`, its mean at each log starting density, with a 95% band.
         """
         data = self._record.data
         first = data.periods[0]

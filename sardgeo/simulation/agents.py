@@ -22,11 +22,17 @@ _BYTES_PER_AGENT = 100
 
 @dataclass(frozen=True)
 class AgentRun:
-    """Snapshots of the agents.
+    """The result of `simulate_agents`.
 
-    `positions` has shape (times, agents, 2): x along the columns and y along the rows, from the
-    outer corner of cell [0, 0]. `densities` is their histogram, shaped and scaled like the
-    result of `simulate_grid`.
+    Attributes
+    ----------
+    times
+        The time of each snapshot.
+    positions
+        An array of the shape (times, agents, 2). x runs along the columns and y along the rows,
+        from the outer corner of the cell [0, 0].
+    densities
+        The agents' density in each cell, shaped and scaled like the result of `simulate_grid`.
     """
 
     times: Field
@@ -49,15 +55,51 @@ def simulate_agents(
     seed: int = 0,
     max_step: float | None = None,
 ) -> AgentRun:
-    """Follow agents who obey dX = −∇(γ_S s + γ_A K_A∗y + γ_R K_R∗y) dt + √(2 γ_D) dB.
+    """Follow the single agents whose density obeys the paper's equation.
 
-    They are drawn from the density `start` and carry equal shares of its mass, which grow at the
-    rate `phi`; y is their own density. They bounce off walls and coasts. As their number grows,
-    y approaches the result of `simulate_grid`, whose other arguments these are.
+    Each agent drifts downhill, towards near neighbours and away from crowds, and also walks at
+    random. The more agents there are, the nearer their density comes to that of `simulate_grid`.
 
-    Agents feel each other through the grid, so a step costs in proportion to their number, and
-    the pull includes the kernel's jump at its rim. Steps are Euler–Maruyama's, at least 100 and
-    no longer than `max_step`: an agent drifts at most half a cell and strays about one.
+    Parameters
+    ----------
+    start
+        The density in each cell at time 0. The agents are drawn from it, and each carries an
+        equal share of its total.
+    agents
+        The number of agents.
+    params
+        The parameters, named like a fit's `structural`. No agent is born or lost, so `alpha` must
+        be zero, and `phi` is the rate at which each agent's share grows.
+    times, cell_size, h_a, h_r, topography, boundary, mask
+        As in `simulate_grid`. Agents bounce off walls and coasts.
+    seed
+        The seed of the random numbers.
+    max_step
+        The longest step in time. There are always at least 100 steps, in each of which an agent
+        drifts at most half a cell and strays about one.
+
+    Returns
+    -------
+    AgentRun
+        The agents' `positions` and their `densities` at each of the `times`.
+
+    Notes
+    -----
+    With y their own density and B a Brownian motion, the agents obey::
+
+        dX = −∇(γ_S s + γ_A K_A ∗ y + γ_R K_R ∗ y) dt + √(2 γ_D) dB
+
+    This is solved by the Euler–Maruyama method. Agents feel each other through the grid, so the
+    cost is proportional to their number, and the drift includes the kernel's jump at its rim.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sardgeo as sg
+    >>> run = sg.simulate_agents(np.ones((20, 30)), agents=500, params={"gamma_D": 1},
+    ...                          times=[1, 2], cell_size=1)
+    >>> run.positions.shape, run.densities.shape
+    ((2, 500, 2), (2, 20, 30))
     """
     stops = check_times(times)
     agents = whole_number("agents", agents, least=1)

@@ -36,35 +36,55 @@ def simulate_grid(
     mask: ArrayLike | None = None,
     tolerance: float = 1e-4,
 ) -> Field:
-    """Run the equation forward on a grid, and return densities of shape (times, rows, columns).
+    """Run the equation forward on a grid of square cells.
 
-    The forces conserve mass to rounding, densities stay non-negative, and the error is of
-    second order in space and time.
+    The forces conserve the total to rounding, densities stay at or above zero, and the error is
+    of second order in space and time.
 
     Parameters
     ----------
     start
-        The mean density in each cell at time 0.
+        The mean density in each cell at time 0, as an array of rows and columns.
     params
-        Named like a fit's `structural`; absent ones are zero. `alpha` may be a number, an array
-        like `start`, or a function of time that returns either.
+        The parameters, named like a fit's `structural`. Those that you leave out are zero.
+        `alpha` may be a number, an array like `start`, or a function of time that returns either.
     times
-        When to take snapshots, counted from the start.
+        The times at which to report the densities, counted from the start.
     cell_size, h_a, h_r
-        A cell's side and the bandwidths, in the parameters' unit of length (km for a fit's).
+        A cell's side and the two bandwidths, in the parameters' unit of length, which is km for
+        those of a fit.
     h_m
-        The reach of moves, or `numpy.inf` for anywhere. With it the equation is that of relocation.
-    covariates
-        Arrays like `start` by name, which add to the growth rate with coefficients `beta[name]`.
+        How far moves reach, or `numpy.inf` for anywhere. Give it to run the relocation equation.
     topography
-        An array like `start`, or several by name, with coefficients `gamma_S[name]`.
-    boundary
-        "walls", which nothing crosses, or "torus", where opposite edges meet.
+        An array like `start`, or a mapping of names to such arrays, whose coefficients are then
+        `gamma_S[name]`.
+    covariates
+        A mapping of names to arrays like `start`. Each adds to the growth rate, with the
+        coefficient `beta[name]`.
+    boundary : {"walls", "torus"}
+        Whether nothing crosses the edges, or opposite edges meet.
     mask
-        True on land. The coast is a wall; other cells are ignored and come back as NaN.
+        An array that is True on land. The coast is then a wall, and other cells come back as NaN.
     tolerance
-        The relative error allowed to a first-order step, which sets the step's length. The
-        step taken is of second order and far more exact.
+        The relative error allowed to a step of first order, which sets the length of the steps.
+        The step that is taken is of second order, and far more exact.
+
+    Returns
+    -------
+    numpy.ndarray
+        The densities, with the shape (times, rows, columns).
+
+    Examples
+    --------
+    A peak spreads out, and the total stays as it was:
+
+    >>> import numpy as np
+    >>> import sardgeo as sg
+    >>> start = np.ones((20, 20))
+    >>> start[8:12, 8:12] = 5
+    >>> (end,) = sg.simulate_grid(start, params={"gamma_D": 1}, times=[4], cell_size=1)
+    >>> print(end.max().round(), end.sum().round(6), start.sum())
+    2.0 464.0 464.0
     """
     stops = check_times(times)
     tolerance = positive_number("tolerance", tolerance)

@@ -36,13 +36,52 @@ def simulate(
     area: Hashable | None = None,
     **bandwidths: float,
 ) -> pd.DataFrame:
-    """Densities, with a row for each unit and a column for each of the times.
+    """Run the equation forward on your own units, with parameters that you give.
 
-    Mass moves across shared borders, and never across the coast. With `h_m`, in km or `numpy.inf`,
-    it moves by relocation instead. `params` is named like a fit's `structural`, in km and years,
-    and absent ones are zero. A `beta[column]` makes that column a covariate. Its `alpha` may be a
-    number, a column's name, a Series on the frame's index, or a function of time that gives one of
-    those. Other arguments are those of `SARD`. A unit with a missing value takes no part.
+    In the paper's equation the quantity moves across shared borders, and never across the coast.
+    Give `h_m` to run the relocation equation instead. `SARD` describes both.
+
+    Parameters
+    ----------
+    gdf
+        The units: polygons in any CRS, or points with an `area`.
+    start
+        The column that holds the quantity at time 0.
+    values : {"total", "density"}
+        Whether that column holds each unit's total or an amount per km².
+    params
+        The parameters, in km and years, named like a fit's `structural`. Those that you leave out
+        are zero. A `beta[column]` makes that column a covariate. `alpha` may be a number, a
+        column's name, a Series on the index of `gdf`, or a function of time that returns one of
+        those.
+    times
+        The times at which to report the densities, in years from the start.
+    h_a, h_r
+        How far aggregation and repulsion reach, in km.
+    h_m
+        How far moves reach, in km, or `numpy.inf` for anywhere.
+    topography
+        The column of a surface that the quantity flows down, or a list of such columns.
+    area
+        A column of areas in km². By default the polygons' true areas are used.
+    **bandwidths
+        The bandwidths of any force that has been added to the package.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Densities per km², whatever `values` says, with a row for each unit and a column for each
+        time. A unit with a missing value takes no part, and its row is empty.
+
+    Examples
+    --------
+    Diffusion lowers the highest density:
+
+    >>> import sardgeo as sg
+    >>> densities = sg.simulate(sg.load_example(), start="inc_2020", values="total",
+    ...                         params={"gamma_D": 0.3}, times=[0, 10])
+    >>> print(densities[10].max() < densities[0].max())
+    True
     """
     columns.require_frame(gdf)
     ids, times = gdf.index.to_flat_index(), check_times(times)

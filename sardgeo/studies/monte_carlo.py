@@ -82,20 +82,54 @@ def monte_carlo(
     seed: int = 0,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
-    """Grow data from `params` on a fine grid, estimate them back and tabulate the errors.
+    """Make data from known parameters, and see how near each estimator comes to them.
 
-    By default this is the paper's study: `n` square cells of the unit torus, seen `tau` apart,
-    each a number or a list. With `gdf`, the units are its polygons and the run begins from its
-    column `start`; then give `values`, `tau` and `params` too, as for `simulate`.
+    The paper's equation is run on a fine grid, and the result is summed to the units. Without
+    `gdf` this is the paper's own study, whose units are square cells on a torus.
 
-    `noise` and `start_noise` are the standard deviations of independent errors in the log
-    density at the last and first date. `bootstrap` is a number of draws, made on the first
-    replication. The results do not depend on `n_jobs`.
+    Parameters
+    ----------
+    n
+        The number of cells on the torus, or a list of such numbers. Each must be a square.
+    tau
+        The time between the two dates, or a list of times.
+    methods
+        The estimators to test: any method of `SARD.fit` but "relocation".
+    gdf
+        Your own polygons. With them, give `start`, `values`, `tau` and `params` too.
+    start, values, topography, id
+        As in `SARD`. The run begins from the column `start`.
+    params, h_a, h_r
+        The true parameters and bandwidths, as in `simulate`. On the torus they default to the
+        paper's.
+    noise, start_noise
+        The standard deviations of independent errors in the log density, at the last date and at
+        the first.
+    replications
+        How many times the noise is drawn.
+    bootstrap
+        The number of bootstrap draws, which are made on the first replication.
+    seed
+        The seed of the random numbers.
+    n_jobs
+        The number of worker processes, or -1 for one on every core. The results do not depend on
+        it.
 
-    The table has a row for each `n, tau, method, parameter`, with the `truth`; the `mean`,
-    `bias`, `sd` and `rmse` of the structural estimates over the replications; the mean standard
-    error `se`, `bootstrap_se`, and the `coverage` of 95% intervals; the mean `aicc` and `mse`;
-    the share that `converged`; and the number of `replications` that gave an estimate.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `n`, `tau`, `method` and `parameter`. Beside the `truth` stand the `mean`,
+        `bias`, `sd` and `rmse` of the structural estimates over the replications. `se` is their
+        mean standard error, `bootstrap_se` is the bootstrap's, and `coverage` is the share of 95%
+        intervals that hold the truth. `aicc`, `mse` and `converged` are means over the
+        replications, and `replications` counts those that gave an estimate.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> table = sg.monte_carlo(n=400, tau=0.1, methods=["ols"]).set_index("parameter")
+    >>> print(table.loc["gamma_D", ["truth", "mean"]].astype(float).round(3).tolist())
+    [0.005, 0.005]
     """
     plan = Plan(methods, noise, start_noise, replications, bootstrap, seed)
     experiment = design_experiment(

@@ -26,14 +26,36 @@ _BYTES_PER_CELL = 400
 
 
 def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.DataFrame:
-    """The bias that the size of the units and the length of the periods give each parameter.
+    """Measure the bias that the size of the units and the length of the periods give a fit.
 
-    The first date and the topography are spread smoothly over a grid of `cell_size` km, and the
-    fit's `structural` parameters are run on it as the `truth`. The result is summed to the units
-    and fitted in the same way. The columns are `truth`, `estimate`, `bias`, `relative_bias`, and
-    `bias_in_errors`, which divides it by the fit's own standard error.
+    The first date and the topography are spread smoothly over a fine grid, and the fit's own
+    equation is run on it. The result is summed to the units and fitted in the same way. The
+    simulation has no noise and no detail finer than the units, so the real bias may be larger.
 
-    There is no noise, and no detail finer than the units, so real biases may be larger.
+    Parameters
+    ----------
+    fit
+        A fit of SARD under the metric conventions.
+    cell_size
+        The side of the grid's cells, in km. By default it is a sixth of the width of a unit, or
+        more on a very large map.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each parameter. `truth` is the fit's own estimate, from which the data were
+        simulated, and `estimate` is what the second fit found. `bias` is their difference,
+        `relative_bias` is its ratio to the truth, and `bias_in_errors` is its ratio to the fit's
+        standard error.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> towns = sg.load_example().query("region == 'Valdessia'")
+    >>> model = sg.SARD(towns, start="pop_2010", end="pop_2020", tau=10, values="total")
+    >>> fit = model.fit("relocation", h_a=12, h_r=42, h_m="anywhere")
+    >>> list(sg.check_resolution(fit))
+    ['truth', 'estimate', 'bias', 'relative_bias', 'bias_in_errors']
     """
     if not isinstance(fit, SARDResults):
         raise SardError("check_resolution takes a fit of SARD, such as model.fit('trajectory').")

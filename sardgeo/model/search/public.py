@@ -43,10 +43,43 @@ def search_bandwidths(
     logdet: str = "auto",
     **bandwidths: Distances,
 ) -> Search:
-    """Try every combination of the bandwidths, in km; left out, they suit the size of the units.
+    """Try every combination of some bandwidths, and keep the fit with the lowest AICc.
 
-    With `screen=False` every one is fitted exactly. An interrupted search resumes from the
-    file `checkpoint`. The other options are those of `model.fit`.
+    `SARD.fit` makes the same search. This function adds workers and a checkpoint.
+
+    Parameters
+    ----------
+    model
+        A `SARD` or `PanelSARD`.
+    h_a, h_r, h_m
+        The values to try, in km. If you leave one out, values that suit the size of the units are
+        tried. `h_m` applies to "relocation" alone.
+    method
+        The estimator, as in `SARD.fit`.
+    screen
+        Whether to score every combination by a quick approximation, and fit only the best few in
+        full. With False, all are fitted in full.
+    checkpoint
+        A file from which an interrupted search resumes.
+    n_jobs
+        The number of worker processes, or -1 for one on every core.
+    scheme, variance, cov_type, conley_km, cluster, logdet, **bandwidths
+        As in `SARD.fit`.
+
+    Returns
+    -------
+    Search
+        `best` is the chosen fit. `table` has a row for each combination, with its `aicc`, whether
+        that is `exact`, whether it is `tied` with the best, and any `error`.
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="pop_2000", end="pop_2020", tau=20,
+    ...                 values="total", topography="alt_km", covariates="january_c")
+    >>> search = sg.search_bandwidths(model, [6, 12], 42, "relocation", h_m="anywhere")
+    >>> print(search.best.h_a, len(search.table))
+    12.0 2
     """
     work = workspace_of(model, "search_bandwidths")
     with collect_warnings() as notes:

@@ -16,7 +16,7 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def plot_placebo(placebo: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Draw each force's |t| beside those that data with no forces give.
+    """Draw each force's `|t|` beside those that data with no forces give.
 
     A force whose diamond lies within the grey band is no stronger than its placebos.
 

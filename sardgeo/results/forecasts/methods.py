@@ -106,7 +106,18 @@ class ForecastingResults(Results[SardRecord]):
         return forecast.by_region(total, by)
 
     def simulate(self, times: ArrayLike) -> pd.DataFrame:
-        """Densities, with a column for each of the times, in years after the last date."""
+        """Run the fitted equation on from the last date, with nothing added to it.
+
+        Parameters
+        ----------
+        times
+            The years after the last date at which to report the densities.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Densities per km², with a row for each unit and a column for each time.
+        """
         times, data = check_times(times), self._record.data
         states = enumerate(self._record.equation.ahead(times))
         table = data.table({str(k): data.widen(y[:, 0], data.periods[-1]) for k, y in states})
