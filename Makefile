@@ -7,7 +7,7 @@ PYTEST := pytest -n auto --dist loadfile
 OLDEST := $(VENV)/oldest
 PLUGIN ?= dist/sardgeo_qgis.zip
 
-.PHONY: demo test quick oldest lint plugin
+.PHONY: demo test quick oldest lint plugin docs
 
 demo: $(VENV)/installed
 	$(BIN)/sardgeo fit sample_shapefiles/municipalities.shp --id code --name name --region region \
@@ -33,6 +33,9 @@ oldest: $(VENV)/installed-dev
 
 plugin:
 	$(PYTHON) scripts/make_plugin.py $(PLUGIN)
+
+docs: $(VENV)/installed-dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . site
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
