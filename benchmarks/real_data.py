@@ -64,7 +64,7 @@ class Case:
     @property
     def units(self):
         frame = units_of(self.country)
-        return frame[(frame[self.columns] > 0).all(axis=1)]
+        return frame[(frame[self.columns].fillna(0) > 0).all(axis=1)]
 
     def model(self, **options):
         start, end, _ = self.columns

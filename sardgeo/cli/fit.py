@@ -24,6 +24,7 @@ _FIT_OPTIONS = (
     "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "benchmarks",
 )  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
+_FEW_RINGS = 2
 _MOST_UNITS_WITH_ALL_RINGS = 200_000
 _NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
 
@@ -154,13 +155,8 @@ def command(
         units, files = load_source(options)
         files = [*files, *filter(None, [options["total_table"]])]
         origin = Origin(_command_line(context), _recorded(context), fingerprints(files), notes)
-        model = build_model(units, options)
+        model = build_model(units, options | {"max_order": _rings(len(units), options)})
         jobs = jobs or jobs_for(model, options["method"], benchmarks=options["benchmarks"])
-        if len(units) > _MOST_UNITS_WITH_ALL_RINGS and options["max_order"] is None:
-            warn(
-                f"With {len(units):,} units, the ten rings of neighbours that Moran's I and the "
-                "spatial error look at take much time and memory. --max-order 2 saves most of it."
-            )
         request = _request(options, jobs)
         request.check(workspace_of(model, "sardgeo fit").data)
         fits = run_study(
@@ -182,6 +178,19 @@ def command(
     click.echo(
         f"\nRead {out / 'report.html'} in a browser, and open {out / 'results.gpkg'} in QGIS."
     )
+
+
+def _rings(count: int, options: dict[str, Any]) -> int | None:
+    """On a very large map, relocation takes few by default. The others' results depend on them."""
+    if options["max_order"] is not None or count <= _MOST_UNITS_WITH_ALL_RINGS:
+        return options["max_order"]
+    if options["method"] == "relocation":
+        return _FEW_RINGS
+    warn(
+        f"With {count:,} units, the ten rings of neighbours that Moran's I and the spatial error "
+        "look at take much time and memory. --max-order 2 saves most of it."
+    )
+    return None
 
 
 def _request(options: dict[str, Any], jobs: int) -> "Request":

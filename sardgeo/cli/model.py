@@ -87,7 +87,8 @@ _OPTIONS = (
         "--max-order",
         type=click.IntRange(min=1),
         metavar="RINGS",
-        help="How many rings of neighbours the spatial error and Moran's I use.  [default: 10]",
+        help="How many rings of neighbours the spatial error and Moran's I use.  "
+        "[default: 10; 2 for relocation on a very large map]",
     ),
     click.option(
         "--conventions", type=click.Choice(["metric", "paper"]), default="metric", show_default=True

@@ -128,6 +128,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
     def _sard(self, name: str, saved: Mapping[str, Any]) -> SARDResults:
         method, asked = saved["method"], self._run["options"]
         choices: dict[str, Any] = {key: saved.get(key) for key in every_bandwidth()}
+        choices["logdet"] = asked.get("logdet") or "auto"
         choices["scheme"] = asked.get("scheme") if METHODS[method].schemes else None
         fit = record_of(
             self._model.fit(

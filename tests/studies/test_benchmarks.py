@@ -206,3 +206,11 @@ def test_what_is_not_a_model_is_refused(function, towns, fits):
     for wrong in (towns, fits["lag"]):
         with pytest.raises(sg.SardError, match=f"takes a model.*{type(wrong).__name__}"):
             function(wrong)
+
+
+def test_a_wide_comparison_is_printed_in_panels(fits):
+    many = {f"{name} {k}": fit for k in (1, 2) for name, fit in fits.items()}
+    lines = str(sg.compare(many)).splitlines()
+    assert max(map(len, lines)) <= 120
+    printed = [cell for line in lines if line.startswith("AICc") for cell in line.split()[1:]]
+    assert printed == [f"{fit.aicc:,.1f}" for fit in many.values()]

@@ -16,6 +16,8 @@ from sardgeo.outputs.tables.estimates import Layout, layout, numeric_table
 
 _NOTE_WIDTH = 88
 
+_TEXT_WIDTH = 118
+
 
 def compare(fits: Fits) -> "Comparison":
     """Set fits of the same data side by side.
@@ -85,16 +87,27 @@ class Comparison:
         return latex.document(body) if standalone else body
 
     def __str__(self) -> str:
+        """Models that do not fit beside the others follow below them."""
         blocks = self._layout.all_blocks
         columns = zip(*(row for rows in blocks for row in rows), strict=True)
         first, *widths = (max(map(len, column)) for column in columns)
-        rule = "-" * (first + sum(widths) + 2 * len(widths))
-        lines = [rule]
-        for rows in blocks:
-            for name, *cells in rows:
-                centred = (cell.center(width) for cell, width in zip(cells, widths, strict=True))
-                lines.append("  ".join([name.ljust(first), *centred]).rstrip())
-            lines.append(rule)
+        panels: list[list[int]] = [[]]
+        for k, width in enumerate(widths):
+            if panels[-1] and first + sum(widths[j] + 2 for j in panels[-1]) + width > _TEXT_WIDTH:
+                panels.append([])
+            panels[-1].append(k)
+        lines = []
+        for panel in panels:
+            lines.append(rule := "-" * (first + sum(widths[k] + 2 for k in panel)))
+            for rows in blocks:
+                shown = [
+                    (name, [cells[k].center(widths[k]) for k in panel]) for name, *cells in rows
+                ]
+                filled = [(name, cells) for name, cells in shown if "".join(cells).strip()]
+                lines += ["  ".join([name.ljust(first), *cells]).rstrip() for name, cells in filled]
+                lines.append(rule)
+            lines.append("")
+        lines.pop()
         # Plain signs, which any console can print and any program can read.
         return "\n".join([*lines, *self._note_lines]).replace("−", "-")
 
