@@ -7,7 +7,6 @@ from .inputs.joins.join import join_panel as join_panel
 from .inputs.joins.reaggregate import reaggregate as reaggregate
 from .inputs.rasters.read import from_raster as from_raster
 from .inputs.rasters.read import mean_elevation as mean_elevation
-from .inputs.study import load_study as load_study
 from .inputs.tables.read import read_table as read_table
 from .model.panel import PanelSARD as PanelSARD
 from .model.sard import SARD as SARD
@@ -34,5 +33,6 @@ from .studies.benchmarks.fitting import fit_benchmarks as fit_benchmarks
 from .studies.monte_carlo import monte_carlo as monte_carlo
 from .studies.resolution import check_resolution as check_resolution
 from .studies.robustness import robustness as robustness
+from .studies.saved import load_study as load_study
 
 __version__: str

@@ -50,8 +50,8 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     if not options["later"] and not options["periods"]:
         raise click.UsageError("Missing --later, the column to predict: --later 5=inc_2019.")
 
-    from sardgeo.outputs.atomic import whole_file
-    from sardgeo.outputs.claims import claim_file
+    from sardgeo.outputs.files.atomic import whole_file
+    from sardgeo.outputs.files.claims import claim_file
     from sardgeo.studies.backtest.ranking import backtest
     from sardgeo.studies.backtest.scores import SIZE_COLUMNS
 

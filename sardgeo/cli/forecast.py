@@ -62,12 +62,12 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     """
     check_totals(options)
 
-    from sardgeo.inputs.study import load_study
     from sardgeo.outputs.forecast_files import FORECAST_FILES, write_forecast
     from sardgeo.outputs.request import Request
     from sardgeo.outputs.simulation_files import claim_files
     from sardgeo.outputs.tables.forecasts import Forecasts
     from sardgeo.results.base import record_of
+    from sardgeo.studies.saved import load_study
 
     claim_files(out, FORECAST_FILES, overwrite=overwrite, inputs=input_paths())
     fits = load_study(study)

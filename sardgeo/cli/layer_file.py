@@ -16,8 +16,8 @@ def check_layer_path(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in (".gpkg", ".parquet"):
         raise click.UsageError(f"--out must end in .gpkg or .parquet, and {path.name} does not.")
 
-    from sardgeo.outputs.claims import claim_file
-    from sardgeo.outputs.gis.additions import layer_names
+    from sardgeo.outputs.files.additions import layer_names
+    from sardgeo.outputs.files.claims import claim_file
 
     claim_file(path, overwrite=overwrite, inputs=input_paths())
     if len(layers := layer_names(path)) > 1:
@@ -28,7 +28,7 @@ def check_layer_path(path: Path, overwrite: bool) -> None:
 
 
 def save_layer(frame: "gpd.GeoDataFrame", path: Path, layer: str) -> None:
-    from sardgeo.outputs.atomic import whole_file
+    from sardgeo.outputs.files.atomic import whole_file
 
     with whole_file(path) as draft:
         if path.suffix.lower() == ".parquet":

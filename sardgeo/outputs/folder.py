@@ -6,16 +6,16 @@ from pathlib import Path
 
 from sardgeo.errors import SardError, warn
 from sardgeo.formats import RUN_FILE
-from sardgeo.outputs.atomic import whole_folder
-from sardgeo.outputs.claims import claim_place, require_expendable
 from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.files.atomic import whole_folder
+from sardgeo.outputs.files.claims import claim_place, require_expendable
+from sardgeo.outputs.files.scratch import PREFIX, files_in, scratch_for
 from sardgeo.outputs.gis.export import FORMATS, export_frame
 from sardgeo.outputs.gis.geopackage import meanings_of, save_geopackage
 from sardgeo.outputs.gis.geotiff import RasterGrid
 from sardgeo.outputs.record import Origin, recorded_files, run_record
 from sardgeo.outputs.report.figures import FIGURE_FILES, draw_figures
 from sardgeo.outputs.report.page import report_page
-from sardgeo.outputs.scratch import PREFIX, files_in, scratch_for
 
 RECORD = RUN_FILE
 _RASTERS = "rasters"

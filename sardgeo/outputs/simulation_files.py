@@ -13,9 +13,10 @@ from PIL import Image
 
 from sardgeo.data.observations import log_growth
 from sardgeo.errors import SardError
-from sardgeo.outputs.atomic import whole_folder
-from sardgeo.outputs.claims import claim_place, require_expendable
-from sardgeo.outputs.gis.additions import is_our_package
+from sardgeo.outputs.files.additions import is_our_package
+from sardgeo.outputs.files.atomic import whole_folder
+from sardgeo.outputs.files.claims import claim_place, require_expendable
+from sardgeo.outputs.files.scratch import files_in
 from sardgeo.outputs.gis.export import write_csv
 from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
@@ -25,7 +26,6 @@ from sardgeo.outputs.maps.choropleth import draw_panels
 from sardgeo.outputs.maps.classes import classify, classify_by_size
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.plots import new_figure, numbers, plot_comparison
-from sardgeo.outputs.scratch import files_in
 from sardgeo.outputs.simulation_plots import (
     animate_cities,
     plot_cities,

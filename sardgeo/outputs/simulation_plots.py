@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from sardgeo.errors import SardError, require_choice
-from sardgeo.outputs.atomic import AnyPath, whole_file
+from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.studies.city_formation import CityFormation
 

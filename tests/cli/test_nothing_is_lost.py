@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 import sardgeo as sg
 from sardgeo.cli import main
+from sardgeo.outputs.files.scratch import files_in
 from sardgeo.outputs.folder import claim_folder
 from sardgeo.outputs.gis.export import export_frame
-from sardgeo.outputs.scratch import files_in
 
 DATES = "--start inc_2010 --end inc_2020 --tau 10 --values total"
 MODEL = f"{DATES} --forces D --method naive --no-benchmarks --horizon 0 --overwrite"

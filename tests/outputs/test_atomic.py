@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from sardgeo import SardError, SardWarning
-from sardgeo.outputs.atomic import whole_file, whole_folder
-from sardgeo.outputs.scratch import files_in, recover
+from sardgeo.outputs.files.atomic import whole_file, whole_folder
+from sardgeo.outputs.files.scratch import files_in, recover
 
 
 def contents(folder):
@@ -110,7 +110,9 @@ def test_recovery_replaces_nothing_that_was_saved_since_the_kill(tmp_path):
 def test_a_run_that_is_alive_is_not_swept_away(tmp_path):
     with whole_file(tmp_path / "a") as draft:
         draft.write_text("new")
-        script = "import pathlib, sardgeo.outputs.scratch as s; s.recover(pathlib.Path(input()))"
+        script = (
+            "import pathlib, sardgeo.outputs.files.scratch as s; s.recover(pathlib.Path(input()))"
+        )
         subprocess.run([sys.executable, "-c", script], input=str(tmp_path), text=True, check=True)
     assert contents(tmp_path) == {"a": "new"}
 

@@ -11,7 +11,7 @@ import pyarrow
 import pyogrio
 
 from sardgeo.errors import SardError, warn
-from sardgeo.outputs.atomic import AnyPath, whole_file
+from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.gis.fields import field_names, flat_table, gis_table
 from sardgeo.outputs.gis.geotiff import RasterGrid
 

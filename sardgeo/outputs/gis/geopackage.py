@@ -9,8 +9,8 @@ import pandas as pd
 
 from sardgeo.errors import SardError
 from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION
-from sardgeo.outputs.atomic import AnyPath, whole_file
 from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.gis.export import export_frame
 from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package

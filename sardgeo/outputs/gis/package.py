@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
+from sardgeo.outputs.files.additions import take_inventory
 from sardgeo.outputs.gis import qgis
-from sardgeo.outputs.gis.additions import take_inventory
 from sardgeo.outputs.gis.fields import field_names
 from sardgeo.outputs.maps.atlas import MapLayer
 from sardgeo.outputs.names import free_name

@@ -8,8 +8,8 @@ import numpy as np
 
 from sardgeo.data.observations import Observations
 from sardgeo.errors import collect_warnings
-from sardgeo.outputs.atomic import AnyPath, whole_file
 from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.names import Fits, displayed
 from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.outputs.pages import render

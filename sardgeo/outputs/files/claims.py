@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sardgeo.errors import SardError
-from sardgeo.outputs.gis.additions import additions
-from sardgeo.outputs.scratch import nearest_existing, recover, scratch_for
+from sardgeo.outputs.files.additions import additions
+from sardgeo.outputs.files.scratch import nearest_existing, recover, scratch_for
 
 FULL_BELOW_BYTES = 100_000
 # SQLite would replay the first two into the new file. Excel and LibreOffice make the others.

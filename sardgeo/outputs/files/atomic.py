@@ -12,9 +12,9 @@ from os import PathLike
 from pathlib import Path
 
 from sardgeo.errors import SardError, warn
-from sardgeo.outputs.claims import is_full, require_gdal_name, require_replaceable
-from sardgeo.outputs.gis.additions import additions
-from sardgeo.outputs.scratch import (
+from sardgeo.outputs.files.additions import additions
+from sardgeo.outputs.files.claims import is_full, require_gdal_name, require_replaceable
+from sardgeo.outputs.files.scratch import (
     Scratch,
     files_in,
     nearest_existing,
