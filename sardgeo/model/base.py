@@ -91,7 +91,8 @@ class Model:
             allows for spatial correlation, by a jackknife over discs, and "bartlett" is the
             textbook's form of Conley's errors. "cluster" allows for correlation within groups.
         conley_km
-            The distance within which "conley" and "bartlett" let errors be correlated.
+            The distance within which "conley" and "bartlett" let errors be correlated. Given
+            alone, it chooses "conley".
         cluster
             The column of the groups for "cluster".
         logdet : {"auto", "exact", "stochastic"}

@@ -86,7 +86,7 @@ def report_units_without_flows(data: Observations, spec: Specification) -> None:
         else:
             linked = np.r_[space.volumes.first, space.volumes.second]
             cut_off[period.units] |= np.bincount(linked, minlength=len(space)) == 0
-    apart = "on a land mass too small for a star" if scheme == "gfd" else "with no shared border"
+    apart = "on an island of too few units" if scheme == "gfd" else "with no shared border"
     for units, cause in ((singular, "with neighbours almost on a line"), (cut_off, apart)):
         problem = f"No flows can be worked out for {name_units(data.names(units))} {cause}."
         if units.mean() > 0.5:

@@ -10,6 +10,7 @@ from sardgeo.core.equation.forces import ALPHA
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.projection import Projection
 from sardgeo.data.observations import Observations
+from sardgeo.model.estimators.given import LAMBDA
 
 
 def with_mean_effect(estimate: Estimate, design: Design) -> Estimate:
@@ -93,4 +94,4 @@ def _filtered(resid: Floats, estimate: Estimate, design: Design, data: Observati
     scaled, weights = resid / estimate.sd, estimate.rings.weights
     parts = zip(data.periods, data.split(scaled), strict=True)
     lagged = np.concatenate([weights[p.units][:, p.units] @ part for p, part in parts])
-    return design.within(scaled - estimate.by_name["lambda"] * lagged) * estimate.sd
+    return design.within(scaled - estimate.by_name[LAMBDA] * lagged) * estimate.sd

@@ -93,7 +93,10 @@ def specify_errors(
     default: str,
 ) -> Errors:
     if cov_type is None:
-        cov_type = default if cluster is None else "cluster"
+        implied = (
+            "conley" if conley_km is not None and default not in SPATIAL_COV_TYPES else default
+        )
+        cov_type = implied if cluster is None else "cluster"
     require_choice("cov_type", cov_type, COV_TYPES)
     if conley_km is not None and cov_type not in SPATIAL_COV_TYPES:
         raise SardError(

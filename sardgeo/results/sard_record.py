@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import ALPHA, bandwidths_of, forces_of
+from sardgeo.core.equation.forces import ALPHA, TREND, bandwidths_of, forces_of
 from sardgeo.core.equation.terms import Term
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
@@ -17,7 +17,7 @@ from sardgeo.errors import collect_warnings, warn
 from sardgeo.results import decomposition
 from sardgeo.results.forward import FittedEquation, fitted_equation
 from sardgeo.results.record import Record, errors_of
-from sardgeo.results.structural import TREND, Structure, structure, trend_scatter
+from sardgeo.results.structural import Structure, structure, trend_scatter
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

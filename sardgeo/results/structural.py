@@ -13,12 +13,11 @@ from scipy.optimize import brentq
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import ALPHA, PHI
+from sardgeo.core.equation.forces import ALPHA, PHI, TREND
 from sardgeo.core.equation.terms import Growth, Term
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations
 
-TREND = "alpha_trend"
 # Where the total hardly grows it says little of c, and its answer can be anything.
 _CREDIBLE_RATIO = 1.5
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)

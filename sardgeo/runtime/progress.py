@@ -1,7 +1,7 @@
 """Progress, on stderr, that appears only when work turns out to be long."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tqdm import tqdm
@@ -28,6 +28,13 @@ def progress(
 
 class _Lines(tqdm):
     """'Benchmarks: 50% after 00:12', less and less often."""
+
+    def __iter__(self) -> Iterator[Any]:
+        # tqdm's own loop counts from the last line that it printed, and so would pass 100%.
+        with self:
+            for item in self.iterable:
+                yield item
+                self.update()
 
     def display(self, msg: str | None = None, pos: int | None = None) -> bool:
         if msg is None:

@@ -14,6 +14,7 @@ from sardgeo.core.equation.forces import (
     FORCES,
     MOVES,
     PHI,
+    TREND,
     Setting,
     build_terms,
     every_bandwidth,
@@ -22,8 +23,6 @@ from sardgeo.core.equation.forces import (
 from sardgeo.core.equation.terms import Diffusion, Drift, Term
 from sardgeo.errors import SardError, suggest
 from sardgeo.validation import as_numbers, finite_number, named_values
-
-_TREND = "alpha_trend"
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def check_parameters(
         given[slopes[0]] = given.pop(f"{slopes[0]}[{surfaces[0]}]")
     known = [term.name for term in terms]
     for name in given:
-        if name not in known and (relocates or name != _TREND):
+        if name not in known and (relocates or name != TREND):
             _refuse_unknown(name, given[name], known, slopes)
     alpha = given.pop(ALPHA, 0.0)
     if not callable(alpha):
@@ -116,8 +115,8 @@ def check_parameters(
     values = {name: numbers.get(name, 0.0) for name in known if name != ALPHA}
     for term in terms:
         term.require_in_bounds(values.get(term.name, 0.0))
-    if numbers.get(_TREND):
-        alpha = partial(_with_trend, alpha, numbers[_TREND])
+    if numbers.get(TREND):
+        alpha = partial(_with_trend, alpha, numbers[TREND])
     return Parameters(alpha, terms, values, _bandwidths(bandwidths, terms, values))
 
 
@@ -159,7 +158,7 @@ def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) 
             f"{name}, of {force.title}, belongs to the relocation equation. Run that with "
             f"sardgeo.simulate and {MOVES.name}, the reach of moves: numpy.inf for anywhere."
         )
-    elif name in (ALPHA, _TREND):
+    elif name in (ALPHA, TREND):
         raise SardError(
             f"With {MOVES.name} the equation is that of relocation, which has no {name}."
         )

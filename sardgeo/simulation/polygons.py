@@ -53,7 +53,7 @@ def simulate(
         The parameters, in km and years, named like a fit's `structural`. Those that you leave out
         are zero. A `beta[column]` makes that column a covariate. `alpha` may be a number, a
         column's name, a Series on the index of `gdf`, or a function of time that returns one of
-        those.
+        those. A fit's fixed effects are not among them: `fit.simulate` runs those too.
     times
         The times at which to report the densities, in years from the start.
     h_a, h_r

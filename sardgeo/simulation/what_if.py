@@ -23,8 +23,15 @@ def simulate_changed(
     replaceable = [
         arguments["start"],
         *columns.listed_columns(arguments.get("topography"), "topography"),
-        *covariates_of(arguments["params"]),
     ]
+    # Covariates are centred, and crowding is scaled, on the start, which must therefore stay.
+    covariates = covariates_of(arguments["params"])
+    anchors = [*covariates, arguments["start"]] if covariates or arguments.get("h_m") else []
+    for name in changes.keys() & anchors:
+        raise SardError(
+            f"A change to {name!r} would also change the averages that this equation is measured "
+            "from. Fit a study, and give the change to `sardgeo forecast --what-if`."
+        )
     changed, params = gdf.copy(), dict(arguments.pop("params"))
     for name, value in changes.items():
         if name in replaceable:

@@ -79,6 +79,7 @@ def robustness(
         bandwidths say which fit it is. Then come `parameter`, `estimate`, `std_error`, `p_value`,
         `lower` and `upper`, and the fit's `nobs`, `aicc`, `rsquared_growth` and `converged`. A fit
         that fails keeps one row, with the reason in `note`. `plot_robustness` draws the table.
+        Where each period has its own growth rate, `phi` in the rows of "all" is the first's.
 
     Examples
     --------

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sardgeo.errors import SardError, collect_warnings, require_choice, warn
+from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.methods import METHODS
 from sardgeo.model.search.public import search_bandwidths
@@ -106,7 +106,7 @@ def _side_fits(
         model, chosen, given, options, {"variance": main.variance, **main.errors.arguments()}
     )
     methods = [each for each in OTHER_METHODS if each != main.method]
-    relocating = [each for each in methods if each in METHODS and METHODS[each].form.relocates]
+    relocating = [each for each in methods if METHODS[each].form.relocates]
     growth = IN_GROWTH if data.conventions.is_physical else []
     # The models of a task share their design or their weights.
     tasks = [
@@ -139,7 +139,6 @@ def _fit_together(side: _Side, names: list[str]) -> list[Record]:
 def _estimators(side: _Side, methods: list[str]) -> Iterator[Results[Record]]:
     for method in methods:
         try:
-            require_choice("method", method, METHODS)
             if why_not(workspace_of(side.model, "A study").data, method) is not None:
                 continue
             own = METHODS[method]

@@ -208,10 +208,16 @@ def test_a_side_model_that_fails_is_left_out_with_a_warning(monkeypatch, undrawn
         raise sg.SardError("No cut-off.")
 
     monkeypatch.setattr("sardgeo.studies.study.fit_benchmarks", fail)
-    monkeypatch.setattr("sardgeo.studies.study.OTHER_METHODS", ("naive", "ols", "unknown"))
+    monkeypatch.setattr("sardgeo.studies.study.OTHER_METHODS", ("naive", "ols", "iv"))
+    fit = sg.SARD.fit
+    monkeypatch.setattr(
+        sg.SARD,
+        "fit",
+        lambda model, method, **k: fail() if method == "iv" else fit(model, method, **k),
+    )
     result = run(f"{QUICK} --benchmarks")
     assert list(record()["models"]) == ["naive", "ols"]
-    assert "'unknown' is left out" in result.stderr
+    assert "'iv' is left out" in result.stderr
     assert "benchmarks are left out" in result.stderr
 
 

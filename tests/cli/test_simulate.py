@@ -101,6 +101,12 @@ def test_a_scenario_that_makes_no_sense_is_refused(tmp_path, change, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("change", ["january_c=alt_km", "inc_2020=inc_2010"])
+def test_a_scenario_that_would_move_the_covariates_centre_is_refused(tmp_path, change):
+    result = run(tmp_path, *ON_SAMPLE, "--param", "beta[january_c]=0.01", "--what-if", change)
+    assert (result.exit_code, "sardgeo forecast --what-if" in result.stderr) == (1, True)
+
+
 @pytest.mark.slow
 def test_cities_are_drawn_and_counted(tmp_path):
     result = run(tmp_path, "--cities", "--cells", 80, "--times", "0,10,20")

@@ -77,13 +77,19 @@ def test_a_bad_argument(towns, options, message):
         ({"method": "gmm"}, "Choose from naive"),
         ({"method": "trajectory", "scheme": "gfd"}, "volumes"),
         ({"cov_type": "HC1"}, "classical, robust, conley"),
-        ({"conley_km": 20}, "is for cov_type='conley'"),
+        ({"cov_type": "robust", "conley_km": 20}, "is for cov_type='conley'"),
         ({"cov_type": "conley", "conley_km": 20_000}, "half the map"),
     ],
 )
 def test_a_bad_fit(town_model, options, message):
     with pytest.raises(sg.SardError, match=message):
         town_model.fit(**(H | options))
+
+
+def test_a_conley_distance_alone_chooses_conley_errors(town_model):
+    alone = town_model.fit("ols", **H, conley_km=20)
+    named = town_model.fit("ols", **H, cov_type="conley", conley_km=20)
+    assert alone.bse.equals(named.bse)
 
 
 def test_areas_in_square_metres(towns):

@@ -106,6 +106,15 @@ def test_forecasts_keep_covariates_and_scenarios_change_them(frame, absorbed, me
         fit.scenario(5, covariates={"rain": 1})
 
 
+def test_a_change_that_is_the_same_everywhere_moves_nobody_and_says_so(frame, absorbed):
+    fit = absorbed.fit("relocation", **reaches("relocation"))
+    with pytest.warns(sg.SardWarning, match="same amount everywhere"):
+        changed = fit.scenario(5, covariates={"sun": frame["sun"] + 2})
+    assert changed["g_difference"].abs().max() < 1e-6
+    with pytest.warns(sg.SardWarning, match="half-life is not used"):
+        fit.forecast(5, half_life=3)
+
+
 def test_every_benchmark_takes_them(absorbed, dummies):
     names = ["income_lag", "alt_income_lag", "s_income_lag", "lag", "growth"]
     fits, expected = (sg.fit_benchmarks(m, which=names, cutoffs=12) for m in (absorbed, dummies))

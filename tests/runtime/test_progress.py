@@ -29,6 +29,17 @@ def test_a_log_gets_a_few_plain_lines(monkeypatch, total, done):
     assert re.fullmatch(rf"(Fitting: {done} after \d\d:\d\d\n){{10,25}}", log.getvalue())
 
 
+def test_a_loop_reports_the_share_that_it_has_done(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("tqdm.std.time", lambda: now[0])
+    monkeypatch.setattr(sys, "stderr", log := io.StringIO())
+    for _ in progress("Fitting", range(100)):
+        now[0] += 1
+    lines = re.findall(r"(\d+)% after (\d\d):(\d\d)", log.getvalue())
+    assert len(lines) > 5
+    assert all(int(done) == 60 * int(minutes) + int(seconds) for done, minutes, seconds in lines)
+
+
 def test_short_work_says_nothing(monkeypatch):
     work(monkeypatch, log := io.StringIO(), 2, total=20)
     assert log.getvalue() == ""

@@ -21,7 +21,7 @@ from sardgeo.core.equation.terms import (
 )
 from sardgeo.core.operators.lags import Convolution
 
-ALPHA, PHI = "alpha", "phi"
+ALPHA, PHI, TREND = "alpha", "phi", "alpha_trend"
 GROUPS = "FE"
 """The label of the groups' own growth rates."""
 

@@ -48,10 +48,10 @@ class YearlySteps:
                         "whose forward run conserves mass."
                     )
             snapshots.append(state)
-        if rescued.any():
+        if count := rescued.sum():
             warn(
-                f"In the yearly steps {rescued.sum():,} units would have turned negative. They "
-                "were shrunk exponentially instead."
+                f"In the yearly steps {count:,} unit{'s' * int(count > 1)} would have turned "
+                "negative, and shrank exponentially instead."
             )
         return snapshots
 

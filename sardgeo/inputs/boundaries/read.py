@@ -153,7 +153,13 @@ def _passing(rows: gpd.GeoDataFrame, where: Where) -> np.ndarray:
     kept = np.ones(len(rows), dtype=bool)
     for each in parse_filters(where):
         names = rows.columns.drop(rows.geometry.name)
-        cells = list(codes_of(rows[find_name(each.column, names, "column of the boundaries")]))
+        try:
+            cells = list(codes_of(rows[find_name(each.column, names, "column of the boundaries")]))
+        except SardError as error:
+            raise SardError(
+                f"{error} Units are chosen before a table is joined. If the column is the "
+                "table's, choose by the codes instead, with a pattern such as 'code=09*|10*'."
+            ) from None
         each.require_a_match(cells)
         kept &= each.passes(cells)
     if not kept.any():

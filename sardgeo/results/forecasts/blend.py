@@ -77,7 +77,7 @@ def blended_forecast(
     if not local_growth:
         blend, density = density, fit.equation.ahead([years])[0][:, 0]
         bias = np.nan_to_num(log_growth(blend, density, 1))
-    margins = None if level is None else _margins(fit, years, level, bias)
+    margins = None if level is None else _margins(fit, years, carried, level, bias)
     return Forecast(data, years, density, margins, half_life)
 
 
@@ -86,7 +86,7 @@ def lasting_years(years: float, half_life: float = HALF_LIFE) -> float:
     return float(years * exprel(-np.log(2) * years / half_life))
 
 
-def _margins(fit: SardRecord, years: float, level: float, bias: Floats) -> Margins:
+def _margins(fit: SardRecord, years: float, carried: float, level: float, bias: Floats) -> Margins:
     fit.require_intervals()
     data, trends = fit.data, trends_of(fit)
     space, lasting = data.space_of(data.periods[-1]), _PER_VARIANCE * trends.lasting_variance
@@ -106,7 +106,7 @@ def _margins(fit: SardRecord, years: float, level: float, bias: Floats) -> Margi
     normal = stats.norm.isf((1 - level) / 2)
     shared = side_by_side(
         *(scale * each for each in regional),
-        fit.critical_value(level) * Weights().forces * lasting_years(years) * coefficients,
+        fit.critical_value(level) * Weights().forces * carried * coefficients,
         np.column_stack([np.full(len(own), np.sqrt(common)), normal * bias]),
     )
     return Margins(scale * np.sqrt(own), shared)

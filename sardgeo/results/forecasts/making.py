@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, warn
 from sardgeo.results.benchmark_record import BenchmarkRecord
 from sardgeo.results.forecasts.blend import blended_forecast
 from sardgeo.results.forecasts.forecast import Forecast
@@ -23,8 +23,10 @@ def make_forecast(
     level = None if level is None else share("level", level)
     half_life = None if half_life is None else positive_number("half_life", half_life)
     if isinstance(fit, SardRecord):
-        blends = fit.spec.form.relocates and (local_growth or level is not None)
-        make = blended_forecast if blends else run_forecast
+        is_plain = not local_growth and level is None
+        if is_plain and half_life is not None:
+            warn("The half-life is not used: nothing fades in a forecast without local growth.")
+        make = blended_forecast if fit.spec.form.relocates and not is_plain else run_forecast
         return make(fit, years, local_growth, level, half_life)
     assert isinstance(fit, BenchmarkRecord)
     if local_growth or level is not None or half_life is not None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import ALPHA, FORCES, topography_labels
+from sardgeo.core.equation.forces import ALPHA, FORCES, TREND, topography_labels
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError, name_units, suggest, warn
 from sardgeo.results.evidence.placebo import LEVEL
@@ -17,7 +17,6 @@ from sardgeo.results.forecasts.margins import WIDEST_MARGIN
 from sardgeo.results.forecasts.runs import coefficient_errors
 from sardgeo.results.forward import FittedEquation
 from sardgeo.results.sard_record import SardRecord
-from sardgeo.results.structural import TREND
 from sardgeo.space.columns import numbers
 from sardgeo.validation import finite_number, named_values
 
@@ -101,7 +100,13 @@ def _warn_of_weak_ground(
         warn(f"This scenario rests on {forces} not supported by the data. {' '.join(doubts)}")
     for name, values in data.covariates.items():
         coefficient = f"beta[{name}]"
-        is_same = np.abs(changed.data.covariates[name] - values).max() <= 1e-9 * np.ptp(values)
+        shift, noise = changed.data.covariates[name] - values, 1e-9 * np.ptp(values)
+        is_same = np.abs(shift).max() <= noise
+        if fit.spec.form.relocates and not is_same and np.ptp(shift) <= noise:
+            warn(
+                f"{name!r} changes by the same amount everywhere, which moves nobody. In "
+                "relocation a covariate shares out growth, and leaves the total as it is."
+            )
         is_used = coefficient in altered or not is_same
         if is_used and not (p := fit.pvalues[coefficient]) < LEVEL:
             warn(
