@@ -101,4 +101,5 @@ def test_it_shows_with_its_title_everywhere(model, tmp_path):
     assert "envy" in columns.loc["g_E", "description"]
     page = sg.write_report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Activity leaves envied places within 24 km" in page
+    assert "Envy had an effect on growth" in page
     assert "h_e=24.0" in page

@@ -8,7 +8,7 @@ import click
 from sardgeo.cli.equation import assignments
 from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
 from sardgeo.cli.paths import input_paths
-from sardgeo.errors import SardError, suggest
+from sardgeo.errors import SardError, collect_warnings, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,8 +44,16 @@ if TYPE_CHECKING:
 @click.option(
     "--model", metavar="NAME", help="Which of the study's fits.  [default: the chosen one]"
 )
-@click.option("--region", metavar="COLUMN", help="Sum the forecast by this column.")
-@click.option("--unit", metavar="TEXT", help="Of the quantity, for legends: 'million euro'.")
+@click.option(
+    "--region",
+    metavar="COLUMN",
+    help="Sum the forecast by this column.  [default: --by, or the study's]",
+)
+@click.option(
+    "--unit",
+    metavar="TEXT",
+    help="Of the quantity, for legends: 'million euro'.  [default: the study's]",
+)
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -74,6 +82,7 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     if (name := options["model"] or next(iter(fits))) not in fits:
         raise SardError(f"The study has no fit {name!r} (--model). {suggest(name, fits)}")
     fit = record_of(fits[name])
+    options |= _from_study(study, fit, options)
     request = Request(**forecast_request(options), name=fit.data.options.name)
     request.check(fit.data)
     scenario = _scenario(fits[name], options) if options["what_if"] else None
@@ -86,8 +95,27 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     write_forecast(fit, forecasts, request, scenario, out, about)
     click.echo(f"The forecast of {fit.label}, summed over all units")
     click.echo(sums.to_string(index=False, float_format="{:,.7g}".format))
+    by = request.by if request.region is None else request.region
+    # Its warnings were raised when the files were written.
+    with collect_warnings(silent=True):
+        regions = None if by is None else forecasts.sums(by)
+    if regions is not None:
+        click.echo(f"\nSummed by {by}")
+        click.echo(regions.to_string(index=False, float_format="{:,.7g}".format))
     picture = out / ("forecast.png" if scenario is None else "difference.png")
     click.echo(f"\nOpen {out / 'forecast.gpkg'} in QGIS, or see {picture}.")
+
+
+def _from_study(study: Path, fit: "Record", options: dict[str, Any]) -> dict[str, Any]:
+    """The study's --unit and --region, where the user gave none."""
+    from sardgeo import formats
+
+    folder = study if study.is_dir() else study.parent
+    saved = formats.read_run(folder / formats.RUN_FILE)["options"]
+    found = {"unit": saved.get("unit")}
+    if not options["by"] and saved.get("region") in fit.data.frame:
+        found["region"] = saved["region"]
+    return {name: value for name, value in found.items() if options[name] is None}
 
 
 def _scenario(fit: "Results[Record]", options: dict[str, Any]) -> "pd.DataFrame":

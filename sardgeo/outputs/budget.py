@@ -3,13 +3,14 @@
 Observed growth = common growth + each contribution + their overlap + what is unexplained.
 """
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sardgeo.diagnostics.clusters import KINDS, local_clusters
+from sardgeo.errors import collect_warnings
 from sardgeo.results import decomposition
 from sardgeo.results.base import record_of
 from sardgeo.results.record import Record
@@ -58,17 +59,29 @@ def clusters(fit: Record) -> pd.Series:
     return pd.Series(np.array([*KINDS, None], object)[kinds], data.frame.index, name=CLUSTER)
 
 
+def moved_together(fit: SardRecord, labels: Collection[str]) -> float:
+    """Half the gains and losses that switching all these terms off undoes. NaN if a run fails."""
+    ends = decomposition.Ends(
+        fit.ends.fitted, {"these": _run_without(fit, frozenset(labels)).fitted}
+    )
+    return float(np.abs(decomposition.amounts_moved(fit.data, ends)["change_these"]).sum() / 2)
+
+
 def _common_run(fit: SardRecord) -> decomposition.Ends:
     """With every force, covariate and group effect switched off."""
+    return _run_without(fit, frozenset(term.label for term in fit.contributors))
 
+
+def _run_without(fit: SardRecord, labels: frozenset[str]) -> decomposition.Ends:
     def work() -> decomposition.Ends:
-        equation = fit.equation_as_fitted
-        common = {term.name for term in equation.terms if not term.label}
-        values = {name: value * (name in common) for name, value in equation.values.items()}
+        with collect_warnings(silent=True):
+            equation = fit.equation
+        kept = {term.name for term in equation.terms if term.label not in labels}
+        values = {name: value * (name in kept) for name, value in equation.values.items()}
         (end,) = decomposition.run_ends(replace(equation, values=values), [None])
         return decomposition.Ends(end, {})
 
-    return fit.remembered("common run", work)
+    return fit.remembered(("run without", labels), work)
 
 
 def _completed(fit: SardRecord, table: pd.DataFrame, common: pd.DataFrame) -> pd.DataFrame:

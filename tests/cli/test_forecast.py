@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -120,3 +121,14 @@ def test_polygons_are_not_written_as_a_raster(study, tmp_path):
     with pytest.raises(sg.SardError, match="for the cells of a raster"):
         sg.write_units(sg.load_study(study), tmp_path / "units.tif")
     assert not (tmp_path / "units.tif").exists()
+
+
+def test_the_region_and_the_unit_are_the_studys_by_default(study, tmp_path):
+    record = json.loads((study / "run.json").read_text(encoding="utf-8"))
+    record["options"] |= {"region": "region", "unit": "ducats"}
+    (study / "run.json").write_text(json.dumps(record), encoding="utf-8")
+    said = run("forecast", study, "--horizon", 5, "--out", tmp_path / "a").output
+    path = tmp_path / "a" / "forecast.gpkg"
+    regions = pyogrio.read_dataframe(path, layer="forecast_regions")["region"]
+    assert all(name in said.split("Summed by region")[1] for name in regions)
+    assert "ducats" in set(pyogrio.read_dataframe(path, layer="about")["value"])

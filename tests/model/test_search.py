@@ -46,6 +46,20 @@ def test_a_sign_that_changes_among_the_ties_is_not_supported(town_model):
     assert "The sign of gamma_A changes" in " ".join(found.summary().split())
 
 
+@pytest.mark.parametrize("excuse", ["near zero", "alike bandwidths"])
+def test_a_tie_whose_sign_means_nothing_overturns_none(town_model, excuse):
+    fit = town_model.fit("trajectory", h_a=15, h_r=[34, 35])
+    table, row = fit.search.assign(tied=True), fit.search["aicc"].idxmax()
+    table.loc[row, "gamma_A"] *= -1
+    if excuse == "near zero":
+        table.loc[row, "gamma_A"] = fit.bse["gamma_A"] / 2
+    else:
+        table.loc[row, "h_a"] = 30
+    found = sg.SARDResults(replace(record_of(fit), search=table))
+    assert found.verdict()["verdict"]["gamma_A"] == "supported"
+    assert "does not count" in " ".join(found.summary().split())
+
+
 def test_a_screened_score_is_marked_and_never_leads_or_ties(town_model):
     table = town_model.fit("relocation", **GRID, h_m=[30, np.inf]).search
     screened = table[~table["exact"]]

@@ -159,3 +159,12 @@ def test_draws_on_given_axes_and_keeps_dollars_as_text(squares):
 def test_bad_input(squares, call, message):
     with pytest.raises(sg.SardError, match=message):
         call(squares)
+
+
+def test_the_scale_bar_of_a_small_panel_keeps_its_line(squares):
+    figure = sg.plot_comparison(squares.cx[:, :5_025_000], ["g_A", "g_D"], ncols=2)
+    (bar,) = (each for each in figure.axes[0].get_children() if isinstance(each, ScaleBar))
+    for dpi in range(72, 112, 8):
+        figure.set_dpi(dpi)
+        figure.canvas.draw()
+        assert bar.width_fraction * figure.axes[0].bbox.height > 0.99

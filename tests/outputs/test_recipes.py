@@ -62,6 +62,13 @@ def test_each_kind_of_fit(part, kind):
     assert_repeats(python_recipe(record_of(fit)), fit, units=part)
 
 
+def test_a_search_is_repeated_so_that_the_verdict_allows_for_it(part):
+    fit = model(part).fit("relocation", h_a=[9, 12], h_r=30, h_m=[40, "anywhere"])
+    exec(python_recipe(record_of(fit)), names := {"units": part})
+    assert names["fit"].search.equals(fit.search)
+    assert names["fit"].verdict().equals(fit.verdict())
+
+
 def test_neighbours_of_the_user_s_own(part):
     neighbours = Graph.build_contiguity(part.set_index("code"), rook=True)
     fit = model(part, forces="D", contiguity=neighbours).fit("naive")

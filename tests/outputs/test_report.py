@@ -13,6 +13,8 @@ from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.figures import draw_figures
 from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
+from sardgeo.results.base import record_of
+from sardgeo.results.checks import general
 
 DATES = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total", "id": "code"}
 
@@ -75,7 +77,50 @@ def test_a_force_against_theory_is_told_as_it_is(part):
     fit = sg.SARD(frame, **DATES, forces="A").fit("relocation", **reach)
     (force,) = findings.movers(Contents(fit, Request()))
     assert force.headline == "Places near larger towns grew more slowly, against theory"
-    assert (force.verdict, force.is_supported) == ("Not supported", False)
+    assert (force.verdict, force.is_supported) == ("Against theory", False)
+    assert fit.verdict()["verdict"].item() == "not supported"
+
+
+def test_forces_that_cancel_are_sized_together(part):
+    run = {"start": "inc_2010", "values": "total", "times": 10, "h_m": np.inf}
+    start, km2 = part["inc_2010"], part.area / 1e6
+    end = sg.simulate(part, **run, params={"gamma_D": -0.006, "gamma_C": 0.012})[10] * km2
+    frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.002, len(part)))
+    fit = sg.SARD(frame, **DATES, forces="DC").fit("relocation", h_m=np.inf)
+    assert not fit.diagnostics().set_index("check")["ok"]["Opposed forces"]
+    said = r"Diffusion and crowding largely cancel. Together they move (\S+), and the whole model (\S+)\."
+    shown = re.search(said, text_of(page_of(fit), "answer")).groups()
+    moved = (end - start * end.sum() / start.sum()).abs().sum() / 2
+    assert [float(each.replace(",", "")) for each in shown] == pytest.approx([moved] * 2, rel=0.03)
+
+
+def test_forces_that_theory_opposes_are_named_but_pass(people):
+    assert people.diagnostics().set_index("check")["ok"]["Opposed forces"]
+    assert "Aggregation and diffusion largely cancel" in text_of(page_of(people), "answer")
+
+
+def test_relocation_is_not_credited_to_the_paper(people, page):
+    own, note = page_of(people), "are sardgeo's extension"
+    assert note in text_of(own, "repeat")
+    assert note in text_of(own, "estimates")
+    assert "extension" in sg.compare([people]).to_latex()
+    assert "The model is that of" not in own
+    assert note not in text_of(page)
+
+
+def test_the_test_of_a_forecast_says_what_it_left_out(people):
+    free, held = (page_of(people, later={10: "pop_2020"}, horizon=10, total=t) for t in (None, 5e6))
+    for section in ("answer", "forecast"):
+        assert "the pattern over the map, and not the total" in text_of(held, section)
+        assert "own total was" in text_of(free, section)
+        assert "own total was" not in text_of(held, section)
+    assert "The median place is forecast to grow" in text_of(free, "forecast")
+
+
+def test_a_test_that_barely_passes_does_not_claim_equal_variance(people, monkeypatch):
+    monkeypatch.setattr(general.stats.chi2, "sf", lambda *_: 0.032)
+    check = next(general.of_the_errors(record_of(people)))
+    assert re.search("(may change|changes little) with the level", check.finding)
 
 
 def test_failed_checks_read_as_bad_news_and_only_the_checks_judge_the_errors(fits, page):

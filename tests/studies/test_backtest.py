@@ -154,3 +154,12 @@ def test_a_track_record_says_whether_the_forecast_earned_trust(later):
     assert "did not earn trust: keeping every unit's share" in bad.headline
     error = good.table[good.table["local_growth"]]["mape"].item()
     assert f"mean error was {error:.3g}%" in good.detail
+
+
+def test_a_track_record_says_how_far_the_free_total_missed(later):
+    fit = model_of(later).fit("trajectory", **H)
+    later["d"] = fit.forecast(4, local_growth=True)["total_forecast"] / 1.1
+    found = track_record({"trajectory": model_of(later).fit("trajectory", **H)}, {4: "d"})
+    assert "and not the total" in found.headline
+    assert "own total was 10.0% too high, and with it the mean error was 10%" in found.own_total
+    assert "100% of them held" in found.too_wide

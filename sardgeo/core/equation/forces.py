@@ -42,6 +42,8 @@ class Force:
     """In the paper's equation it is ∇²y, and needs no potential."""
     meanings: tuple[str, str] = ("", "")
     """What a positive and a negative coefficient say. {km} stands for the bandwidth."""
+    slows: str = ""
+    """The places that a positive coefficient slows. {surface} stands for a topography's column."""
 
     def acts(self, *, relocates: bool) -> bool:
         return self.cost is not None if relocates else self.diffuses or self.potential is not None
@@ -58,6 +60,7 @@ FORCES: dict[str, Force] = {
             "Activity moves from high values of the surface to low ones",
             "Activity moves from low values of the surface to high ones",
         ),
+        slows="Places with higher {surface}",
     ),
     "A": Force(
         "aggregation",
@@ -76,6 +79,7 @@ FORCES: dict[str, Force] = {
             "Activity moves away from denser places within {km} km",
             "Activity is drawn to denser places within {km} km",
         ),
+        slows="Places near larger towns",
     ),
     "R": Force(
         "repulsion",
@@ -93,6 +97,7 @@ FORCES: dict[str, Force] = {
             "Activity moves away from crowded areas within {km} km",
             "Activity is drawn to crowded areas within {km} km",
         ),
+        slows="Places in crowded areas",
     ),
     "D": Force(
         "diffusion",
@@ -103,6 +108,7 @@ FORCES: dict[str, Force] = {
             "Activity spreads from denser units to thinner ones",
             "Activity moves from thinner units to denser ones",
         ),
+        slows="Denser places",
     ),
     "C": Force(
         "crowding",
@@ -112,6 +118,7 @@ FORCES: dict[str, Force] = {
             "Activity leaves the very densest units",
             "Activity is drawn to the very densest units",
         ),
+        slows="The very densest places",
     ),
 }
 MOVES = Bandwidth("h_m", "moves", multiples=(5, 15, 40, np.inf), may_be_infinite=True)

@@ -106,6 +106,9 @@ class Basemap:
         power = 10.0 ** np.floor(np.log10(longest))
         metres = power * next(step for step in (5, 2, 1) if step * power <= longest)
         text = f"{shortest(metres)} m" if metres < 1000 else f"{shortest(metres / 1000)} km"
+        # A line thinner than a pixel can be rounded away, so it is at least a point thick.
+        ax.apply_aspect()
+        point = ax.figure.dpi / 72 / ax.bbox.height
         bar = ScaleBar(
             self.outlines.metres,
             fixed_value=metres,
@@ -113,7 +116,7 @@ class Basemap:
             scale_formatter=partial(_fixed_text, text),
             location="lower left",
             scale_loc="right",
-            width_fraction=0.004,
+            width_fraction=max(0.004, point),
             pad=0,
             border_pad=0.1,
             sep=3,

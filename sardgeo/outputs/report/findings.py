@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.forces import FORCES, GROUPS, title_of
+from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
 from sardgeo.outputs.variables import part_title
 from sardgeo.results.base import record_of
+from sardgeo.results.checks import offsets
 from sardgeo.results.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
 from sardgeo.results.sard_record import SardRecord
 
@@ -68,15 +70,17 @@ def movers(contents: Contents) -> list[Mover]:
         size = "moved nothing"
         if amount > 0:
             verb = "moved" if label not in verdicts or verdicts[label].has_effect else "would move"
-            quantity = f"{in_full(amount)} {contents.unit or ''}".rstrip()
-            size = f"{verb} {quantity}, {numeral(100 * amount / whole, 2)}% of all"
+            size = (
+                f"{verb} {_quantity(contents, amount)}, {numeral(100 * amount / whole, 2)}% of all"
+            )
         elif contents.results[f"change_{label}"].isna().all():
             size = "could not be run"
         if (judged := verdicts.get(label)) is None:
             headline, answer = f"Growth is allowed to differ with {title}", "control"
             reason = "It is a control, on which the verdict is silent. See it under Estimates."
         else:
-            headline, answer = _claim(fit, judged), judged.verdict
+            headline = _claim(fit, judged)
+            answer = "against theory" if judged.is_reversed else judged.verdict
             headline, reason = headline + ", against theory" * judged.is_reversed, judged.reason
         found.append(
             Mover(
@@ -94,6 +98,7 @@ def movers(contents: Contents) -> list[Mover]:
 
 def findings(contents: Contents) -> Iterator[Finding]:
     """The few that follow the forces on the first screen."""
+    yield from _cancelling(contents)
     gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
     if failed := [each.headline for each in gravest_first if not each.ok]:
         named, rest = failed[:_MOST_CHECKS_NAMED], len(failed) - _MOST_CHECKS_NAMED
@@ -101,7 +106,10 @@ def findings(contents: Contents) -> Iterator[Finding]:
         count = f"{len(failed)} check{'s' * (len(failed) > 1)}"
         yield Finding(f"The fit fails {count}.", detail, True, "checks")
     if (tested := contents.track_record) is not None:
-        yield Finding(tested.headline, "", not tested.trusted, "forecast")
+        own_total = tested.own_total * (contents.request.total is None)
+        yield Finding(
+            tested.headline, _joined(own_total, tested.too_wide), not tested.trusted, "forecast"
+        )
 
 
 def outlook(contents: Contents) -> Iterator[Finding]:
@@ -115,14 +123,38 @@ def outlook(contents: Contents) -> Iterator[Finding]:
         how += ", with each place's own recent growth" * request.local_growth
         how += ", and held to the totals that were given" * (request.total is not None)
         yield Finding(
-            f"In {shortest(last['years'])} years the total goes from {before} to {after}{unit}.",
-            f"The median place grows by {fixed(100 * growth.median(), 2)}% a year, and "
-            f"{(growth < 0).sum():,} of {growth.size:,} shrink. {how}.",
+            f"The forecast takes the total from {before} to {after}{unit} in "
+            f"{shortest(last['years'])} years.",
+            f"The median place is forecast to grow by {fixed(100 * growth.median(), 2)}% a year, "
+            f"and {(growth < 0).sum():,} of {growth.size:,} to shrink. {how}.",
         )
         if tested is None:
             yield Finding("The forecast has not been tested on later data.", caution=True)
     if tested is not None:
-        yield Finding(tested.headline, tested.detail, not tested.trusted)
+        detail = _joined(tested.detail, tested.too_wide, tested.own_total * (request.total is None))
+        yield Finding(tested.headline, detail, not tested.trusted)
+
+
+def _cancelling(contents: Contents) -> Iterator[Finding]:
+    """Of the gravest pair. The check names any others."""
+    if not isinstance(fit := contents.record, SardRecord) or not (pairs := offsets.offsets_of(fit)):
+        return
+    together = moved_together(fit, [pairs[0].one.label, pairs[0].other.label])
+    whole = moved_together(fit, [term.label for term in fit.contributors])
+    if together >= 0 and whole >= 0:
+        detail = (
+            f"Together they move {_quantity(contents, together)}, and the whole model "
+            f"{_quantity(contents, whole)}."
+        )
+        yield Finding(f"{pairs[0].headline}.", detail, not pairs[0].is_expected)
+
+
+def _quantity(contents: Contents, amount: float) -> str:
+    return _joined(in_full(amount), contents.unit or "")
+
+
+def _joined(*texts: str) -> str:
+    return " ".join(filter(None, texts))
 
 
 def _supported(verdicts: Sequence[ForceVerdict], subject: str) -> str:
@@ -158,13 +190,8 @@ def _claim(fit: SardRecord, judged: ForceVerdict) -> str:
             "Cannot tell whether {} mattered" if judged.verdict == CANNOT_TELL else "No sign of {}"
         )
         return doubt.format(_subject(fit, label))
-    repels = bool(fit.params[judged.name] > 0)
-    pace = "more slowly" if repels else "faster"
-    if force.of_topography:
-        return f"Places with higher {label[2:-1] or next(iter(fit.data.heights))} grew {pace}"
-    if force.bandwidth is not None:
-        where = "near larger towns" if force.expected_sign < 0 else "in crowded areas"
-        return f"Places {where} grew {pace}"
-    if force.diffuses:
-        return f"Denser places grew {pace}"
-    return f"The very densest places grew {pace}"
+    if not force.slows:
+        return f"{capitalised(_subject(fit, label))} had an effect on growth"
+    surface = label[2:-1] or next(iter(fit.data.heights), "")
+    pace = "more slowly" if fit.params[judged.name] > 0 else "faster"
+    return f"{force.slows.format(surface=surface)} grew {pace}"

@@ -21,6 +21,7 @@ from sardgeo.outputs.report.tables import about_estimates, report_tables
 from sardgeo.outputs.report.terms import terms
 from sardgeo.outputs.report.web_map import MOST_UNITS, web_map
 from sardgeo.outputs.request import Request
+from sardgeo.outputs.tables.estimates import extension_note
 
 
 def write_report(fits: Fits, path: AnyPath, **options: Any) -> Path:
@@ -74,6 +75,7 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
         terms=terms(contents),
         recipe=origin.command,
         inputs=origin.inputs,
+        extension=extension_note(contents.fits),
         libraries=libraries(),
     )
 

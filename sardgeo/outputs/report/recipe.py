@@ -13,6 +13,10 @@ def python_recipe(fit: Record) -> str:
     """It needs the input as `units`, and any contiguity of the user's own as `neighbours`."""
     building = fit.data.options.arguments()
     fitting = {name: value for name, value in fit.options.items() if name not in building}
+    # The verdict allows for a search, so the recipe must repeat it.
+    if fit.search is not None:
+        tried = {name: fit.search[name].dropna() for name in fit.distances if name in fit.search}
+        fitting |= {name: sorted(set(km)) for name, km in tried.items() if km.nunique() > 1}
     own_weights = ", contiguity=neighbours" if building.pop("own_contiguity") else ""
     if not isinstance(fit, SardRecord):
         which = fitting.pop("method")

@@ -27,8 +27,8 @@ _OVERLAP = {
 _VERDICTS = {
     "Supported": "The force has the sign that theory expects, is beyond chance, and survives the "
     "checks that bear on it. That shows a pattern, not its cause. “Not supported” means that "
-    "chance could explain it, or that its sign is the opposite. “Cannot tell” means that this fit "
-    "is unable to decide.",
+    "chance could explain it, and “Against theory” that the effect is there but has the opposite "
+    "sign. “Cannot tell” means that this fit is unable to decide.",
     "Placebo": "The same fit on made-up data that have the real start, common growth and noise, "
     "but no forces. A real force should stand out from the placebos.",
 }

@@ -95,6 +95,8 @@ def layout(fits: Mapping[str, Fit]) -> Layout:
     if note := table_note({name: record_of(fit) for name, fit in fits.items()}):
         notes.append(note)
     records = [record_of(fit) for fit in fits.values()]
+    if note := extension_note(fits):
+        notes.append(note)
     if len({each.spec.form.relocates for each in records if isinstance(each, SardRecord)}) > 1:
         notes.append("Relocation has an equation of its own, so its gammas are on another scale.")
     if len({fit.variance for fit in fits.values()}) > 1:
@@ -107,6 +109,17 @@ def layout(fits: Mapping[str, Fit]) -> Layout:
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")
     return Layout(headings, [estimates, measures], notes, meanings(fits))
+
+
+def extension_note(fits: Mapping[str, Fit]) -> str | None:
+    """What must not be credited to the paper, if any of the fits has it."""
+    records = map(record_of, fits.values())
+    if not any(isinstance(each, SardRecord) and each.spec.form.relocates for each in records):
+        return None
+    return (
+        "The relocation equation and crowding are sardgeo's extension, and are not in the paper "
+        "of Fiaschi, Parenti and Ricci."
+    )
 
 
 def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:

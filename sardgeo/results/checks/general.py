@@ -20,6 +20,8 @@ VARIANCE, CORRELATION = "Equal variance", "Independent errors"
 # Among normal errors the largest 1% hold 8% of the squares.
 _CONCENTRATED = 0.2
 _MOST_OMITTED = 5
+# Between this and `SIGNIFICANCE` a test passes, but hints at a fault.
+_NO_SIGN = 0.05
 # After weighting, one fifth of the units by level may have this many times the variance of another.
 _UNEQUAL = 3.0
 
@@ -121,7 +123,9 @@ def _variance(fit: Record) -> Check:
     changes = bool(p_value < SIGNIFICANCE)
     is_slight = is_weighted and max(fifths) < _UNEQUAL * min(fifths)
     ok = (is_slight or not changes) and (held < _CONCENTRATED or len(squares) < 200)
-    how = "does not change" if not changes else "changes little" if is_slight else "changes"
+    how = "changes little" if is_slight else "changes" if changes else "may change"
+    if p_value >= _NO_SIGN:
+        how = "shows no clear change"
     finding = (
         f"{'After weighting, the' if is_weighted else 'The'} largest "
         f"{top / len(squares):.0%} of errors hold {held:.0%} of the squared error, and their size "

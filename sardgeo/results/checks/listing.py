@@ -1,7 +1,7 @@
 """Which checks a fit gets."""
 
 from sardgeo.errors import warn
-from sardgeo.results.checks import forces, general, growth, outliers, ties
+from sardgeo.results.checks import forces, general, growth, offsets, outliers, ties
 from sardgeo.results.checks.check import Check
 from sardgeo.results.record import Record
 from sardgeo.results.sard_record import SardRecord
@@ -12,7 +12,8 @@ def all_checks(fit: Record) -> list[Check]:
 
     def work() -> list[Check]:
         found = [*checks_of_the_whole(fit), outliers.check(fit), *general.of_the_errors(fit)]
-        found += ties.check(fit) if isinstance(fit, SardRecord) else ()
+        if isinstance(fit, SardRecord):
+            found += [*ties.check(fit), *offsets.check(fit)]
         return sorted(found, key=lambda each: (each.ok, not each.applies))
 
     return fit.remembered("checks", work)

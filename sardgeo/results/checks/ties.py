@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.bandwidths import in_words
+from sardgeo.core.equation.forces import FORCES
+from sardgeo.core.equation.terms import Term
 from sardgeo.results.checks.check import Check
 from sardgeo.results.sard_record import SardRecord
 
 NAME = "Signs hold across bandwidths"
 _TIE = 4.0
+# Two forces whose bandwidths are within this factor have nearly one term, and split it at random.
+_ALIKE = 1.25
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Ties:
     unfitted: int
     """How many more may lie within it, by their screened scores."""
     unsteady: tuple[str, ...]
-    """The coefficients that have the other sign in some row."""
+    """The coefficients that clearly have the other sign in some row."""
     in_words: str
 
 
@@ -42,7 +46,12 @@ def ties_of(fit: SardRecord) -> Ties | None:
     margin, tied = tie_margin(fit), table[table["tied"]].sort_values("aicc")
     unfitted = int((~table["exact"] & (table["aicc"] < fit.aicc + margin)).sum())
     params = fit.params
-    unsteady = tuple(f.name for f in fit.forces if (tied[f.name] * params[f.name] < 0).any())
+    unsteady = tuple(f.name for f in fit.forces if _overturns(fit, f, tied).any())
+    excused = [
+        f.name
+        for f in fit.forces
+        if f.name not in unsteady and (tied[f.name] * params[f.name] < 0).any()
+    ]
     if (others := len(tied) - 1) < 1:
         words = f"No other bandwidths fitted in full come within {margin:.0f} of the best AICc."
     else:
@@ -55,11 +64,13 @@ def ties_of(fit: SardRecord) -> Ties | None:
             f"The data cannot tell the best bandwidths from {others} other "
             f"choice{'s' * (others > 1)}, within {margin:.0f} of AICc: {', '.join(spans)}. "
         )
-        words += (
-            f"The sign of {' and '.join(unsteady)} changes among them."
-            if unsteady
-            else "Every force has the same sign in all of them."
-        )
+        signs = [f"The sign of {' and '.join(unsteady)} changes among them."] * bool(unsteady)
+        if excused:
+            signs.append(
+                f"The sign of {' and '.join(excused)} differs only where it is near zero or two "
+                "bandwidths nearly coincide, which does not count."
+            )
+        words += " ".join(signs) or "Every force has the same sign in all of them."
     if unfitted:
         words += f" Another {unfitted} may be as close, but were only screened."
     return Ties(margin, tied, unfitted, unsteady, words)
@@ -69,7 +80,30 @@ def check(fit: SardRecord) -> Iterator[Check]:
     if (ties := ties_of(fit)) is not None:
         # The sign of a coefficient that is no more than noise is no finding, and may change.
         claimed = tuple(name for name in ties.unsteady if fit.pvalues[name] < 0.05)
-        failure = "Signs change with bandwidths that fit as well"
+        titles = " and ".join(force.title for force in fit.forces if force.name in claimed)
+        failure = f"The sign of {titles or 'a force'} changes with bandwidths that fit as well"
+        finding = ties.in_words + f" That puts only {titles} in doubt." * bool(claimed)
         yield Check(
-            NAME, not claimed, ties.in_words, coefficients=claimed, failure=failure, decisive=True
+            NAME, not claimed, finding, coefficients=claimed, failure=failure, decisive=True
         )
+
+
+def _overturns(fit: SardRecord, force: Term, tied: pd.DataFrame) -> pd.Series:
+    """The rows in which the force has the other sign, and that sign means something.
+
+    The table has no standard errors, so the best fit's stands in for each row's own.
+    """
+    values, best = tied[force.name], fit.spec.bandwidths
+    against = (values * fit.params[force.name] < 0) & ~(values.abs() < fit.bse[force.name])
+    if (own := FORCES[force.label[0]].bandwidth) is None:
+        return against
+    for other in fit.forces:
+        reach = FORCES[other.label[0]].bandwidth
+        # If the best fit's own bandwidths are alike, it has no better claim than those rows.
+        if reach and _is_apart(best[own.name] / best[reach.name]):
+            against &= (tied[own.name] / tied[reach.name]).map(_is_apart)
+    return against
+
+
+def _is_apart(ratio: float) -> bool:
+    return max(ratio, 1 / ratio) >= _ALIKE

@@ -3,17 +3,23 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from sardgeo.core.arrays import Floats
+from sardgeo.errors import collect_warnings
 from sardgeo.results.base import Results, record_of
+from sardgeo.results.forecasts.making import make_forecast
 from sardgeo.results.record import Record
 from sardgeo.studies.backtest.rules import CONSTANT_SHARES, DEMOGRAPHERS
-from sardgeo.studies.backtest.scores import LEVEL, later_densities, ranked, score_fit
+from sardgeo.studies.backtest.scores import LEVEL, later_densities, ranked, score, score_fit
 
 # A forecast earns trust if it beats constant shares, is within this factor of the best rule,
 _NEAR_THE_BEST = 1.05
 # and its 90% intervals held at least this often.
 _LEAST_COVERAGE = 0.8
+# Intervals that held more often than this missed under half as often as they should.
+_MOST_COVERAGE = (1 + LEVEL) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +28,13 @@ class TrackRecord:
     """As `backtest` gives it."""
     trusted: bool
     headline: str
-    """One sentence."""
+    """The judgement, and what the test did not cover."""
     detail: str
     """The figures behind it, in sentences."""
+    own_total: str
+    """How the forecast did when it was not told the total. Empty if that is what was scored."""
+    too_wide: str
+    """A sentence if the intervals held far more often than their level."""
 
 
 def track_record(
@@ -49,7 +59,7 @@ def track_record(
     ]
     table = ranked(first.data, truths, rows, match_total=match_total)
     faults: list[str] = []
-    sentences = []
+    sentences, own_totals, coverages = [], [], []
     for years, part in table.groupby("years"):
         own = part[part["model"] == chosen]
         row = own.sort_values("local_growth").iloc[-1 if local_growth else 0]
@@ -60,12 +70,33 @@ def track_record(
         rules = part[part["model"].isin(DEMOGRAPHERS)].set_index("model")["mape"]
         faults += _faults(row, rules)
         sentences.append(f"After {years:g} years {_figures(row, rules)}")
+        coverages.append(row["coverage"])
+        if match_total:
+            own_totals.append(_own_total(first, row, truths[row["years"]]))
     if match_total:
         sentences.append("Every forecast was held to the true total.")
     headline = "The forecast earned trust on data that the fit never saw."
     if faults:
         headline = f"The forecast did not earn trust: {', and '.join(dict.fromkeys(faults))}."
-    return TrackRecord(table, not faults, headline, " ".join(sentences))
+    headline += " The test covers the pattern over the map, and not the total." * match_total
+    too_wide = ""
+    if (most := max(coverages, default=0)) > _MOST_COVERAGE:
+        too_wide = f"The {LEVEL:.0%} intervals were wider than needed: {most:.0%} of them held."
+    detail, own_total = " ".join(sentences), " ".join(own_totals)
+    return TrackRecord(table, not faults, headline, detail, own_total, too_wide)
+
+
+def _own_total(fit: Record, row: pd.Series, truth: Floats) -> str:
+    """Over the units that were scored."""
+    with collect_warnings(silent=True):
+        free = make_forecast(fit, row["years"], bool(row["local_growth"]), None)
+    amounts = truth[fit.data.periods[-1].units] * free.areas
+    miss = free.amounts[np.isfinite(amounts)].sum() / np.nansum(amounts) - 1
+    return (
+        f"After {row['years']:g} years the model's own total was {abs(miss):.1%} too "
+        f"{'high' if miss > 0 else 'low'}, and with it the mean error was "
+        f"{score(free, truth, match_total=False)['mape']:.3g}%."
+    )
 
 
 def _faults(row: pd.Series, rules: pd.Series) -> list[str]:
