@@ -88,7 +88,8 @@ def test_forces_that_cancel_are_sized_together(part):
     frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.002, len(part)))
     fit = sg.SARD(frame, **DATES, forces="DC").fit("relocation", h_m=np.inf)
     assert not fit.diagnostics().set_index("check")["ok"]["Opposed forces"]
-    said = r"Diffusion and crowding largely cancel. Together they move (\S+), and the whole model (\S+)\."
+    said = r"Diffusion and crowding offset each other. "
+    said += r"Together they move (\S+), and the whole model (\S+)\."
     shown = re.search(said, text_of(page_of(fit), "answer")).groups()
     moved = (end - start * end.sum() / start.sum()).abs().sum() / 2
     assert [float(each.replace(",", "")) for each in shown] == pytest.approx([moved] * 2, rel=0.03)
@@ -96,7 +97,7 @@ def test_forces_that_cancel_are_sized_together(part):
 
 def test_forces_that_theory_opposes_are_named_but_pass(people):
     assert people.diagnostics().set_index("check")["ok"]["Opposed forces"]
-    assert "Aggregation and diffusion largely cancel" in text_of(page_of(people), "answer")
+    assert "Aggregation and diffusion offset each other" in text_of(page_of(people), "answer")
 
 
 def test_relocation_is_not_credited_to_the_paper(people, page):

@@ -1,4 +1,4 @@
-"""Pairs of forces that largely cancel, so that either one's size alone misleads."""
+"""Pairs of forces that offset each other, so that either one's size alone misleads."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Offset:
 
     @property
     def headline(self) -> str:
-        return f"{self.titles[0].upper()}{self.titles[1:]} largely cancel"
+        return f"{self.titles[0].upper()}{self.titles[1:]} offset each other"
 
 
 def offsets_of(fit: SardRecord) -> list[Offset]:
