@@ -87,9 +87,10 @@ def test_nor_do_the_other_commands(refused):
 def test_a_layer_added_to_the_results_stops_an_overwrite(first_release, towns, refused):
     run(f"{FIT} --out study")
     if first_release:
-        execute("study/results.gpkg", "DROP TABLE sardgeo_inventory")
+        released = Path(__file__).parents[1] / "release/frozen/two_dates/results.gpkg"
+        shutil.copy(released, "study")
         run(f"{FIT} --out study")
-        execute("study/results.gpkg", "DROP TABLE sardgeo_inventory")
+        shutil.copy(released, "study")
     towns.head(3).to_file("study/results.gpkg", layer="map_of_mine")
     assert "the layer 'map_of_mine', which you added" in refused(f"{FIT} --out study")
 

@@ -44,5 +44,5 @@ def test_geoparquet_is_exact_and_says_what_became_text(squares, tmp_path):
 
 
 def test_an_unknown_format_is_refused(squares, tmp_path):
-    with pytest.raises(SardError, match=".shp, .parquet or .csv"):
+    with pytest.raises(SardError, match=".shp, .parquet, .csv or .tif"):
         export_frame(squares, tmp_path / "a.kml")
