@@ -24,9 +24,9 @@ from benchmarks.real_data import (
     italy,
     units_of,
 )
+from sardgeo.forecasting.blend import Weights, lasting_years
+from sardgeo.forecasting.trends import Trends, trends_of
 from sardgeo.results.base import record_of
-from sardgeo.results.forecasts.blend import Weights, lasting_years
-from sardgeo.results.forecasts.trends import Trends, trends_of
 from sardgeo.studies.backtest.rules import DEMOGRAPHERS, UNIFORM
 from sardgeo.studies.backtest.scores import SIZE_COLUMNS
 from sardgeo.studies.backtest.trust import track_record

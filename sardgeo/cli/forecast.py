@@ -13,8 +13,8 @@ from sardgeo.errors import SardError, collect_warnings, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sardgeo.records.record import Record
     from sardgeo.results.base import Results
-    from sardgeo.results.record import Record
 
 
 @click.command("forecast")

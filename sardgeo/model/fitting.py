@@ -16,9 +16,9 @@ from sardgeo.model.effects import jackknifed, with_mean_effect
 from sardgeo.model.estimators.base import Outcome, Workspace
 from sardgeo.model.estimators.sense import why_senseless
 from sardgeo.model.methods import METHODS
-from sardgeo.results.checks.listing import warn_of_faults
-from sardgeo.results.checks.outliers import warn_of_outliers
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.listing import warn_of_faults
+from sardgeo.records.checks.outliers import warn_of_outliers
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.progress import progress
 from sardgeo.validation import finite_number
 

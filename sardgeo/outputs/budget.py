@@ -11,11 +11,11 @@ import pandas as pd
 
 from sardgeo.diagnostics.clusters import KINDS, local_clusters
 from sardgeo.errors import collect_warnings
-from sardgeo.results import decomposition
+from sardgeo.records import decomposition
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
-from sardgeo.results.record import Record
 from sardgeo.results.sard import SARDResults
-from sardgeo.results.sard_record import SardRecord
 
 CLUSTER = "moran_cluster"
 

@@ -17,12 +17,12 @@ from sardgeo.outputs.request import Request
 from sardgeo.outputs.tables.comparison import Comparison, with_columns
 from sardgeo.outputs.tables.estimates import coefficients
 from sardgeo.outputs.tables.forecasts import Forecasts
+from sardgeo.records.checks.check import Check
+from sardgeo.records.checks.listing import all_checks
+from sardgeo.records.evidence.placebo import with_placebo
+from sardgeo.records.evidence.verdict import Belief, verdict_table, which_to_believe
 from sardgeo.results.base import record_of
 from sardgeo.results.benchmark import BenchmarkResults
-from sardgeo.results.checks.check import Check
-from sardgeo.results.checks.listing import all_checks
-from sardgeo.results.evidence.placebo import with_placebo
-from sardgeo.results.evidence.verdict import Belief, verdict_table, which_to_believe
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.progress import progress
 from sardgeo.studies.backtest.trust import TrackRecord, track_record

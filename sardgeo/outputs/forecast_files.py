@@ -18,7 +18,7 @@ from sardgeo.outputs.simulation_files import replacing, save_figure
 from sardgeo.outputs.tables.comparison import with_columns
 from sardgeo.outputs.tables.forecasts import Forecasts
 from sardgeo.outputs.variables import describe
-from sardgeo.results.record import Record
+from sardgeo.records.record import Record
 
 FORECAST_FILES = ("forecast.gpkg", "forecast.png", "difference.png")
 _DIFFERENCES = ("g_difference", "total_difference", "y_difference")

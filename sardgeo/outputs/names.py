@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, suggest
+from sardgeo.records.record import Record
 from sardgeo.results.base import Results
-from sardgeo.results.record import Record
 
 Fit: TypeAlias = Results[Record]
 Fits: TypeAlias = Fit | Mapping[str, Fit] | Sequence[Fit]

@@ -15,10 +15,10 @@ import pandas as pd
 
 from sardgeo.formats import RUN, RUN_VERSION
 from sardgeo.outputs.contents import Contents
+from sardgeo.records.benchmark_record import BenchmarkRecord
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
-from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
 
 _LIBRARIES = (
     "sardgeo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",

@@ -11,10 +11,10 @@ from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats
 from sardgeo.diagnostics import moran
+from sardgeo.records.checks.general import influential_units
+from sardgeo.records.checks.listing import all_checks
+from sardgeo.records.record import Record
 from sardgeo.results.bootstrap import resample
-from sardgeo.results.checks.general import influential_units
-from sardgeo.results.checks.listing import all_checks
-from sardgeo.results.record import Record
 from sardgeo.results.summary import Summary, summarise
 from sardgeo.results.wald import WaldTest, wald_test
 from sardgeo.validation import share, whole_number

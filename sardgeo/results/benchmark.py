@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from sardgeo.forecasting.making import make_forecast
+from sardgeo.forecasting.regions import Total
+from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.results.base import Results
-from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.results.forecasts.making import make_forecast
-from sardgeo.results.forecasts.regions import Total
 
 
 class BenchmarkResults(Results[BenchmarkRecord]):

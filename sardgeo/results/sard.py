@@ -9,10 +9,10 @@ from libpysal.graph import Graph
 from sardgeo.core.arrays import Floats
 from sardgeo.diagnostics.convergence import convergence
 from sardgeo.errors import SardError, name_units
-from sardgeo.results import decomposition
-from sardgeo.results.evidence.placebo import run_placebo
-from sardgeo.results.evidence.verdict import verdict_table
-from sardgeo.results.forecasts.methods import ForecastingResults
+from sardgeo.records import decomposition
+from sardgeo.records.evidence.placebo import run_placebo
+from sardgeo.records.evidence.verdict import verdict_table
+from sardgeo.results.forecasts import ForecastingResults
 from sardgeo.space.columns import column
 from sardgeo.space.graphs import to_graph
 from sardgeo.validation import share, whole_number

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.results.checks.check import Check
-from sardgeo.results.checks.listing import all_checks, classical_errors_are_doubted
-from sardgeo.results.evidence.verdict import force_verdicts, table_note
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.benchmark_record import BenchmarkRecord
+from sardgeo.records.checks.check import Check
+from sardgeo.records.checks.listing import all_checks, classical_errors_are_doubted
+from sardgeo.records.evidence.verdict import force_verdicts, table_note
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 
 _WIDTH = 88
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from sardgeo.errors import SardError, suggest
-from sardgeo.results.record import Record
+from sardgeo.records.record import Record
 
 
 @dataclass(frozen=True)

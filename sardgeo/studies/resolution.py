@@ -11,9 +11,9 @@ from sardgeo.core.equation.forces import FORCES
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
 from sardgeo.results.sard import SARDResults
-from sardgeo.results.sard_record import SardRecord
 from sardgeo.runtime.memory import require_memory
 from sardgeo.simulation.grid import simulate_grid
 from sardgeo.simulation.overlay import Grid, Overlay

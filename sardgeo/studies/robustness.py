@@ -19,7 +19,7 @@ from sardgeo.model.methods import METHODS
 from sardgeo.model.search.candidates import Distances, candidates
 from sardgeo.model.search.running import run_search
 from sardgeo.model.specifying import given_bandwidths, specify, why_not, with_bandwidths
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.validation import listed, share
 

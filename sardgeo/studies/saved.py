@@ -19,10 +19,10 @@ from sardgeo.model.base import Model
 from sardgeo.model.methods import METHODS
 from sardgeo.model.panel import PanelSARD
 from sardgeo.model.sard import SARD
+from sardgeo.records.evidence.placebo import with_placebo
+from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
 from sardgeo.results.benchmark import BenchmarkResults
-from sardgeo.results.evidence.placebo import with_placebo
-from sardgeo.results.record import Record
 from sardgeo.results.sard import SARDResults
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
 from sardgeo.validation import listed

@@ -10,12 +10,12 @@ from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.methods import METHODS
 from sardgeo.model.search.public import search_bandwidths
 from sardgeo.model.specifying import given_bandwidths, specify, why_not
+from sardgeo.records.benchmark_record import BenchmarkRecord
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import Results, record_of
 from sardgeo.results.benchmark import BenchmarkResults
-from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.results.record import Record
 from sardgeo.results.sard import SARDResults
-from sardgeo.results.sard_record import SardRecord
 from sardgeo.runtime.parallel import affordable_jobs, map_tasks
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
 from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, default_benchmarks

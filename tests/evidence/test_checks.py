@@ -5,9 +5,9 @@ import sardgeo as sg
 from benchmarks import real_data, searches
 from sardgeo.core.equation import flow
 from sardgeo.model.methods import METHODS
+from sardgeo.records.checks.listing import all_checks
+from sardgeo.records.checks.outliers import Outliers, fit_without
 from sardgeo.results.base import record_of
-from sardgeo.results.checks.listing import all_checks
-from sardgeo.results.checks.outliers import Outliers, fit_without
 from tests import maps
 from tests.maps import TRUTH, H, model_of
 

@@ -7,8 +7,8 @@ import pytest
 import sardgeo as sg
 from benchmarks import no_forces
 from sardgeo.model.methods import METHODS
+from sardgeo.records.evidence.placebo import DRAWN, WithoutForces, with_placebo
 from sardgeo.results.base import record_of
-from sardgeo.results.evidence.placebo import DRAWN, WithoutForces, with_placebo
 from tests.maps import H, model_of, on_earth
 
 ANYWHERE = H | {"h_m": np.inf}

@@ -3,13 +3,13 @@ import pytest
 
 import sardgeo as sg
 from benchmarks import no_forces
-from sardgeo.results.base import record_of
-from sardgeo.results.evidence.verdict import (
+from sardgeo.records.evidence.verdict import (
     LAG_NOTE,
     force_verdicts,
     table_note,
     which_to_believe,
 )
+from sardgeo.results.base import record_of
 from tests.maps import TRUTH, H, model_of, on_earth
 
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import sardgeo as sg
-from sardgeo.results.forecasts.margins import Margins, nearby_sources, side_by_side
-from sardgeo.results.forecasts.regions import Regions
+from sardgeo.forecasting.margins import Margins, nearby_sources, side_by_side
+from sardgeo.forecasting.regions import Regions
 from tests.maps import H, model_of
 
 BEST = {"local_growth": True, "level": 0.9}

@@ -8,8 +8,8 @@ import sardgeo as sg
 from benchmarks import searches
 from sardgeo.model.search import running as search
 from sardgeo.model.search.candidates import default_distances
+from sardgeo.records.checks.ties import ties_of
 from sardgeo.results.base import record_of
-from sardgeo.results.checks.ties import ties_of
 from tests.maps import model_of, on_earth
 
 GRID = {"h_a": [10, 15, 22], "h_r": [28, 35, 50]}

@@ -13,8 +13,8 @@ from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.figures import draw_figures
 from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
+from sardgeo.records.checks import general
 from sardgeo.results.base import record_of
-from sardgeo.results.checks import general
 
 DATES = {"start": "inc_2010", "end": "inc_2020", "tau": 10, "values": "total", "id": "code"}
 

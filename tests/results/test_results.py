@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import sardgeo as sg
 from benchmarks.countries import with_levels
-from sardgeo.results.forecasts.local_growth import persistence
+from sardgeo.forecasting.local_growth import persistence
 from tests.maps import TRUTH, H, model_of, squares, towns
 
 

@@ -8,7 +8,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 
 Value = TypeVar("Value")
 

@@ -13,7 +13,7 @@ from sardgeo.data.specification import Errors, Specification
 from sardgeo.model import designs
 from sardgeo.model.estimators.base import Outcome, Workspace
 from sardgeo.model.estimators.given import LAMBDA, estimate_of
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 
 
 @dataclass(frozen=True)

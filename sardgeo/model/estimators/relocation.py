@@ -18,7 +18,7 @@ from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.model.estimators.base import Outcome, Workspace
 from sardgeo.model.estimators.given import require_known
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.memory import require_memory
 
 _BYTES_PER_ROW_AND_TERM = 200

@@ -14,7 +14,7 @@ from sardgeo.model import designs
 from sardgeo.model.estimators.base import Outcome, Workspace
 from sardgeo.model.estimators.given import estimate_of
 from sardgeo.model.estimators.sense import why_senseless
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 
 
 @dataclass(frozen=True)

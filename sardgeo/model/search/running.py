@@ -20,8 +20,8 @@ from sardgeo.model.methods import METHODS
 from sardgeo.model.search.candidates import candidates
 from sardgeo.model.search.checkpoint import Checkpoint
 from sardgeo.model.specifying import with_bandwidths
-from sardgeo.results.checks.ties import tie_margin
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.ties import tie_margin
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.parallel import map_tasks
 
 Row: TypeAlias = dict[str, Any]

@@ -8,7 +8,7 @@ from sardgeo.core.equation.forces import title_of
 from sardgeo.errors import SardError
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.plots import new_figure
-from sardgeo.results.evidence.placebo import DRAWN
+from sardgeo.records.evidence.placebo import DRAWN
 
 _COLUMNS = {"t", "p_value", "critical_abs_t", "draws"}
 _REAL, _PLACEBO, _BAND = "#d55e00", "#555555", "#dddddd"

@@ -10,15 +10,15 @@ from matplotlib.ticker import MaxNLocator
 from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.forecasting.making import has_intervals
+from sardgeo.forecasting.paths import forecast_path
+from sardgeo.forecasting.regions import Regions, Total, Totals
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE
 from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.outputs.numerals import shortest
+from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
-from sardgeo.results.forecasts.making import has_intervals
-from sardgeo.results.forecasts.paths import forecast_path
-from sardgeo.results.forecasts.regions import Regions, Total, Totals
-from sardgeo.results.record import Record
 from sardgeo.space.columns import column
 from sardgeo.validation import is_listed, positive_number
 

@@ -10,10 +10,10 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
 from sardgeo.outputs.variables import part_title
+from sardgeo.records.checks import offsets
+from sardgeo.records.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
-from sardgeo.results.checks import offsets
-from sardgeo.results.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
-from sardgeo.results.sard_record import SardRecord
 
 _MOST_CHECKS_NAMED = 3
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.validation import is_listed, listed
 
 

@@ -11,8 +11,8 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, numeral, shortest
 from sardgeo.outputs.variables import part_title
-from sardgeo.results.checks.listing import classical_errors_are_doubted
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.listing import classical_errors_are_doubted
+from sardgeo.records.sard_record import SardRecord
 
 _MOST_ROWS = 120
 

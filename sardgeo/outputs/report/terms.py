@@ -6,7 +6,7 @@ from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.numerals import shortest
 from sardgeo.outputs.variables import part_title
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 
 _GROWTH = {
     "Observed growth": "The yearly change in the logarithm of a place's level, in per cent. A "

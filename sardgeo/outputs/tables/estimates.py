@@ -11,9 +11,9 @@ import pandas as pd
 from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.outputs.names import Fit, capitalised, titles
 from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
+from sardgeo.records.evidence.verdict import table_note
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
-from sardgeo.results.evidence.verdict import table_note
-from sardgeo.results.sard_record import SardRecord
 
 Rows = list[list[str]]
 # Coefficients go by family, in the paper's order, and within a family as the fits have them.

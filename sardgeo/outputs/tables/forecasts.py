@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.forecasting.forecast import Forecast
+from sardgeo.forecasting.making import make_forecast
+from sardgeo.forecasting.regions import Regions, Totals
 from sardgeo.outputs.request import Request
-from sardgeo.results.forecasts.forecast import Forecast
-from sardgeo.results.forecasts.making import make_forecast
-from sardgeo.results.forecasts.regions import Regions, Totals
-from sardgeo.results.record import Record
+from sardgeo.records.record import Record
 
 
 @dataclass(frozen=True, eq=False)

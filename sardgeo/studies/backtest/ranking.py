@@ -15,8 +15,8 @@ from sardgeo.model.methods import METHODS
 from sardgeo.model.panel import PanelSARD
 from sardgeo.model.sard import SARD
 from sardgeo.model.specifying import given_bandwidths, specify, why_not, with_bandwidths
+from sardgeo.records.record import Record
 from sardgeo.results.base import record_of
-from sardgeo.results.record import Record
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.studies.backtest.scores import Row, Truths, later_densities, ranked, score_fit
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks

@@ -4,7 +4,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
-from sardgeo.results.forecasts.forecast import Forecast
+from sardgeo.forecasting.forecast import Forecast
 
 UNIFORM, OWN_TREND = "uniform growth", "own trend"
 CONSTANT_SHARES = "CSP"

@@ -10,11 +10,11 @@ from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
-from sardgeo.results.forecasts.forecast import Forecast
-from sardgeo.results.forecasts.making import has_intervals, make_forecast
-from sardgeo.results.forecasts.regions import Regions, Totals
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.forecasting.forecast import Forecast
+from sardgeo.forecasting.making import has_intervals, make_forecast
+from sardgeo.forecasting.regions import Regions, Totals
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.space.columns import as_density, numbers
 from sardgeo.studies.backtest.rules import UNIFORM, rules_of_thumb
 from sardgeo.validation import positive_number

@@ -8,9 +8,9 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats
 from sardgeo.errors import collect_warnings
+from sardgeo.forecasting.making import make_forecast
+from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
-from sardgeo.results.forecasts.making import make_forecast
-from sardgeo.results.record import Record
 from sardgeo.studies.backtest.rules import CONSTANT_SHARES, DEMOGRAPHERS
 from sardgeo.studies.backtest.scores import LEVEL, later_densities, ranked, score, score_fit
 

@@ -16,9 +16,9 @@ from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.effects import with_mean_effect
 from sardgeo.model.search.candidates import default_distances
 from sardgeo.model.specifying import check_neighbours, specify_errors
+from sardgeo.records.benchmark_record import BenchmarkRecord
+from sardgeo.records.checks.listing import warn_of_faults
 from sardgeo.results.benchmark import BenchmarkResults
-from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.results.checks.listing import warn_of_faults
 from sardgeo.runtime.progress import progress
 from sardgeo.runtime.threads import blas_threads
 from sardgeo.space.building import require_on_the_map

@@ -6,11 +6,11 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
+from sardgeo.forecasting.making import make_forecast
+from sardgeo.forecasting.regions import Total
+from sardgeo.forecasting.scenario import Changes, NewValues, compare_runs
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import Results
-from sardgeo.results.forecasts.making import make_forecast
-from sardgeo.results.forecasts.regions import Total
-from sardgeo.results.forecasts.scenario import Changes, NewValues, compare_runs
-from sardgeo.results.sard_record import SardRecord
 from sardgeo.validation import check_times, positive_number, share
 
 

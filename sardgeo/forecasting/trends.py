@@ -10,8 +10,8 @@ from scipy.stats import median_abs_deviation, rankdata
 from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError
-from sardgeo.results.forecasts.local_growth import variances_by_size
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.forecasting.local_growth import variances_by_size
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.space.base import Space
 
 HALF_LIFE = 20.0

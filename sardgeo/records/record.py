@@ -1,7 +1,7 @@
 """The typed record of a fit, which results, checks, summaries and outputs all read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -40,6 +40,8 @@ class Record(ABC):
     """What φ was before a jackknife, if there was one."""
     largest_eigenvalue: float = np.nan
     """The largest real one of the forces' lags, summed."""
+    forecast_settings: Mapping[str, Any] | None = None
+    """Those that a saved study was made with. None stands for the current ones."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}

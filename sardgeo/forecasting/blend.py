@@ -13,11 +13,11 @@ from scipy.special import exprel
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import log_growth
 from sardgeo.errors import SardError, collect_warnings
-from sardgeo.results.forecasts.forecast import Forecast
-from sardgeo.results.forecasts.margins import Margins, nearby_sources, side_by_side
-from sardgeo.results.forecasts.runs import coefficient_errors, common_variance
-from sardgeo.results.forecasts.trends import HALF_LIFE, Trends, trends_of
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.forecasting.forecast import Forecast
+from sardgeo.forecasting.margins import Margins, nearby_sources, side_by_side
+from sardgeo.forecasting.runs import coefficient_errors, common_variance
+from sardgeo.forecasting.trends import HALF_LIFE, Trends, trends_of
+from sardgeo.records.sard_record import SardRecord
 
 # Errors grow with this power of the horizon: one half for noise, and one for a wrong trend.
 _WIDENING = 0.7

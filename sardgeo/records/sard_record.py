@@ -14,10 +14,10 @@ from sardgeo.core.equation.terms import Term
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
 from sardgeo.errors import collect_warnings, warn
-from sardgeo.results import decomposition
-from sardgeo.results.forward import FittedEquation, fitted_equation
-from sardgeo.results.record import Record, errors_of
-from sardgeo.results.structural import Structure, structure, trend_scatter
+from sardgeo.records import decomposition
+from sardgeo.records.forward import FittedEquation, fitted_equation
+from sardgeo.records.record import Record, errors_of
+from sardgeo.records.structural import Structure, structure, trend_scatter
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats, Sparse, assemble, scale_rows
-from sardgeo.results.forecasts.regions import Regions
+from sardgeo.forecasting.regions import Regions
 
 WIDEST_MARGIN = 50.0
 

@@ -10,12 +10,12 @@ from scipy import stats
 
 from sardgeo.core.equation.forces import FORCES
 from sardgeo.core.equation.terms import Term
-from sardgeo.results.checks import outliers
-from sardgeo.results.checks.check import Check
-from sardgeo.results.checks.listing import all_checks, checks_of_the_whole
-from sardgeo.results.evidence.placebo import FEWEST_DRAWS, LEVEL, checked
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks import outliers
+from sardgeo.records.checks.check import Check
+from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
+from sardgeo.records.evidence.placebo import FEWEST_DRAWS, LEVEL, checked
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 
 Answer: TypeAlias = Literal["supported", "not supported", "cannot tell"]
 SUPPORTED: Answer = "supported"

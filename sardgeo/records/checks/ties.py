@@ -9,8 +9,8 @@ import pandas as pd
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.forces import FORCES
 from sardgeo.core.equation.terms import Term
-from sardgeo.results.checks.check import Check
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.check import Check
+from sardgeo.records.sard_record import SardRecord
 
 NAME = "Signs hold across bandwidths"
 _TIE = 4.0

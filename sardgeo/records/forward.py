@@ -13,7 +13,7 @@ from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations, Period
 from sardgeo.data.specification import Specification
 from sardgeo.errors import warn
-from sardgeo.results.structural import Structure
+from sardgeo.records.structural import Structure
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
 """Which checks a fit gets."""
 
 from sardgeo.errors import warn
-from sardgeo.results.checks import forces, general, growth, offsets, outliers, ties
-from sardgeo.results.checks.check import Check
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks import forces, general, growth, offsets, outliers, ties
+from sardgeo.records.checks.check import Check
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 
 
 def all_checks(fit: Record) -> list[Check]:

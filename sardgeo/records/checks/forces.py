@@ -8,9 +8,9 @@ import numpy as np
 from sardgeo.core.arrays import group_sums
 from sardgeo.core.equation.forces import FORCES, PHI
 from sardgeo.core.equation.terms import Diffusion, Drift
-from sardgeo.results.checks.check import Check, not_applicable
-from sardgeo.results.sard_record import SardRecord
-from sardgeo.results.structural import compounding
+from sardgeo.records.checks.check import Check, not_applicable
+from sardgeo.records.sard_record import SardRecord
+from sardgeo.records.structural import compounding
 
 _STRONG_INSTRUMENTS = 10.0
 _COLLINEAR = 0.95

@@ -11,9 +11,9 @@ from sardgeo.core.estimation import student
 from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.diagnostics import moran
-from sardgeo.results.checks.check import Check
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.check import Check
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 
 SIGNIFICANCE = 0.01
 VARIANCE, CORRELATION = "Equal variance", "Independent errors"

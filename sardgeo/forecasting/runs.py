@@ -5,16 +5,16 @@ import numpy as np
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError
-from sardgeo.results.forecasts.forecast import Forecast
-from sardgeo.results.forecasts.local_growth import (
+from sardgeo.forecasting.forecast import Forecast
+from sardgeo.forecasting.local_growth import (
     DEFAULT_HALF_LIFE,
     LocalGrowth,
     estimate_half_life,
     regional_reach,
 )
-from sardgeo.results.forecasts.margins import Margins, nearby_sources, root_of, side_by_side
-from sardgeo.results.forward import FittedEquation, log_slopes
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.forecasting.margins import Margins, nearby_sources, root_of, side_by_side
+from sardgeo.records.forward import FittedEquation, log_slopes
+from sardgeo.records.sard_record import SardRecord
 
 _FEWEST_RATES = 15
 

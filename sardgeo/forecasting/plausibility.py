@@ -6,7 +6,7 @@ from scipy.stats import median_abs_deviation
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import name_units, warn
-from sardgeo.results.forecasts.regions import Regions, Totals
+from sardgeo.forecasting.regions import Regions, Totals
 
 _LARGE_SHARE = 0.01
 _FEWEST_LARGE = 5

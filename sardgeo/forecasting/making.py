@@ -3,12 +3,12 @@
 import numpy as np
 
 from sardgeo.errors import SardError, warn
-from sardgeo.results.benchmark_record import BenchmarkRecord
-from sardgeo.results.forecasts.blend import blended_forecast
-from sardgeo.results.forecasts.forecast import Forecast
-from sardgeo.results.forecasts.runs import run_forecast
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.forecasting.blend import blended_forecast
+from sardgeo.forecasting.forecast import Forecast
+from sardgeo.forecasting.runs import run_forecast
+from sardgeo.records.benchmark_record import BenchmarkRecord
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.validation import positive_number, share
 
 

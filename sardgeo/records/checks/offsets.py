@@ -8,8 +8,8 @@ import numpy as np
 
 from sardgeo.core.equation.terms import Term
 from sardgeo.errors import collect_warnings
-from sardgeo.results.checks.check import Check
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.check import Check
+from sardgeo.records.sard_record import SardRecord
 
 NAME = "Opposed forces"
 _OPPOSED = -0.85

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Mask
-from sardgeo.results.forecasts.making import make_forecast
-from sardgeo.results.forecasts.regions import Regions, Totals
-from sardgeo.results.record import Record
+from sardgeo.forecasting.making import make_forecast
+from sardgeo.forecasting.regions import Regions, Totals
+from sardgeo.records.record import Record
 
 # Shares of the horizon: close together at first, where a band widens fastest.
 _STEPS = np.linspace(0, 1, 9)[1:] ** 1.5

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.results.checks.check import Check, not_applicable
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.check import Check, not_applicable
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 
 GROWTH, TOTAL = "Better than a constant", "Fitted total"
 # A total may be off by this share of itself, and by this share of its growth.

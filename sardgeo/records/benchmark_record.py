@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations
-from sardgeo.results.record import Record
+from sardgeo.records.record import Record
 
 # With ρ fewer standard errors than this from one, the delta method errs by over a tenth.
 _SAFE_GAP = 6

@@ -10,9 +10,9 @@ from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.data.observations import Observations
 from sardgeo.diagnostics.outliers import density_outliers, growth_outliers, relative_growth
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
-from sardgeo.results.checks.check import Check
-from sardgeo.results.record import Record
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.checks.check import Check
+from sardgeo.records.record import Record
+from sardgeo.records.sard_record import SardRecord
 
 NAME = "Outliers"
 # Factors from the median growth. Beyond the first a unit is warned of. Beyond the second its

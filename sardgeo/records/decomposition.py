@@ -12,7 +12,7 @@ from sardgeo.core.equation.forces import GROUPS
 from sardgeo.core.estimation.group_effects import GroupEstimate
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import name_units, warn
-from sardgeo.results.forward import FittedEquation, log_slopes
+from sardgeo.records.forward import FittedEquation, log_slopes
 from sardgeo.runtime.progress import progress
 
 

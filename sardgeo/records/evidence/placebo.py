@@ -11,7 +11,7 @@ from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.student import StudentErrors, student_regression
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, warn
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.validation import whole_number
 

@@ -10,9 +10,9 @@ from geopandas import GeoDataFrame
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError
-from sardgeo.results.forecasts.margins import Margins
-from sardgeo.results.forecasts.plausibility import warn_of_doubtful_forecasts
-from sardgeo.results.forecasts.regions import Regions, Total, Totals
+from sardgeo.forecasting.margins import Margins
+from sardgeo.forecasting.plausibility import warn_of_doubtful_forecasts
+from sardgeo.forecasting.regions import Regions, Total, Totals
 from sardgeo.validation import is_listed
 
 

@@ -11,12 +11,12 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.forces import ALPHA, FORCES, TREND, topography_labels
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError, name_units, suggest, warn
-from sardgeo.results.evidence.placebo import LEVEL
-from sardgeo.results.evidence.verdict import force_verdicts
-from sardgeo.results.forecasts.margins import WIDEST_MARGIN
-from sardgeo.results.forecasts.runs import coefficient_errors
-from sardgeo.results.forward import FittedEquation
-from sardgeo.results.sard_record import SardRecord
+from sardgeo.forecasting.margins import WIDEST_MARGIN
+from sardgeo.forecasting.runs import coefficient_errors
+from sardgeo.records.evidence.placebo import LEVEL
+from sardgeo.records.evidence.verdict import force_verdicts
+from sardgeo.records.forward import FittedEquation
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.space.columns import numbers
 from sardgeo.validation import finite_number, named_values
 

@@ -1,0 +1,1 @@
+"""The typed record of a fit, with its runs, its checks and its verdict."""
