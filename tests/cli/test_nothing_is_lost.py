@@ -87,7 +87,7 @@ def test_nor_do_the_other_commands(refused):
 def test_a_layer_added_to_the_results_stops_an_overwrite(first_release, towns, refused):
     run(f"{FIT} --out study")
     if first_release:
-        released = Path(__file__).parents[1] / "release/frozen/two_dates/results.gpkg"
+        released = Path(__file__).parents[1] / "release/frozen/95cedef/two_dates/results.gpkg"
         shutil.copy(released, "study")
         run(f"{FIT} --out study")
         shutil.copy(released, "study")

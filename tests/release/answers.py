@@ -8,10 +8,14 @@ import pandas as pd
 import sardgeo as sg
 
 H = {"h_a": 15, "h_r": 45}
-COLUMNS = ["code", "name", "region", "alt_km", *(f"inc_{year}" for year in range(2000, 2021, 5))]
+YEARS = range(2000, 2021, 5)
+COLUMNS = ["code", "name", "region", "alt_km", "january_c"]
+COLUMNS += [f"{quantity}_{year}" for quantity in ("inc", "pop") for year in YEARS]
 REGRESSIONS = ("naive", "ols", "iv", "ml-white", "ml")
 COMMON = {"values": "total", "topography": "alt_km", "id": "code"}
 DATES = {"start": "inc_2000", "end": "inc_2010", "tau": 10}
+PEOPLE = {"start": "pop_2010", "end": "pop_2020", "tau": 10}
+REACHES = {"h_a": 12, "h_r": 42}
 
 
 @cache
@@ -26,6 +30,11 @@ def part(count):
     centres = frame.centroid
     distance = centres.distance(centres[frame["inc_2000"].idxmax()])
     return frame.loc[distance.nsmallest(count).index.sort_values()]
+
+
+def spread_part():
+    """Several regions, with enough units for a panel's forecast to learn from its own past."""
+    return part(240)
 
 
 @cache
@@ -192,6 +201,118 @@ def columns_of_studies():
     return {name: dict.fromkeys(table.columns) for name, table in tables.items()}
 
 
+@cache
+def relocation_fit(dates, h_m, **more):
+    if dates == 2:
+        return sg.SARD(sample(), **PEOPLE, **COMMON, **more).fit("relocation", h_m=h_m, **REACHES)
+    periods = {year: f"pop_{year}" for year in YEARS}
+    model = sg.PanelSARD(part(400), periods=periods, **COMMON, **more)
+    return model.fit("relocation", h_m=h_m, **REACHES)
+
+
+def of_relocation(dates, h_m, **more):
+    """The blend may improve, so with local growth or a level only the columns are held."""
+    fit = relocation_fit(dates, h_m, **more)
+    blend = {"local_growth": True, "level": 0.9}
+    return of_sard(fit) | {
+        "rsquared_growth": fit.rsquared_growth,
+        "checks": dict.fromkeys(fit.diagnostics()["check"]),
+        "by_period": digest(fit.by_period()),
+        "decompose": digest(fit.decompose(level=0.9, amounts=True)),
+        "by_region": digest(fit.decompose(by="region", amounts=True)),
+        "simulate": digest(fit.simulate([1, 8])),
+        "forecast": digest(fit.forecast(5)),
+        "forecast_regions": digest(fit.forecast_regions(5, "region")),
+        "scenario": digest(fit.scenario(5, params={"gamma_A": 0}, start_factor=1.1, level=0.9)),
+        "blend": dict.fromkeys(digest(fit.forecast(5, **blend))),
+        "blend by region": dict.fromkeys(fit.forecast_regions(5, "region", **blend)),
+    }
+
+
+def relocation_with_options(**options):
+    model = sg.SARD(part(300), **PEOPLE, **COMMON)
+    return of_sard(model.fit("relocation", h_m=np.inf, **REACHES, **options))
+
+
+def tables_of_relocation():
+    fit, frame = relocation_fit(2, np.inf, covariates="january_c"), sample()
+    totals = frame.groupby("region")["pop_2010"].sum() * 1.2
+    tables = {
+        "tidy": fit.tidy(0.1),
+        "to_frame": fit.to_frame(),
+        "convergence": fit.convergence(),
+        "largest": fit.decompose(largest=3, amounts=True),
+        "one total": fit.forecast(5, total=totals.sum()),
+        "regions' totals": fit.forecast(5, total=totals, by="region"),
+        "regions under one total": fit.forecast_regions(5, "region", total=totals.sum()),
+        "covariates": fit.scenario(5, covariates={"january_c": frame["january_c"] * 2}, level=0.8),
+        "topography": fit.scenario(5, topography=frame["alt_km"] * 2),
+    }
+    test = fit.wald_test(["gamma_A", "gamma_R"])
+    return {name: digest(table) for name, table in tables.items()} | {
+        "wald_test": {"statistic": test.statistic, "df": test.df},
+        "verdict": fit.verdict()["verdict"].to_dict(),
+        "columns": dict.fromkeys(fit.verdict()),
+    }
+
+
+def studies_of_relocation():
+    model, reaches = sg.SARD(part(200), **PEOPLE, **COMMON), REACHES | {"h_m": np.inf}
+    found = sg.search_bandwidths(model, [8, 12], [42], "relocation", h_m=[30, np.inf])
+    robustness = sg.robustness(model, "relocation", **reaches | {"h_a": [8, 12]})
+    early = sg.SARD(part(200), start="pop_2000", end="pop_2010", tau=10, **COMMON)
+    backtest = sg.backtest(early, {10: "pop_2020"}, which=["relocation"], **reaches)
+    rules = backtest.set_index("model").loc[["CSP", "LIN/EXP", "MEX", "CSP-MEX", "own trend"]]
+    params = {"phi": 0.005, "gamma_A": -0.009, "gamma_D": 0.003, "gamma_C": 0.008}
+    given = model.evaluate(params, method="relocation", **reaches)
+    return {
+        "search": {"h_a": found.best.h_a, "h_m": str(found.best.h_m), "aicc": found.best.aicc},
+        "placebo": digest(model.fit("relocation", **reaches).placebo(19)),
+        "robustness": digest(robustness.drop(columns="h_m")),
+        "rules": digest(rules[["mape", "median_ape", "ratio", "misplaced"]]),
+        "evaluated": {"llf": given.llf, "fitted": digest(given.fittedvalues)},
+        "columns": {
+            "search": dict.fromkeys(found.table),
+            "robustness": dict.fromkeys(robustness),
+            "backtest": dict.fromkeys(backtest),
+        },
+    }
+
+
+def simulated_relocation():
+    params = {"phi": 0.005, "gamma_S": 0.006, "gamma_A": -0.009, "gamma_R": 0.006}
+    params |= {"gamma_D": 0.003, "gamma_C": 0.008, "beta[january_c]": 0.001}
+    options = {"start": "pop_2000", "values": "total", "topography": "alt_km", "times": [2, 15]}
+    return {
+        str(h_m): digest(sg.simulate(part(300), params=params, h_m=h_m, **options, **REACHES))
+        for h_m in (30, np.inf)
+    }
+
+
+def with_covariates(method):
+    model = sg.SARD(part(300), **DATES, **COMMON, covariates="january_c", fixed_effects="region")
+    fit = model.fit(method, **H)
+    return of_sard(fit) | {
+        "rsquared_growth": fit.rsquared_growth,
+        "decompose": digest(fit.decompose(amounts=True)),
+        "forecast": digest(fit.forecast(5)),
+    }
+
+
+def regions_of_other_fits():
+    fit = small_model().fit("trajectory", **H)
+    (benchmark,) = sg.fit_benchmarks(small_model(), which="income_lag").values()
+    total = 1.2 * part(300)["inc_2010"].sum()
+    tables = {
+        "regions": fit.forecast_regions(5, "region", local_growth=True, level=0.9),
+        "one total": fit.forecast(5, local_growth=True, level=0.9, half_life=10, total=total),
+        "scenario": fit.scenario(5, params={"gamma_A": 0}, level=0.9),
+        "benchmark": benchmark.forecast(5, total=total),
+        "benchmark's regions": benchmark.forecast_regions(5, "region"),
+    }
+    return {name: digest(table) for name, table in tables.items()}
+
+
 CASES = {
     f"{method}, {conventions}": partial(method_on_the_sample, method, conventions)
     for conventions, methods in (("metric", (*REGRESSIONS, "trajectory")), ("paper", REGRESSIONS))
@@ -224,4 +345,25 @@ CASES |= {
     "some forces": some_forces,
     "simulated": simulated,
     "columns of studies": columns_of_studies,
+}
+CASES |= {
+    f"relocation, {dates} dates, {name}": partial(of_relocation, dates, h_m, **more)
+    for dates in (2, 5)
+    for name, h_m, more in (
+        ("anywhere", np.inf, {}),
+        ("within 30 km", 30, {}),
+        ("a covariate", np.inf, {"covariates": "january_c"}),
+        ("fixed effects", 60, {"covariates": "january_c", "fixed_effects": "region"}),
+    )
+}
+CASES |= {
+    "relocation, plain": partial(relocation_with_options, variance="constant", cov_type="robust"),
+    "relocation, classical": partial(relocation_with_options, cov_type="classical"),
+    "relocation, clustered": partial(relocation_with_options, cov_type="cluster", cluster="region"),
+    "tables of relocation": tables_of_relocation,
+    "studies of relocation": studies_of_relocation,
+    "simulated, moving": simulated_relocation,
+    "ols with covariates": partial(with_covariates, "ols"),
+    "trajectory with covariates": partial(with_covariates, "trajectory"),
+    "regions of trajectory": regions_of_other_fits,
 }

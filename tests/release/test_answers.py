@@ -1,14 +1,12 @@
-"""Every method and benchmark gives the numbers and columns of release 0.1.0. Additions are free."""
-
-import json
+"""Every method and benchmark gives the numbers and columns of each release. Additions are free."""
 
 import numpy as np
 import pytest
 
 from tests.release.answers import CASES
-from tests.release.record import FROZEN
+from tests.release.record import of_every_release
 
-ANSWERS = json.loads((FROZEN / "answers.json").read_text(encoding="utf-8"))
+ANSWERS = of_every_release("answers")
 # A closed form moves only by rounding. An optimiser may stop elsewhere within its tolerance.
 CLOSED_FORM, ITERATED = 1e-6, 1e-3
 OF_A_STANDARD_ERROR = {CLOSED_FORM: 1e-6, ITERATED: 0.005}
@@ -60,7 +58,7 @@ def without_corrections(answers):
 
 
 def tolerance_of(case):
-    iterated = any(word in case for word in ("ml", "trajectory", "benchmarks"))
+    iterated = any(word in case for word in ("ml", "trajectory", "benchmarks", "relocation"))
     return ITERATED if iterated else CLOSED_FORM
 
 

@@ -1,29 +1,27 @@
-"""A program written against release 0.1.0 still runs. Additions are free."""
-
-import json
+"""A program written against any release still runs. Additions are free."""
 
 import pytest
 
 import sardgeo as sg
 from tests.release import answers, interface
-from tests.release.record import FROZEN
+from tests.release.record import STUDIES, frozen
 
 # Defaults that may be spelled otherwise. What they do is held by tests of their own.
 RESPELLED = {"forces", "--jobs"}
 POSITIONAL = "POSITIONAL_OR_KEYWORD"
 
 
-def frozen(name):
-    return json.loads((FROZEN / f"{name}.json").read_text(encoding="utf-8"))
+def released(name):
+    return [(release, key) for release in STUDIES for key in frozen(release, name)]
 
 
-def assert_calls_still_work(old, new, where):
+def assert_calls_still_work(old, new, where, release):
     by_position = [name for name, (kind, _) in old.items() if kind == POSITIONAL]
     assert list(new)[: len(by_position)] == by_position, where
     for name, (kind, default) in old.items():
         if kind == "VAR_KEYWORD":
             # The writers passed these on to `write_geopackage`'s.
-            passed_on = set(frozen("signatures")["write_geopackage"])
+            passed_on = set(frozen(release, "signatures")["write_geopackage"])
             assert kind in [each for each, _ in new.values()] or passed_on <= set(new), where
             continue
         assert name in new, f"{where} has lost {name}"
@@ -35,32 +33,34 @@ def assert_calls_still_work(old, new, where):
         assert optional or old.get(name, [None, None])[1] == "required", f"{where} needs {name}"
 
 
-def test_names():
-    assert set(frozen("names")["names"]) <= set(interface.public_objects())
+@pytest.mark.parametrize("release", STUDIES)
+def test_names(release):
+    assert set(frozen(release, "names")["names"]) <= set(interface.public_objects())
     assert issubclass(sg.SardError, ValueError)
     assert issubclass(sg.SardWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", frozen("signatures"))
-def test_arguments_and_defaults(name):
+@pytest.mark.parametrize(("release", "name"), released("signatures"))
+def test_arguments_and_defaults(release, name):
     now = interface.arguments(interface.public_objects()[name])
-    assert_calls_still_work(frozen("signatures")[name], now, name)
+    assert_calls_still_work(frozen(release, "signatures")[name], now, name, release)
 
 
 @pytest.mark.slow
 def test_members():
     now = interface.classes()
-    for owner, members in frozen("classes").items():
+    for release, owner in released("classes"):
+        members = frozen(release, "classes")[owner]
         assert not set(members) - set(now[owner]), owner
         for name, arguments in members.items():
             assert (arguments is None) == (now[owner][name] is None), f"{owner}.{name}"
             if arguments is not None:
-                assert_calls_still_work(arguments, now[owner][name], f"{owner}.{name}")
+                assert_calls_still_work(arguments, now[owner][name], f"{owner}.{name}", release)
 
 
-@pytest.mark.parametrize("command", frozen("commands"))
-def test_command_options(command):
-    old, new = frozen("commands")[command], interface.commands()[command]
+@pytest.mark.parametrize(("release", "command"), released("commands"))
+def test_command_options(release, command):
+    old, new = frozen(release, "commands")[command], interface.commands()[command]
     assert not set(old) - set(new)
     for spelling, was in old.items():
         now = new[spelling]
