@@ -24,10 +24,10 @@ from benchmarks.real_data import (
     italy,
     units_of,
 )
-from sardgeo.forecasting.blend import Weights, lasting_years
+from sardgeo.forecasting.forecasters.blend import Weights, lasting_years
+from sardgeo.forecasting.forecasters.rules import DEMOGRAPHERS, UNIFORM
 from sardgeo.forecasting.trends import Trends, trends_of
 from sardgeo.results.base import record_of
-from sardgeo.studies.backtest.rules import DEMOGRAPHERS, UNIFORM
 from sardgeo.studies.backtest.scores import SIZE_COLUMNS
 from sardgeo.studies.backtest.trust import track_record
 

@@ -1,7 +1,7 @@
 """The real countries, from the folder that SARDGEO_DATA names."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +17,10 @@ FILES = {
     "italy": FOLDER / "italy" / "italy.parquet",
     "france": FOLDER / "france" / "communes.parquet",
     "us": FOLDER / "us" / "counties.parquet",
+    "us yearly": FOLDER / "us" / "counties_yearly.parquet",
+    "australia": FOLDER / "australia" / "sa2.parquet",
+    "sweden": FOLDER / "sweden" / "municipalities.parquet",
+    "norway": FOLDER / "norway" / "municipalities.parquet",
 }
 BANDWIDTHS = {"h_a": 10, "h_r": 45}
 ITALY = {"values": "total", "area": "km2", "topography": "alt_km", "id": "id"}
@@ -49,28 +53,57 @@ def units_of(country):
 
 @dataclass(frozen=True)
 class Case:
-    """Two dates to fit and a third to predict, on the units that are above zero at all three."""
+    """Dates to fit and a last one to predict, on the units that are above zero at all of them."""
 
-    country: str
-    dates: tuple[int, int, int]
+    source: str
+    dates: tuple[int, ...]
+    quantity: str | None = None
+    """By default people, or income in Italy."""
+    region: int | None = None
+    """Only the region that has this rank by its number of units."""
 
     def __str__(self):
-        return f"{self.country} {self.dates[0]}-{self.dates[1]}"
+        first, *_, last, later = self.dates
+        words = [self.country, self.quantity, f"{first}-{last}, {later}"]
+        words += [f"({len(self.dates) - 1} dates)" * (len(self.dates) > 3)]
+        return " ".join(filter(None, [*words, "(a region)" * (self.region is not None)]))
+
+    @property
+    def country(self):
+        return self.source.split()[0]
+
+    @property
+    def years(self):
+        return self.dates[-1] - self.dates[-2]
 
     @property
     def columns(self):
-        return [f"{'inc' if self.country == 'italy' else 'pop'}_{year}" for year in self.dates]
+        quantity = self.quantity or ("inc" if self.country == "italy" else "pop")
+        return [f"{quantity}_{year}" for year in self.dates]
 
     @property
     def units(self):
-        frame = units_of(self.country)
+        frame = units_of(self.source)
+        if self.region is not None:
+            frame = frame[frame["region"] == frame["region"].value_counts().index[self.region]]
         return frame[(frame[self.columns].fillna(0) > 0).all(axis=1)]
 
     def model(self, **options):
+        own = {"values": "total", "topography": "alt_km" if self.country == "italy" else None}
+        own |= {"id": "id", "name": "name"}
+        if len(self.dates) > 3:
+            periods = dict(zip(self.dates[:-1], self.columns, strict=False))
+            return sg.PanelSARD(self.units, **(own | {"periods": periods} | options))
         start, end, _ = self.columns
-        own = {"start": start, "end": end, "tau": self.dates[1] - self.dates[0], "values": "total"}
-        own["topography"] = "alt_km" if self.country == "italy" else None
-        return sg.SARD(self.units, **(own | options), id="id", name="name")
+        own |= {"start": start, "end": end, "tau": self.dates[1] - self.dates[0]}
+        return sg.SARD(self.units, **(own | options))
+
+    def with_earlier_dates(self, most=3):
+        stem = self.columns[0].removesuffix(str(self.dates[0]))
+        names = units_of(self.source).columns
+        years = sorted(int(name.removeprefix(stem)) for name in names if name.startswith(stem))
+        earlier = [year for year in years if year < self.dates[0]][-most:]
+        return replace(self, dates=(*earlier, *self.dates))
 
 
 TEN_CASES = [

@@ -66,8 +66,8 @@ class LocalGrowth:
         """The log change that it adds over the coming years."""
         return years * persistence(self.years, years, half_life) * self.signal
 
-    def margins(self, years: float, half_life: float, level: float, *, carried: bool) -> Floats:
-        """Half the interval in logs, as two rows: the unit's own part, and the regional one."""
+    def scales(self, years: float, half_life: float, *, carried: bool) -> Floats:
+        """Of the errors in logs, as two rows: the unit's own part, and the regional one."""
         decay = np.log(2) / half_life
         lasting = _variance_of_mean(decay * years) / _variance_of_mean(decay * self.years)
         foreseen = carried * persistence(self.years, years, half_life) ** 2
@@ -75,7 +75,7 @@ class LocalGrowth:
         variance = years**2 * np.maximum(unforeseen, 0)
         regional = np.clip(years**2 * (lasting - foreseen) * self.regional_variance, 0, variance)
         variance += years * self.years * self.noise_variance
-        return np.quantile(self.misses, level) * np.sqrt([variance - regional, regional])
+        return np.sqrt([variance - regional, regional])
 
 
 def regional_reach(space: Space) -> float:

@@ -6,16 +6,50 @@ from scipy.stats import median_abs_deviation
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import name_units, warn
-from sardgeo.forecasting.regions import Regions, Totals
+from sardgeo.forecasting.outlook import Outlook
+from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.totals import Totals
 
 _LARGE_SHARE = 0.01
 _FEWEST_LARGE = 5
 _FEWEST_PEERS = 30
 _FAR_IN_DEVIATIONS = 2.0
 _SMALLEST_GAP = 0.03
+_DOUBTFUL_FACTOR = 3.0
+_DOUBTFUL_RATE = 0.1
 
 
-def warn_of_doubtful_forecasts(
+def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outlook:
+    """Held to any totals, with warnings of whatever a reader should doubt at the last horizon."""
+    held, years = outlook.held_to(totals), float(outlook.years[-1])
+    if totals is not None:
+        _warn_of_doubtful_totals(data, outlook.start, years, totals)
+    density = held.levels[-1] / data.space.areas[data.periods[-1].units]
+    _warn_of_doubtful_forecasts(data, years, density, totals)
+    return held
+
+
+def _warn_of_doubtful_totals(
+    data: Observations, start: Floats, years: float, totals: Totals
+) -> None:
+    last, before, given = data.periods[-1], totals.regions.sums(start), totals.amounts[-1]
+    limit = max(_DOUBTFUL_FACTOR, np.exp(min(_DOUBTFUL_RATE * years, np.log(100))))
+    if (far := (given > limit * before) | (given < before / limit)).any():
+        first = int(np.argmax(far))
+        warn(
+            f"The total of {totals.regions.names[first]} is given as {given[first]:,.6g}, "
+            f"and was {before[first]:,.6g} at the last date. Check that `total` is in the "
+            "units of your columns, and covers the same places."
+        )
+    if len(last.units) < len(data.frame):
+        absent = np.setdiff1d(np.arange(len(data.frame)), data.rows[last.units])
+        warn(
+            f"There is no forecast for {name_units(data.ids[absent])}, so all of `total` goes "
+            "to the other units. If it counts those too, take their part out of it."
+        )
+
+
+def _warn_of_doubtful_forecasts(
     data: Observations, years: float, density: Floats, totals: Totals | None
 ) -> None:
     last = data.periods[-1]
@@ -37,7 +71,7 @@ def warn_of_doubtful_forecasts(
     # What an official total adds to the past growth of its region is no fault of the forecast.
     imposed = np.zeros(len(common))
     if totals is not None:
-        imposed = log_growth(regions.sums(amounts), totals.amounts, years) - common
+        imposed = log_growth(regions.sums(amounts), totals.amounts[-1], years) - common
     _warn_of_runaways(data, growth - imposed[regions.codes])
     # A lead or lag on the surroundings is expected to fade, the more the further one looks.
     faded = history + (common[regions.codes] - history) * years / (years + data.span)

@@ -11,8 +11,8 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.forces import ALPHA, FORCES, TREND, topography_labels
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import SardError, name_units, suggest, warn
-from sardgeo.forecasting.margins import WIDEST_MARGIN
-from sardgeo.forecasting.runs import coefficient_errors
+from sardgeo.forecasting.forecasters.run import coefficient_errors
+from sardgeo.forecasting.outlook import WIDEST_MARGIN
 from sardgeo.records.evidence.placebo import LEVEL
 from sardgeo.records.evidence.verdict import force_verdicts
 from sardgeo.records.forward import FittedEquation

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, suggest
-from sardgeo.forecasting.regions import Total, Totals
+from sardgeo.forecasting.totals import Total, Totals
 from sardgeo.outputs.names import rows_of_places
 from sardgeo.space.columns import column
 from sardgeo.studies.backtest.scores import later_densities

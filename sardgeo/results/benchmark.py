@@ -5,8 +5,9 @@ from collections.abc import Hashable
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from sardgeo.forecasting.making import make_forecast
-from sardgeo.forecasting.regions import Total
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.tables import region_table, unit_table
+from sardgeo.forecasting.totals import Total
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.results.base import Results
 
@@ -58,7 +59,7 @@ class BenchmarkResults(Results[BenchmarkRecord]):
         geopandas.GeoDataFrame
             The input with the columns of `SARDResults.forecast`, but no intervals.
         """
-        return make_forecast(self._record, years).by_unit(total, by)
+        return unit_table(forecaster_of(self._record), years, None, total, by)
 
     def forecast_regions(
         self, years: float, by: Hashable, *, total: Total | None = None
@@ -75,4 +76,4 @@ class BenchmarkResults(Results[BenchmarkRecord]):
         pandas.DataFrame
             The columns of `SARDResults.forecast_regions`, but no intervals.
         """
-        return make_forecast(self._record, years).by_region(total, by)
+        return region_table(forecaster_of(self._record), years, None, total, by)

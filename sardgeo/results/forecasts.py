@@ -6,9 +6,10 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
-from sardgeo.forecasting.making import make_forecast
-from sardgeo.forecasting.regions import Total
+from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.scenario import Changes, NewValues, compare_runs
+from sardgeo.forecasting.tables import region_table, unit_table
+from sardgeo.forecasting.totals import Total
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import Results
 from sardgeo.validation import check_times, positive_number, share
@@ -63,7 +64,8 @@ class ForecastingResults(Results[SardRecord]):
         >>> print(round(future["total_forecast"].sum() / total, 9))
         1.0
         """
-        return make_forecast(self._record, years, local_growth, level, half_life).by_unit(total, by)
+        forecaster = forecaster_of(self._record, local_growth, half_life, level)
+        return unit_table(forecaster, years, level, total, by)
 
     def forecast_regions(
         self,
@@ -102,8 +104,8 @@ class ForecastingResults(Results[SardRecord]):
         >>> list(fit.forecast_regions(10, "region", local_growth=True, level=0.9))
         ['units', 'total_end', 'total_forecast', 'total_lower', 'total_upper', 'g_forecast']
         """
-        forecast = make_forecast(self._record, years, local_growth, level, half_life)
-        return forecast.by_region(total, by)
+        forecaster = forecaster_of(self._record, local_growth, half_life, level)
+        return region_table(forecaster, years, level, total, by)
 
     def simulate(self, times: ArrayLike) -> pd.DataFrame:
         """Run the fitted equation on from the last date, with nothing added to it.

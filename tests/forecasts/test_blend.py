@@ -8,7 +8,7 @@ from benchmarks import forecast
 from benchmarks.countries import PLANE
 from benchmarks.real_data import TEN_CASES, units_of
 from sardgeo.errors import collect_warnings
-from sardgeo.forecasting.blend import lasting_years
+from sardgeo.forecasting.forecasters.blend import lasting_years
 from tests.maps import H, model_of, squares
 
 BEST = {"local_growth": True, "level": 0.9}

@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 
 import sardgeo as sg
-from sardgeo.forecasting.margins import Margins, nearby_sources, side_by_side
-from sardgeo.forecasting.regions import Regions
 from tests.maps import H, model_of
 
 BEST = {"local_growth": True, "level": 0.9}
@@ -51,24 +49,6 @@ def test_a_regions_interval_lies_between_independent_and_identical_errors(fits, 
     assert alone["total_upper"].to_numpy() == pytest.approx(units["total_upper"])
     known = fits[name].forecast_regions(8, "strip", total=sums["total_end"], **BEST)
     assert known["total_lower"].equals(known["total_upper"])
-
-
-@pytest.mark.parametrize("counts", [(3, 5), (5, 3)])
-def test_margins_given_totals_equal_those_of_the_dense_covariance(counts):
-    rng, count = np.random.default_rng(0), 60
-    shared = side_by_side(
-        nearby_sources(rng.uniform(0, 100, (count, 2)), 40, rng.uniform(1, 2, count)),
-        rng.normal(size=(count, 2)),
-    )
-    own, amounts = rng.uniform(0, 1, count), rng.lognormal(0, 2, count)
-    held, summed = (Regions(rng.integers(0, k, count), pd.RangeIndex(k)) for k in counts)
-    centring = np.eye(count) - held.shares(amounts).toarray()[held.codes]
-    covariance = centring @ (np.diag(own**2) + (shared @ shared.T).toarray()) @ centring.T
-    margins, shares = Margins(own, shared).given_totals(held, amounts), summed.shares(amounts)
-    assert margins.of_units() ** 2 == pytest.approx(np.diag(covariance))
-    assert margins.of_sums(summed, amounts) ** 2 == pytest.approx(
-        np.diag(shares @ covariance @ shares.T)
-    )
 
 
 def test_codes_of_regions_match_as_text_or_as_numbers(fits, towns):

@@ -10,9 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, suggest
-from sardgeo.forecasting.making import has_intervals
-from sardgeo.forecasting.paths import forecast_path
-from sardgeo.forecasting.regions import Regions, Total, Totals
+from sardgeo.forecasting.forecasters.base import Forecaster
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.plausibility import checked
+from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.totals import Total, Totals
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE
 from sardgeo.outputs.maps.plots import new_figure
@@ -20,11 +22,13 @@ from sardgeo.outputs.numerals import shortest
 from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
 from sardgeo.space.columns import column
-from sardgeo.validation import is_listed, positive_number
+from sardgeo.validation import is_listed, positive_number, share
 
 COLOUR = "#0072b2"
 _LARGE = {"million": 1e6, "billion": 1e9, "trillion": 1e12}
 _CALENDAR = range(1500, 2200)
+# Shares of the horizon: close together at first, where a band widens fastest.
+_STEPS = np.linspace(0, 1, 9)[1:] ** 1.5
 
 
 def plot_forecast(
@@ -76,8 +80,30 @@ def plot_forecast(
     data = record.data
     title, members = _members(data, unit, region, by)
     totals = Totals.of(data, total, by if region is None or is_listed(total) else None)
-    level = level if has_intervals(record) else None
-    path = forecast_path(record, members, years, local_growth, level, half_life, totals)
+    level = (
+        share("level", level) if level is not None and forecaster_of(record).has_errors else None
+    )
+    forecaster = forecaster_of(record, local_growth, half_life, level)
+    return draw_forecast(forecaster, years, members, title, level, totals, ax)
+
+
+def draw_forecast(
+    forecaster: Forecaster,
+    years: float,
+    members: Mask,
+    title: str,
+    level: float | None = None,
+    totals: Totals | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The sum of those units of the last period that are `members`."""
+    data, outlook = forecaster.data, forecaster.outlook(years * _STEPS, errors=level is not None)
+    parts = Regions(np.where(members, 0, 1), pd.Index(["drawn", "the rest"]))
+    sums = checked(data, outlook, totals and totals.approached(outlook.start, _STEPS)).by(parts)
+    path = pd.DataFrame(
+        {name: np.r_[sums.before[0], each[:, 0]] for name, each in sums.with_limits(level).items()},
+        np.r_[0, outlook.years],
+    )
     units = data.periods[-1].units[members]
     history, is_total = observed_totals(data, units), data.options.values == "total"
     if not is_total:
@@ -128,7 +154,7 @@ def _members(
     if by is None:
         raise SardError(f"Name the column that holds the region {region!r} with `by`.")
     regions = Regions.of(data, by)
-    if (place := regions.place(region)) < 0:
+    if (place := regions.places([region])[0]) < 0:
         raise SardError(f"Column {by!r} has no {region!r}. {suggest(region, regions.names)}")
     return str(regions.names[place]), regions.codes == place
 

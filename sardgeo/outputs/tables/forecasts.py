@@ -6,39 +6,37 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sardgeo.errors import SardError, collect_warnings, warn
-from sardgeo.forecasting.forecast import Forecast
-from sardgeo.forecasting.making import make_forecast
-from sardgeo.forecasting.regions import Regions, Totals
+from sardgeo.data.observations import Observations
+from sardgeo.errors import SardError, warn
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.outlook import Outlook
+from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.tables import forecast, total_columns, unit_columns
 from sardgeo.outputs.request import Request
 from sardgeo.records.record import Record
 
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
-    held: Sequence[Forecast]
-    """In rising order of horizon, each held to its total."""
+    data: Observations
+    level: float | None
+    held: Sequence[Outlook]
+    """One for each horizon in rising order, so that a long one may fail alone."""
 
     @classmethod
     def of(cls, fit: Record, request: Request) -> "Forecasts":
-        held = []
+        held, level = [], request.level
         for years, total in request.totals_by_horizon(fit.data).items():
             try:
-                made = make_forecast(
-                    fit, years, request.local_growth, request.level, request.half_life
-                )
-                held.append(made.checked(Totals.of(fit.data, total, request.by)))
+                forecaster = forecaster_of(fit, request.local_growth, request.half_life, level)
+                held.append(forecast(forecaster, years, level, total, request.by))
             except SardError as error:
                 warn(f"The forecast is left out at {years:g} years. {error}")
-        return cls(held)
+        return cls(fit.data, level, held)
 
     def columns(self) -> dict[str, np.ndarray]:
         """On the input's rows. The plain names are the longest horizon's."""
-        found: dict[float, pd.DataFrame] = {}
-        # The warnings were raised when the forecasts were checked.
-        with collect_warnings(silent=True):
-            for each in self.held:
-                found[each.years] = each.by_unit(None, None).iloc[:, each.data.frame.shape[1] :]
+        found = {each.years[-1]: unit_columns(self.data, each, self.level) for each in self.held}
         tables = list(found.values())[-1:]
         if len(found) > 1:
             tables += [
@@ -51,27 +49,21 @@ class Forecasts:
         if not self.held:
             return None
         try:
-            regions = Regions.of(self.held[0].data, by)
+            regions = Regions.of(self.data, by)
         except SardError as error:
             warn(f"The forecast is not summed by region. {error}")
             return None
-        tables = []
-        for each in self.held:
-            before = regions.sums(each.data.periods[-1].end * each.areas)
-            sums = {f"total_{name}": values for name, values in each.sums(regions).items()}
-            keys = {"region": regions.names, "years": each.years}
-            tables.append(pd.DataFrame(keys | {"total_end": before} | sums))
-        table = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
-        return table.drop(columns="region") if by is None else table
+        tables = [self._totals(each.by(regions)) for each in self.held]
+        table = pd.concat(tables).sort_index(kind="stable")
+        if by is not None:
+            table.insert(0, "region", regions.names[table.index])
+        return table.reset_index(drop=True)
 
     def of_rows(self, rows: Sequence[int]) -> pd.DataFrame:
         """The same for single units, indexed by their rows in the input."""
-        tables = []
-        for each in self.held:
-            data, last = each.data, each.data.periods[-1]
-            levels = {"end": last.end} | each.with_limits()
-            totals = {f"total_{name}": values * each.areas for name, values in levels.items()}
-            table = pd.DataFrame({"years": each.years} | totals, data.rows[last.units])
-            tables.append(table[table.index.isin(rows)])
-        together = pd.concat(tables)
+        index = self.data.rows[self.data.periods[-1].units]
+        together = pd.concat([self._totals(each).set_axis(index) for each in self.held])
         return together.loc[[row for row in rows if row in together.index]]
+
+    def _totals(self, outlook: Outlook) -> pd.DataFrame:
+        return pd.DataFrame({"years": outlook.years[-1]} | total_columns(outlook, self.level))

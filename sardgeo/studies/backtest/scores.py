@@ -10,13 +10,14 @@ from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
-from sardgeo.forecasting.forecast import Forecast
-from sardgeo.forecasting.making import has_intervals, make_forecast
-from sardgeo.forecasting.regions import Regions, Totals
+from sardgeo.forecasting.forecasters.base import Forecaster
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.forecasters.rules import RULES, UNIFORM
+from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.totals import Totals
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.space.columns import as_density, numbers
-from sardgeo.studies.backtest.rules import UNIFORM, rules_of_thumb
 from sardgeo.validation import positive_number
 
 Row: TypeAlias = dict[str, Any]
@@ -63,35 +64,36 @@ def later_densities(data: Observations, later: Mapping[float, Hashable]) -> dict
 
 def score_fit(name: str, fit: Record, truths: Truths, *, match_total: bool) -> Iterator[Row]:
     """A row for each horizon; for SARD, one without local growth and one with it."""
-    level = LEVEL if has_intervals(fit) else None
     for years, truth in truths.items():
         for local in (False, True) if isinstance(fit, SardRecord) else (False,):
             row = {"years": years, "model": name, "local_growth": local, "variance": fit.variance}
             row["note"] = "" if fit.converged else "The fit did not converge."
             try:
-                with collect_warnings(silent=True):
-                    forecast = make_forecast(fit, years, local, level)
-                row |= score(forecast, truth, match_total=match_total)
+                row |= score(forecaster_of(fit, local), years, truth, match_total=match_total)
             except SardError as error:
                 row["note"] = str(error)
             yield row
 
 
-def score(forecast: Forecast, truth: Floats, *, match_total: bool) -> dict[str, float]:
+def score(
+    forecaster: Forecaster, years: float, truth: Floats, *, match_total: bool
+) -> dict[str, float]:
     """Errors and widths are in per cent. Units are classed by their size at the last date."""
-    last = forecast.data.periods[-1]
-    truth, areas = truth[last.units], forecast.areas
+    with collect_warnings(silent=True):
+        outlook = forecaster.after(years, errors=forecaster.has_errors)
+    truth = truth[forecaster.data.periods[-1].units] * forecaster.areas
     scored = np.isfinite(truth)
     if match_total:
         parts = Regions(np.where(scored, 0, 1), pd.Index(["the units scored", "the rest"]))
-        amounts = parts.sums(np.where(scored, truth, forecast.density) * areas)
-        forecast = forecast.held_to(Totals(parts, amounts))
-    levels = {name: values[scored] for name, values in forecast.with_limits().items()}
-    sizes, truth, areas = (last.end * areas)[scored], truth[scored], areas[scored]
+        amounts = parts.sums(np.where(scored, truth, outlook.levels))
+        outlook = outlook.held_to(Totals(parts, amounts))
+    limits = outlook.with_limits(LEVEL if outlook.sources else None)
+    levels = {name: values[0, scored] for name, values in limits.items()}
+    sizes, truth = outlook.start[scored], truth[scored]
     misses = np.abs(levels["forecast"] - truth)
     row = {"mape": 100 * np.mean(misses / truth), "median_ape": 100 * np.median(misses / truth)}
-    row["misplaced"] = 100 * (areas @ misses) / (areas @ truth)
-    if forecast.margins is not None:
+    row["misplaced"] = 100 * misses.sum() / truth.sum()
+    if outlook.sources:
         held = (levels["lower"] <= truth) & (truth <= levels["upper"])
         widths = 100 * (levels["upper"] - levels["lower"]) / truth
         row |= {"coverage": held.mean(), "width": np.median(widths)}
@@ -110,13 +112,13 @@ def ranked(
     """Those rows and the rules of thumb, best first at each horizon."""
     rules = [
         {"years": years, "model": name, "local_growth": False, "note": ""}
-        | score(forecast, truth, match_total=match_total)
+        | score(rule(data), years, truth, match_total=match_total)
         for years, truth in truths.items()
-        for name, forecast in rules_of_thumb(data, years).items()
+        for name, rule in RULES.items()
     ]
     table = pd.DataFrame([*rules, *rows]).reindex(columns=[*MAIN_COLUMNS, *SIZE_COLUMNS])
     uniform = table[table["model"] == UNIFORM].set_index("years")["mape"]
     table["ratio"] = table["mape"] / table["years"].map(uniform)
     table["rank"] = table.groupby("years")["mape"].rank(method="min").astype("Int64")
-    table["variance"] = table["variance"].fillna("")
+    table["variance"] = [each if isinstance(each, str) else "" for each in table["variance"]]
     return table.sort_values(["years", "mape"], kind="stable", ignore_index=True)

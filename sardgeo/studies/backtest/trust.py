@@ -8,10 +8,10 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats
 from sardgeo.errors import collect_warnings
-from sardgeo.forecasting.making import make_forecast
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS
 from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
-from sardgeo.studies.backtest.rules import CONSTANT_SHARES, DEMOGRAPHERS
 from sardgeo.studies.backtest.scores import LEVEL, later_densities, ranked, score, score_fit
 
 # A forecast earns trust if it beats constant shares, is within this factor of the best rule,
@@ -88,14 +88,15 @@ def track_record(
 
 def _own_total(fit: Record, row: pd.Series, truth: Floats) -> str:
     """Over the units that were scored."""
+    free = forecaster_of(fit, bool(row["local_growth"]))
     with collect_warnings(silent=True):
-        free = make_forecast(fit, row["years"], bool(row["local_growth"]), None)
+        (levels,) = free.after(row["years"]).levels
     amounts = truth[fit.data.periods[-1].units] * free.areas
-    miss = free.amounts[np.isfinite(amounts)].sum() / np.nansum(amounts) - 1
+    miss = levels[np.isfinite(amounts)].sum() / np.nansum(amounts) - 1
     return (
         f"After {row['years']:g} years the model's own total was {abs(miss):.1%} too "
         f"{'high' if miss > 0 else 'low'}, and with it the mean error was "
-        f"{score(free, truth, match_total=False)['mape']:.3g}%."
+        f"{score(free, row['years'], truth, match_total=False)['mape']:.3g}%."
     )
 
 

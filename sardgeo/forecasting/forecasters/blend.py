@@ -6,22 +6,27 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 from scipy.optimize import lsq_linear
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import log_growth
 from sardgeo.errors import SardError, collect_warnings
-from sardgeo.forecasting.forecast import Forecast
-from sardgeo.forecasting.margins import Margins, nearby_sources, side_by_side
-from sardgeo.forecasting.runs import coefficient_errors, common_variance
+from sardgeo.forecasting.forecasters.run import (
+    EquationRun,
+    coefficient_errors,
+    common_variance,
+    tails_of_estimates,
+)
+from sardgeo.forecasting.outlook import Outlook
 from sardgeo.forecasting.trends import HALF_LIFE, Trends, trends_of
+from sardgeo.forecasting.uncertainty import Source, Student, shared_nearby, unshared
 from sardgeo.records.sard_record import SardRecord
 
 # Errors grow with this power of the horizon: one half for noise, and one for a wrong trend.
 _WIDENING = 0.7
-_TAILS = stats.t(4)
+_TAILS = Student(4)
 # The squared scale of a rate's error, for each unit of past variance and of squared past miss.
 _PER_VARIANCE, _PER_MISS = 0.6, 0.12
 # Neighbours have this share of the lasting part in common, within so many widths.
@@ -61,24 +66,28 @@ class Weights:
         )
 
 
-def blended_forecast(
-    fit: SardRecord, years: float, local_growth: bool, level: float | None, half_life: float | None
-) -> Forecast:
+class Blend(EquationRun):
     """Without local growth it is the equation's run, whose distance from the blend is an error."""
-    data, last, trends = fit.data, fit.data.periods[-1], trends_of(fit)
-    half_life = HALF_LIFE if half_life is None else half_life
-    rates = Weights().parts(trends) @ fit.remembered("blend", lambda: _adjustments(fit))
-    areas, carried = data.space.areas[last.units], lasting_years(years, half_life)
-    density = last.end * np.exp(carried * rates)
-    if not (grown := years * trends.common) < np.log(1e100):
-        raise SardError(f"The total blows up within {years:g} years. Ask for a shorter forecast.")
-    density *= np.exp(grown) * (areas @ last.end) / (areas @ density)
-    bias = np.zeros(len(density))
-    if not local_growth:
-        blend, density = density, fit.equation.ahead([years])[0][:, 0]
-        bias = np.nan_to_num(log_growth(blend, density, 1))
-    margins = None if level is None else _margins(fit, years, carried, level, bias)
-    return Forecast(data, years, density, margins, half_life)
+
+    def outlook(self, years: Floats, *, errors: bool = False) -> Outlook:
+        if not self.local_growth and not errors:
+            return super().outlook(years)
+        fit, trends = self.fit, trends_of(self.fit)
+        half_life = HALF_LIFE if self.half_life is None else self.half_life
+        rates = Weights().parts(trends) @ fit.remembered("blend", lambda: _adjustments(fit))
+        carried = np.array([lasting_years(each, half_life) for each in years])
+        levels = self.start * np.exp(np.outer(carried, rates))
+        if not (grown := years * trends.common).max() < np.log(1e100):
+            raise SardError(
+                f"The total blows up within {years.max():g} years. Ask for a shorter forecast."
+            )
+        levels *= (np.exp(grown) * self.start.sum() / levels.sum(axis=1))[:, None]
+        sources = _sources(fit, years, carried) if errors else []
+        if not self.local_growth:
+            blend, levels = levels, EquationRun(self.data, fit).outlook(years).levels
+            gaps = np.nan_to_num([log_growth(*pair, 1) for pair in zip(blend, levels, strict=True)])
+            sources.append(Source([sparse.csr_array(gap[:, None]) for gap in gaps]))
+        return Outlook(years, self.start, levels, sources, half_life)
 
 
 def lasting_years(years: float, half_life: float = HALF_LIFE) -> float:
@@ -86,30 +95,27 @@ def lasting_years(years: float, half_life: float = HALF_LIFE) -> float:
     return float(years * exprel(-np.log(2) * years / half_life))
 
 
-def _margins(fit: SardRecord, years: float, carried: float, level: float, bias: Floats) -> Margins:
+def _sources(fit: SardRecord, years: Floats, carried: Floats) -> list[Source]:
     fit.require_intervals()
     data, trends = fit.data, trends_of(fit)
     space, lasting = data.space_of(data.periods[-1]), _PER_VARIANCE * trends.lasting_variance
-    quantile = _TAILS.isf((1 - level) / 2)
-    scale = quantile * data.span * (years / data.span) ** _WIDENING
+    scale = data.span * (years / data.span) ** _WIDENING
     own = (1 - _NEAR_SHARE) * lasting + _PER_VARIANCE * trends.noise_variance
     own += _PER_MISS * trends.miss**2
     far = _PER_REGIONAL * trends.regional_variance
-    regional = [
-        nearby_sources(space.xy, widths * space.width, np.full(len(own), np.sqrt(variance)))
+    patterns = [unshared(np.sqrt(own))] + [
+        shared_nearby(space.xy, widths * space.width, np.sqrt(variance))
         for widths, variance in ((_NEAR_WIDTHS, _NEAR_SHARE * lasting), (_FAR_WIDTHS, far))
     ]
     common = scale**2 * (far + (_OF_COMMON_GROWTH * trends.common) ** 2)
     if data.is_panel:
-        common = (common + quantile**2 * common_variance(data, years)) / 2
+        common = (common + [common_variance(data, each) for each in years]) / 2
     coefficients = fit.remembered("errors of the forces' growth", lambda: _rate_errors(fit))
-    normal = stats.norm.isf((1 - level) / 2)
-    shared = side_by_side(
-        *(scale * each for each in regional),
-        fit.critical_value(level) * Weights().forces * carried * coefficients,
-        np.column_stack([np.full(len(own), np.sqrt(common)), normal * bias]),
-    )
-    return Margins(scale * np.sqrt(own), shared)
+    return [
+        *(Source.growing(each, scale, _TAILS, _WIDENING) for each in patterns),
+        Source.growing(np.ones((len(own), 1)), np.sqrt(common), _TAILS, _WIDENING),
+        Source.growing(coefficients, Weights().forces * carried, tails_of_estimates(fit)),
+    ]
 
 
 def _rate_errors(fit: SardRecord) -> Floats:

@@ -1,0 +1,1 @@
+"""The ways to forecast, each of which gives an Outlook."""

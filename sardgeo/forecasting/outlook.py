@@ -1,0 +1,124 @@
+"""What every forecaster gives: levels by horizon and unit, with the sources of their errors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from sardgeo.core.arrays import Floats, Sparse, assemble
+from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.totals import Totals
+from sardgeo.forecasting.uncertainty import Source
+
+# In logs. It keeps a hopeless interval finite.
+WIDEST_MARGIN = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Amounts are totals, such as people, and their errors add up in logs."""
+
+    years: Floats
+    """The horizons, after the last date."""
+    start: Floats
+    """Each unit's amount at the last date."""
+    levels: Floats
+    """Horizons by units."""
+    sources: Sequence[Source] = ()
+    half_life: float | None = None
+    """In which its trends fade, if they do."""
+    held: Regions | None = None
+    """Regions whose totals are known, so that each one's mean error drops out."""
+    summed: Regions | None = None
+    """Regions whose sums it reports, in place of the units."""
+
+    def held_to(self, totals: Totals | None) -> "Outlook":
+        """Each region's units scaled alike, so that they add up to its total."""
+        if totals is None:
+            return self
+        return replace(self, levels=self.levels * totals.factors(self.levels), held=totals.regions)
+
+    def by(self, regions: Regions) -> "Outlook":
+        return replace(self, summed=regions)
+
+    @property
+    def before(self) -> Floats:
+        """At the last date, by unit or region."""
+        return self._reported(self.start)
+
+    @property
+    def central(self) -> Floats:
+        """Horizons by units or regions."""
+        return self._reported(self.levels)
+
+    def interval(self, level: float) -> tuple[Floats, Floats]:
+        """The lower and upper limits of `central`. The sources' margins add in squares."""
+        margins = np.zeros(self.central.shape)
+        for horizon, amounts in enumerate(self.levels if self.sources else ()):
+            scaled = [each.tails.margin(level) * each.loadings[horizon] for each in self.sources]
+            margins[horizon] = self._margins(sparse.hstack(scaled, format="csr"), amounts)
+        return self.central * np.exp(-margins), self.central * np.exp(margins)
+
+    def with_limits(self, level: float | None) -> dict[str, Floats]:
+        """The `forecast`, and with a level its `lower` and `upper` limits."""
+        limits = {} if level is None else zip(("lower", "upper"), self.interval(level), strict=True)
+        return {"forecast": self.central} | dict(limits)
+
+    def sample(self, draws: int, seed: int | None = 0) -> Floats:
+        """Whole futures: draws by horizons by units or regions."""
+        return np.array([self._reported(each) for each in islice(self.futures(seed), draws)])
+
+    def futures(self, seed: int | None) -> Iterator[Floats]:
+        """Without end, each like `levels`. They keep the totals that it is held to."""
+        rng, links = np.random.default_rng(seed), [each.links(self.years) for each in self.sources]
+        regions = self.held or Regions.whole(len(self.start))
+        while True:
+            errors, turbulence = np.zeros(self.levels.shape), rng.random()
+            for source, link in zip(self.sources, links, strict=True):
+                shocks = link @ rng.standard_normal((len(link), source.loadings[0].shape[1]))
+                shocks *= source.tails.stretch(turbulence)
+                errors += [each @ row for each, row in zip(source.loadings, shocks, strict=True)]
+            errors = np.clip(errors, -WIDEST_MARGIN, WIDEST_MARGIN)
+            # A sum errs by its units' mean error. Errors in logs would otherwise inflate it.
+            totals = regions.sums(self.levels)
+            if self.held is None:
+                totals = totals * np.exp(regions.sums(self.levels * errors) / totals)
+            future = self.levels * np.exp(errors)
+            yield future * Totals(regions, totals).factors(future)
+
+    def _reported(self, amounts: Floats) -> Floats:
+        return amounts if self.summed is None else self.summed.sums(amounts)
+
+    def _margins(self, loadings: Sparse, amounts: Floats) -> Floats:
+        count = len(amounts)
+        shares = sparse.eye_array(count, format="csr")
+        if self.summed is not None:
+            shares = self.summed.shares(amounts)
+        own = shares @ loadings
+        squares = whole = _row_squares(own)
+        if (held := self.held) is not None:
+            members = assemble(np.ones(count), np.arange(count), held.codes, (count, len(held)))
+            squares = _row_squares_less(own, shares @ members, held.shares(amounts) @ loadings)
+        # What is left of the whole after a total takes all of it is rounding.
+        return np.minimum(np.sqrt(np.where(squares < 1e-12 * whole, 0, squares)), WIDEST_MARGIN)
+
+
+def _row_squares(matrix: Sparse) -> Floats:
+    return matrix.multiply(matrix).sum(axis=1)
+
+
+def _row_squares_less(own: Sparse, mix: Sparse, means: Sparse) -> Floats:
+    """Of own − mix @ means. With few means and many rows that is dense, so it is expanded."""
+    if means.shape[0] >= own.shape[0]:
+        return _row_squares(own - mix @ means)
+    pairs = mix.tocoo()
+    entries = own[pairs.row].tocoo()
+    products = entries.data * means.sorted_indices()[pairs.col[entries.row], entries.col]
+    crossed = np.bincount(pairs.row[entries.row], pairs.data[entries.row] * products, own.shape[0])
+    if pairs.nnz == len(np.unique(pairs.row)):
+        of_means = mix.power(2) @ _row_squares(means)
+    else:
+        of_means = mix.multiply(mix @ (means @ means.T)).sum(axis=1)
+    return _row_squares(own) - 2 * crossed + of_means
