@@ -23,7 +23,7 @@ Examples
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The public names are listed in __init__.pyi. They load on first use, so that `sardgeo --help`
 # does not wait for the scientific libraries.

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sardgeo import __version__
 from sardgeo.formats import RUN, RUN_VERSION
 from sardgeo.outputs.contents import Contents
 from sardgeo.records.benchmark_record import BenchmarkRecord
@@ -64,7 +65,7 @@ def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
         "options": {name: _option(name, value) for name, value in origin.options.items()},
         "model": record_of(contents.main).data.options.arguments(),
         "inputs": origin.inputs,
-        "versions": libraries(),
+        "versions": libraries() | {"sardgeo": __version__},
         **_estimates(first),
         "models": dict(zip(contents.fits, models, strict=True)),
         "warnings": origin.warnings,

@@ -4,7 +4,6 @@ import json
 import shlex
 import subprocess
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 import geopandas as gpd
@@ -82,7 +81,7 @@ def test_the_whole_study_is_that_of_the_library(towns):
     assert len(saved["models"]) == 14
     assert {"search", "cutoff_search", "impacts", "regions", "map_resid_durbin"} <= layers()
     assert (saved["format"], saved["format_version"]) == ("sardgeo-run", 1)
-    assert saved["versions"]["sardgeo"] == version("sardgeo")
+    assert saved["versions"]["sardgeo"] == sg.__version__
     digest = hashlib.sha256(Path("towns.parquet").read_bytes()).hexdigest()
     assert [each["sha256"] for each in saved["inputs"]] == [digest]
     written = {path.as_posix() for path in everything()} - {"towns.parquet"}
