@@ -9,8 +9,9 @@ import pytest
 import sardgeo as sg
 from sardgeo.core.equation.bandwidths import Bandwidth
 from sardgeo.core.equation.equation import Run
-from sardgeo.core.equation.forces import FORCES, Force
-from sardgeo.core.equation.terms import Density, Response
+from sardgeo.core.equation.responses import Response
+from sardgeo.core.equation.table import FORCES, Force
+from sardgeo.core.equation.terms import Density
 from sardgeo.model.methods import METHODS
 from tests.maps import TRUTH, H, equation_of, model_of, sensitivities_match_differences
 

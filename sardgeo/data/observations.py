@@ -10,15 +10,17 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.equation import Equation, Interval
-from sardgeo.core.equation.forces import Setting, build_terms
-from sardgeo.core.equation.relocation import relocation_equation, typical_density
+from sardgeo.core.equation.forces import Setting
+from sardgeo.core.equation.relocation import typical_density
 from sardgeo.core.estimation.covariance import default_cutoff
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.core.operators.calculus import Calculus
 from sardgeo.data.conventions import Conventions
 from sardgeo.data.covariates import Groups
+from sardgeo.data.equations import build_equation
 from sardgeo.data.options import Options
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn
@@ -46,6 +48,10 @@ class Period:
     @property
     def label(self) -> str:
         return f"{self.date:.12g}"
+
+    @property
+    def effect(self) -> Coefficient:
+        return Coefficient(Kind.TIME, group=self.label)
 
     @property
     def change(self) -> Floats:
@@ -124,10 +130,12 @@ class Observations:
         return self.widen(first.start, first), self.widen(last.end, last)
 
     @property
+    def time_effects(self) -> list[Coefficient]:
+        return [period.effect for period in self.periods[1:] if self.options.has_time_effects]
+
+    @property
     def time_names(self) -> list[str]:
-        return [
-            f"time[{period.label}]" for period in self.periods[1:] if self.options.has_time_effects
-        ]
+        return [each.name for each in self.time_effects]
 
     def time_columns(self) -> Floats:
         """One for each period after the first."""
@@ -148,21 +156,25 @@ class Observations:
             return space.volumes.calculus
         return self.conventions.stars(space, self.options.star_size).calculus
 
-    def equation(self, period: Period, spec: Specification) -> Equation:
-        """On the period's units. Its operators are built only once they are used."""
-        space, start, rules = self.space_of(period), period.start, self.conventions
-        heights, covariates = (
-            {name: values[period.units] for name, values in each.items()}
-            for each in (self.heights, self.covariates)
+    def setting(self, spec: Specification) -> Setting:
+        """By unit."""
+        relocates = spec.form.relocates
+        typical = self._typical_density if relocates else np.nan
+        return Setting(
+            spec.forces, relocates, spec.bandwidths, self.heights, self.covariates, typical
         )
-        if spec.form.relocates:
-            setting = Setting(heights, spec.bandwidths, space.symmetric_kernel, covariates)
-            return relocation_equation(spec.forces, setting, space.areas, self._typical_density)
-        setting = Setting(heights, spec.bandwidths, partial(rules.kernel, space, start), covariates)
-        return Equation(
-            build_terms(spec.forces, setting, relocates=False),
-            rules.movement(space, start, partial(self.calculus, period, spec.scheme)),
-            lagged=spec.form.lagged and not rules.is_physical,
+
+    def equation(
+        self, period: Period, spec: Specification, setting: Setting | None = None
+    ) -> Equation:
+        """On the period's units. A `setting` takes the place of the one observed."""
+        return build_equation(
+            self.space_of(period),
+            (setting or self.setting(spec)).on(period.units),
+            period.start,
+            self.conventions,
+            partial(self.calculus, period, spec.scheme),
+            lagged=spec.form.lagged,
         )
 
     def intervals(self, spec: Specification) -> list[Interval]:

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 from libpysal.graph import Graph
 
+from sardgeo.core.equation.coefficients import read_coefficient
 from sardgeo.core.equation.forces import MOVES
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings
@@ -183,7 +184,7 @@ class Model:
         if method is None and given[MOVES.name] is not None:
             method = "relocation"
         elif method is None:
-            lagged = any(name.startswith("rho_") for name in values)
+            lagged = any(each and each.is_correction for each in map(read_coefficient, values))
             method = "ml" if LAMBDA in values else "ols" if lagged else "naive"
         spec = specify(
             self._data,

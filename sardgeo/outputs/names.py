@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from sardgeo.core.equation.coefficients import Coefficient, read_coefficient
 from sardgeo.errors import SardError, suggest
 from sardgeo.records.record import Record
 from sardgeo.results.base import Results
@@ -72,6 +73,17 @@ def listed_places(places: object) -> list[object]:
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def heading(coefficient: Coefficient) -> str:
+    """Its title, to stand alone. A covariate keeps its column's name as it is."""
+    return coefficient.title if coefficient.is_covariate else capitalised(coefficient.title)
+
+
+def heading_of(text: object, *, as_label: bool = False) -> str:
+    """That of a name or a label in a user's table. Other text is kept as it is."""
+    found = read_coefficient(str(text), as_label=as_label)
+    return str(text) if found is None else heading(found)
 
 
 def free_name(wanted: str, taken: Iterable[str], limit: int | None = None) -> str:

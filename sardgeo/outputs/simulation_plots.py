@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from sardgeo.core.equation.coefficients import Kind, read_coefficient
 from sardgeo.errors import SardError, require_choice
 from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.maps.plots import new_figure
@@ -26,7 +27,7 @@ _LOOKS = {
     "trajectory": ("#000000", "P"),
 }
 _AXES = {"n": "Units, N", "tau": "Interval, τ"}
-_SYMBOLS = {"alpha": "α", "phi": "φ", "gamma_": "γ_"}
+_SYMBOLS = {Kind.SOURCE: "α", Kind.GROWTH: "φ", Kind.FORCE: "γ_"}
 
 
 def plot_cities(runs: Sequence[CityFormation], times: Sequence[float] | None = None) -> Figure:
@@ -76,8 +77,8 @@ def plot_estimates(estimates: pd.DataFrame, against: str = "n") -> Figure:
             errors = line["bootstrap_se"].fillna(line["se"])
             _draw_line(ax, line[against], line["mean"], str(method), reach=1.96 * errors)
         ax.axhline(chosen["truth"].iloc[0], color="#555555", lw=0.9, ls="--", label="truth")
-        for name, symbol in _SYMBOLS.items():
-            parameter = parameter.replace(name, symbol, parameter.startswith(name))
+        if (found := read_coefficient(parameter)) and found.kind in _SYMBOLS:
+            parameter = _SYMBOLS[found.kind] + found.label
         ax.set_title(parameter, fontsize=10, parse_math=False)
     for method, line in rows.drop_duplicates([against, "method"]).groupby("method", sort=False):
         _draw_line(axes[-1], line[against], line["aicc"], str(method))

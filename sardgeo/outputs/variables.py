@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from sardgeo.core.equation.forces import FORCES, GROUPS, title_of
-from sardgeo.outputs.names import capitalised
+from sardgeo.core.equation.coefficients import Coefficient, read_coefficient
 
 # A hundredth of one per cent in ten years.
 _NEGLIGIBLE_GROWTH = 1e-5
@@ -25,20 +24,15 @@ class Variable:
     """Stored values nearer to zero than this are no pattern, and are mapped as zero."""
 
 
-def contribution_labels() -> str:
-    """A pattern for the label of any force, covariate or the group effects."""
-    return rf"[{''.join(FORCES)}](?:\[.*\])?|X\[.*\]|{GROUPS}"
-
-
-def part_title(part: str) -> str:
-    """Of what follows `g_` in the name of a growth rate. A covariate keeps its column's name."""
-    if not is_contribution(f"g_{part}"):
-        return describe(f"g_{part}").title
-    return title_of(part) if part.startswith("X[") else capitalised(title_of(part))
-
-
 def is_contribution(column: object) -> bool:
-    return re.fullmatch(f"g_({contribution_labels()})", str(column), re.DOTALL) is not None
+    return _term_of(str(column), "g_") is not None
+
+
+def _term_of(column: str, prefix: str) -> Coefficient | None:
+    """That of a column whose name is the prefix and a term's label."""
+    if not column.startswith(prefix):
+        return None
+    return read_coefficient(column.removeprefix(prefix), as_label=True)
 
 
 def describe(
@@ -101,18 +95,18 @@ def describe(
     }
     if name in plain:
         return plain[name]
-    if match := re.fullmatch(f"([gx])_({contribution_labels()})", name, re.DOTALL):
-        force = title_of(match[2])
-        if match[1] == "x":
-            return Variable(f"Regressor of {force}", "", f"Regressor of {force}", signed=True)
-        meaning = f"Fitted growth with {force} minus fitted growth without it"
-        return growth(f"Contribution of {force}", meaning, _POINTS)
+    if term := _term_of(name, "x_"):
+        return Variable(f"Regressor of {term.title}", "", f"Regressor of {term.title}", signed=True)
+    if term := _term_of(name, "g_"):
+        meaning = f"Fitted growth with {term.title} minus fitted growth without it"
+        return growth(f"Contribution of {term.title}", meaning, _POINTS)
     if match := re.fullmatch(r"((?:y|g|total)_(?:forecast|lower|upper))_(\d+(?:_\d+)?)", name):
         own, ahead = describe(match[1], unit), f"{match[2].replace('_', '.')} years ahead"
         return replace(own, title=f"{own.title}, {ahead}", meaning=f"{own.meaning}, {ahead}")
-    parts = f"obs|fit|common|overlap|unexplained|{contribution_labels()}"
-    if match := re.fullmatch(f"change_({parts})", name, re.DOTALL):
-        rate = describe(f"g_{match[1]}").title
+    if re.fullmatch("change_(obs|fit|common|overlap|unexplained)", name) or _term_of(
+        name, "change_"
+    ):
+        rate = describe(f"g_{name.removeprefix('change_')}").title
         meaning = f"{rate}, as a change of the unit's total over the whole time observed"
         return Variable(f"{rate}, in all", unit or "", meaning, signed=True)
     if match := re.fullmatch(r"moran_(\d+)", name):
@@ -121,9 +115,8 @@ def describe(
     if match := re.fullmatch(r"(resid|moran_\d+)_(.+)", name, re.DOTALL):
         own, model = describe(match[1], unit), (labels or {}).get(match[2], match[2])
         return replace(own, title=f"{own.title}: {model}", meaning=f"{own.meaning}: {model}")
-    if match := re.fullmatch(
-        f"(g_fit|[a-z]+_difference|g_(?:{contribution_labels()}))_(lower|upper)", name, re.DOTALL
-    ):
+    match = re.fullmatch("(.+)_(lower|upper)", name, re.DOTALL)
+    if match and (re.fullmatch("g_fit|[a-z]+_difference", match[1]) or is_contribution(match[1])):
         own, limit = describe(match[1], unit), f"{match[2]} limit"
         meaning = f"{limit.capitalize()} of the interval of {match[1]}"
         return replace(own, title=f"{limit.capitalize()}: {own.title}", meaning=meaning)

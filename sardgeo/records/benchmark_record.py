@@ -1,6 +1,6 @@
 """The typed record of a fit of a benchmark model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations
 from sardgeo.records.record import Record
@@ -18,10 +19,13 @@ from sardgeo.records.record import Record
 _SAFE_GAP = 6
 _DRAWS = 20_000
 _HIGHEST_RHO = 0.999
+RHO = Coefficient(Kind.NEIGHBOURS_CHANGE).name
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BenchmarkRecord(Record):
+    terms: Sequence[Coefficient]
+    """Those of its regressors, without the constant and the time effects."""
     engine: str
     cutoff: float | None
     linked_share: float
@@ -31,6 +35,10 @@ class BenchmarkRecord(Record):
     reduced_form: Callable[[Observations, Estimate, float | None, Floats, int | None], Floats]
     null_llf: float | None = None
     """Of a constant alone, for a model of another response than the change in density."""
+
+    @property
+    def _of_terms(self) -> Sequence[Coefficient]:
+        return self.terms
 
     @property
     def distances(self) -> dict[str, float | None]:
@@ -61,22 +69,18 @@ class BenchmarkRecord(Record):
 
     @property
     def impacts_are_simulated(self) -> bool:
-        return "rho" in self.names and bool(1 - self.params["rho"] < _SAFE_GAP * self.bse["rho"])
+        return RHO in self.names and bool(1 - self.params[RHO] < _SAFE_GAP * self.bse[RHO])
 
     @property
     def impacts(self) -> pd.DataFrame | None:
         if self.cutoff is None:
             return None
         covariance = pd.DataFrame(self.covariance.matrix, self.names, self.names)
-        own = {"y": ("phi", "theta_y")} if "phi" in self.names else {}
-        for name in self.names:
-            if name.startswith("beta"):
-                variable = name[5:].removesuffix("]") if name[4] == "[" else name[5:]
-                taken = variable in own
-                own[name if taken else variable] = name, name.replace("beta", "theta", 1)
         rows = {}
-        for variable, pair in own.items():
-            names = [*pair, "rho"]
+        for term in (each for each in self.terms if not each.is_lag and not each.is_force):
+            # A covariate may be called as the density or a height is.
+            variable = term.name if _variable(term) in rows else _variable(term)
+            names = [term.name, term.lag.name, RHO]
             centre = self.params.reindex(names, fill_value=0.0).to_numpy()
             block = covariance.reindex(index=names, columns=names, fill_value=0.0).to_numpy()
             find = self._simulated_errors if self.impacts_are_simulated else self._delta_errors
@@ -89,7 +93,7 @@ class BenchmarkRecord(Record):
         """Direct, indirect and total, from β, θ and ρ along the first axis."""
         (beta, theta, rho), (trace, slope) = point, self.traces
         passed_on = rho * beta + theta
-        direct = beta + passed_on * (trace + slope * (rho - self.params.get("rho", 0.0)))
+        direct = beta + passed_on * (trace + slope * (rho - self.params.get(RHO, 0.0)))
         total = beta + passed_on * self.linked_share / (1 - rho)
         return np.array([direct, total - direct, total])
 
@@ -112,3 +116,9 @@ class BenchmarkRecord(Record):
         )
         draws = centre + np.outer(ndtri(share), along) + noise * scale * [1, 1, 0]
         return self._impacts_at(draws.T).std(axis=1)
+
+
+def _variable(term: Coefficient) -> str:
+    if term.kind is Kind.COVARIATE:
+        return str(term.column)
+    return {Kind.GROWTH: "y", Kind.LOG_LEVEL: "log_y"}.get(term.kind, term.label)

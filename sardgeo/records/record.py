@@ -1,7 +1,7 @@
 """The typed record of a fit, which results, checks, summaries and outputs all read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -12,6 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.coefficients import Coefficient, Kind
+from sardgeo.core.equation.forces import ALPHA
 from sardgeo.core.estimation import covariance
 from sardgeo.core.estimation.covariance import Covariance
 from sardgeo.core.estimation.design import Design, Estimate
@@ -76,6 +78,19 @@ class Record(ABC):
         return list(self.estimate.names)
 
     @property
+    def coefficients(self) -> dict[str, Coefficient]:
+        """What each of the `names` stands for, in their order."""
+        shared = (Kind.SOURCE, Kind.CONSTANT, Kind.SPATIAL_ERROR, Kind.NEIGHBOURS_CHANGE)
+        possible = [*map(Coefficient, shared), *self.data.time_effects, *self._of_terms]
+        by_name = {each.name: each for each in possible}
+        return {name: by_name[name] for name in self.names}
+
+    @property
+    @abstractmethod
+    def _of_terms(self) -> Sequence[Coefficient]:
+        """Those of the model's own terms, and of any lags that they may have."""
+
+    @property
     def is_estimated(self) -> bool:
         """False if the coefficients were given."""
         return self.estimate.projection is not None
@@ -118,7 +133,7 @@ class Record(ABC):
         data, estimate = self.data, self.estimate
         if estimate.in_logs is None:
             ones, terms = np.ones((estimate.nobs, 1)), data.variance_terms(self.variance)
-            null = least_squares(Design(data.response, ones, ["alpha"], variance_terms=terms)).llf
+            null = least_squares(Design(data.response, ones, [ALPHA], variance_terms=terms)).llf
         else:
             levels = (data.stack("start"), data.stack("end"), data.stack("tau"))
             areas = data.space.areas[data.units] if self.variance == "power" else None
@@ -139,7 +154,8 @@ class Record(ABC):
 
     @property
     def logdet_method(self) -> str | None:
-        if not any(name.startswith("rho") or name == "lambda" for name in self.names):
+        found = self.coefficients.values()
+        if not any(each.is_correction or each.kind is Kind.NEIGHBOURS_CHANGE for each in found):
             return None
         return "exact" if self.estimate.approximation is None else "stochastic"
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import ALPHA, TREND, bandwidths_of, forces_of
+from sardgeo.core.equation.coefficients import Coefficient
+from sardgeo.core.equation.forces import ALPHA, TREND, bandwidths_of, build_terms, forces_of
 from sardgeo.core.equation.terms import Term
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
@@ -38,6 +39,12 @@ class SardRecord(Record):
     def contributors(self) -> list[Term]:
         """The terms that have a contribution to growth: forces, covariates and group effects."""
         return [term for term in self.equation_as_fitted.terms if term.label]
+
+    @property
+    def _of_terms(self) -> list[Coefficient]:
+        terms = build_terms(self.data.setting(self.spec))
+        lags = [term.coefficient.lag for term in terms if term.is_force]
+        return [*(term.coefficient for term in terms), *lags]
 
     @property
     def distances(self) -> dict[str, float | None]:
@@ -71,7 +78,7 @@ class SardRecord(Record):
 
     @property
     def signs(self) -> pd.DataFrame:
-        expected = pd.Series({force.name: force.expected_sign for force in self.forces}, dtype=int)
+        expected = pd.Series({t.name: t.force.expected_sign for t in self.forces}, dtype=int)
         table = expected.to_frame("expected")
         table["found"] = np.sign(self.params[table.index]).astype(int)
         return table.assign(agrees=table["expected"] == table["found"])

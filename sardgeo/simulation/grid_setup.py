@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sardgeo.core.equation.forces import title_of
+from sardgeo.core.equation.coefficients import of_covariate
+from sardgeo.core.equation.forces import FORCES
 from sardgeo.errors import SardError, require_choice
 from sardgeo.simulation.grid_kernel import KernelPotential
 from sardgeo.simulation.parameters import Parameters, check_parameters
@@ -72,12 +73,12 @@ def set_up_grid(
     parameters = check_parameters(params, bandwidths, topographies=surfaces, covariates=covariates)
     for letter in set(parameters.acting) - set(_FORCES_WITH_STENCILS):
         raise SardError(
-            f"The grid solver has no stencil for {title_of(letter)}. Use sardgeo.simulate "
+            f"The grid solver has no stencil for {FORCES[letter].title}. Use sardgeo.simulate "
             "on polygons."
         )
     growth = np.zeros(density.shape)
     for name, values in covariates.items():
-        growth += parameters.values[f"beta[{name}]"] * _on_land(
+        growth += parameters.values[of_covariate(name).name] * _on_land(
             name, as_numbers(name, values), land
         )
     growth -= np.average(growth, weights=density if density.any() else land)

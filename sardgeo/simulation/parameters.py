@@ -1,14 +1,15 @@
 """The checked parameters of a forward run, common to every solver."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sardgeo.core.equation.bandwidths import Bandwidths
+from sardgeo.core.equation.coefficients import Coefficient, Kind, read_coefficient
 from sardgeo.core.equation.forces import (
     ALPHA,
     FORCES,
@@ -43,7 +44,7 @@ class Parameters:
     @property
     def acting(self) -> str:
         """The letters of the forces whose coefficients are not zero."""
-        acting = (term.label[0] for term in self.terms if term.is_force and self.values[term.name])
+        acting = (t.coefficient.letter for t in self.terms if t.is_force and self.values[t.name])
         return "".join(dict.fromkeys(acting))
 
     @property
@@ -59,7 +60,7 @@ class Parameters:
     @property
     def interactions(self) -> list[tuple[float, float]]:
         """The coefficient and bandwidth of each force that acts through a kernel."""
-        reaches = ((term, FORCES[term.label[0]].bandwidth) for term in self.terms if term.is_force)
+        reaches = ((term, term.force.bandwidth) for term in self.terms if term.is_force)
         return [
             (self.values[term.name], self.bandwidths[reach.name])
             for term, reach in reaches
@@ -96,14 +97,12 @@ def check_parameters(
     or `gamma_S` when there is only one.
     """
     given, relocates = named_values("params", params), bandwidths.get(MOVES.name) is not None
-    surfaces, nothing = [str(name) for name in topographies], np.empty(0)
-    setting = Setting(
-        dict.fromkeys(surfaces, nothing), {}, _no_kernel, dict.fromkeys(covariates, nothing)
-    )
-    terms = build_terms(forces_of(relocates=relocates), setting, relocates=relocates)
-    slopes = [term.name for term in terms if isinstance(term, Drift) and term.height is not None]
-    if len(surfaces) == 1 and slopes[0] not in given and f"{slopes[0]}[{surfaces[0]}]" in given:
-        given[slopes[0]] = given.pop(f"{slopes[0]}[{surfaces[0]}]")
+    heights, columns = (dict.fromkeys(map(str, k), np.empty(0)) for k in (topographies, covariates))
+    terms = build_terms(Setting(forces_of(relocates=relocates), relocates, {}, heights, columns))
+    slopes = [term.name for term in terms if term.is_force and term.force.of_topography]
+    for each in (term.coefficient for term in terms if term.coefficient.is_sole):
+        if each.name not in given and (in_full := replace(each, is_sole=False).name) in given:
+            given[each.name] = given.pop(in_full)
     known = [term.name for term in terms]
     for name in given:
         if name not in known and (relocates or name != TREND):
@@ -120,8 +119,10 @@ def check_parameters(
     return Parameters(alpha, terms, values, _bandwidths(bandwidths, terms, values))
 
 
-def _no_kernel(h: float) -> NoReturn:
-    raise AssertionError("These terms only name the parameters.")
+def covariates_of(params: Mapping[str, Any]) -> list[str]:
+    """The columns that the parameters name as `beta[column]`."""
+    named = (read_coefficient(str(name)) for name in params)
+    return [str(each.column) for each in named if each is not None and each.is_covariate]
 
 
 def _with_trend(alpha: Any, trend: float, time: float) -> NDArray[np.float64]:
@@ -137,7 +138,7 @@ def _bandwidths(
     km = {name: known[name].checked(value) for name, value in given.items() if value is not None}
     used = {MOVES.name}
     for term in terms:
-        if term.is_force and values[term.name] and (reach := FORCES[term.label[0]].bandwidth):
+        if term.is_force and values[term.name] and (reach := term.force.bandwidth):
             if reach.name not in km:
                 raise SardError(
                     f"{term.name} is not zero, so it needs its bandwidth. Give {reach.name}."
@@ -147,7 +148,8 @@ def _bandwidths(
 
 
 def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) -> None:
-    force = FORCES.get(name.removeprefix("gamma_")[:1]) if name.startswith("gamma_") else None
+    meant = read_coefficient(name)
+    force = meant.force if meant is not None and meant.is_force else None
     if force is not None and force.of_topography and not slopes:
         if finite_number(name, value):
             raise SardError(f"{name} is not zero, but there is no topography. Give topography.")
@@ -162,15 +164,12 @@ def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) 
         raise SardError(
             f"With {MOVES.name} the equation is that of relocation, which has no {name}."
         )
-    elif name.startswith("rho_") or name == "lambda":
+    elif meant is not None and meant.is_correction:
         raise SardError(
             f"{name} belongs to the regression, not the equation. Pass a fit's `structural`, "
             "not its `params`."
         )
     else:
-        offered = (
-            known
-            if slopes
-            else [*known, *(f"gamma_{k}" for k, f in FORCES.items() if f.of_topography)]
-        )
+        absent = [k for k, force in FORCES.items() if force.of_topography and not slopes]
+        offered = [*known, *(Coefficient(Kind.FORCE, letter).name for letter in absent)]
         raise SardError(f"{name!r} is not a parameter. {suggest(name, offered)}")

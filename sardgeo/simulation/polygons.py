@@ -9,12 +9,12 @@ from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.equation import Equation, Run
-from sardgeo.core.equation.flow import AcrossBorders
-from sardgeo.core.equation.forces import ALPHA, Setting, build_terms
-from sardgeo.core.equation.relocation import relocation_equation, typical_density
+from sardgeo.core.equation.equation import Run
+from sardgeo.core.equation.forces import ALPHA, Setting
+from sardgeo.core.equation.relocation import typical_density
+from sardgeo.data.equations import build_equation
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.simulation.parameters import check_parameters
+from sardgeo.simulation.parameters import check_parameters, covariates_of
 from sardgeo.space import columns
 from sardgeo.space.building import build_space, require_on_the_map
 from sardgeo.validation import check_times, named_values
@@ -131,17 +131,13 @@ def simulate(
     weights = first * space.areas if first.any() else space.areas
     surfaces = {name: height[rows] for name, height in heights.items()}
     centred = {k: x[rows] - np.average(x[rows], weights=weights) for k, x in covariates.items()}
-    if checked.relocates:
-        if not first.any():
-            raise SardError(f"Column {start!r} is zero everywhere, so there is nothing to move.")
-        setting = Setting(surfaces, checked.bandwidths, space.symmetric_kernel, centred)
-        equation = relocation_equation(
-            checked.acting, setting, space.areas, typical_density(first, space.areas)
-        )
-    else:
-        setting = Setting(surfaces, checked.bandwidths, space.kernel, centred)
-        terms = build_terms(checked.acting, setting, relocates=False)
-        equation = Equation(terms, AcrossBorders(lambda: space.volumes))
+    if checked.relocates and not first.any():
+        raise SardError(f"Column {start!r} is zero everywhere, so there is nothing to move.")
+    typical = typical_density(first, space.areas) if checked.relocates else np.nan
+    setting = Setting(
+        checked.acting, checked.relocates, checked.bandwidths, surfaces, centred, typical
+    )
+    equation = build_equation(space, setting, first)
 
     def source(time: float) -> Floats:
         return checked.alpha_at(time, (len(space),))
@@ -162,11 +158,6 @@ def simulate(
     table = np.full((len(gdf), len(times)), np.nan)
     table[rows] = states[:, np.searchsorted(stops, times)]
     return pd.DataFrame(table, gdf.index.copy(), pd.Index(times, name="time"))
-
-
-def covariates_of(params: Mapping[str, Any]) -> list[str]:
-    """The columns that the parameters name as `beta[column]`."""
-    return [name[5:-1] for name in map(str, params) if name.startswith("beta[") and name[-1] == "]"]
 
 
 def _warn_of_collapse(start: Floats, end: Floats, areas: Floats, ids: pd.Index) -> None:

@@ -8,7 +8,8 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from sardgeo.errors import SardError
-from sardgeo.simulation.polygons import covariates_of, simulate
+from sardgeo.simulation.parameters import covariates_of
+from sardgeo.simulation.polygons import simulate
 from sardgeo.space import columns
 
 

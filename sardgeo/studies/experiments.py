@@ -12,7 +12,8 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
-from sardgeo.core.equation.forces import ALPHA, FORCES, PHI
+from sardgeo.core.equation.coefficients import Coefficient, Kind, of_topographies
+from sardgeo.core.equation.forces import ALPHA
 from sardgeo.errors import SardError, name_units, require_choice, suggest, warn
 from sardgeo.model.base import Model
 from sardgeo.model.sard import SARD
@@ -30,6 +31,7 @@ from sardgeo.validation import (
 )
 
 Field = NDArray[np.float64]
+Truth = dict[Coefficient, float]
 
 PAPER_N = (144, 400, 900, 1600, 2500)
 PAPER_TAU = (0.1, 0.25, 0.5, 0.75, 1.0)
@@ -81,7 +83,7 @@ def on_torus(
     start = three_peaks(_TORUS_CELLS)
     ends = simulate_grid(
         start,
-        params=truth,
+        params=_by_name(truth),
         times=taus,
         cell_size=1 / _TORUS_CELLS,
         h_a=h_a,
@@ -117,13 +119,14 @@ def on_polygons(
     units = _usable_units(gdf, start, surfaces, id)
     shapes = flatten(units.geometry)[0]
     areas = shapely.area(shapes)
-    slopes = check_parameters(truth, {"h_a": h_a, "h_r": h_r}, topographies=surfaces).slopes
+    slopes = {each: value for each, value in truth.items() if each.column is not None}
+    others = {each: value for each, value in truth.items() if each not in slopes}
     grown = grow_on_units(
         shapes,
         start=units[start].to_numpy() / (areas if values == "total" else 1),
-        params={name: value for name, value in truth.items() if "gamma_S" not in name}
-        | {"gamma_S": 1},
-        topography=units[surfaces].to_numpy() @ np.array(slopes),
+        # The surfaces, each times its coefficient, make one.
+        params=_by_name(others | dict.fromkeys(of_topographies(["relief"]), 1.0)),
+        topography=units[surfaces].to_numpy() @ np.array(list(slopes.values())),
         times=[0, *taus],
         cell_size=_cell_size(shapes, [h for h in (h_a, h_r) if h]),
         h_a=h_a,
@@ -156,14 +159,19 @@ def coarsen(density: Field, side: int) -> Field:
 
 
 def _experiment(
-    truth: dict[str, float],
+    truth: Truth,
     h_a: float | None,
     h_r: float | None,
     cases: list[Case],
     model: Callable[[Field, Field, float], Model],
 ) -> Experiment:
-    h_a, h_r = (h_a if "gamma_A" in truth else None), (h_r if "gamma_R" in truth else None)
-    return Experiment(truth, h_a, h_r, cases, model)
+    forces = _forces(truth)
+    h_a, h_r = (h_a if "A" in forces else None), (h_r if "R" in forces else None)
+    return Experiment(_by_name(truth), h_a, h_r, cases, model)
+
+
+def _by_name(truth: Truth) -> dict[str, float]:
+    return {each.name: value for each, value in truth.items()}
 
 
 def _distinct(name: str, values: ArrayLike) -> list[float]:
@@ -186,27 +194,28 @@ def _side(count: float) -> int:
 
 def _truth(
     params: Mapping[str, float], h_a: float | None, h_r: float | None, surfaces: list[str]
-) -> dict[str, float]:
-    """The parameters under the names that a fit gives them. A force named, even as 0, is fitted."""
+) -> Truth:
+    """The coefficients that a fit will have. A force named, even as 0, is fitted."""
     bandwidths, given = {"h_a": h_a, "h_r": h_r}, named_values("params", params)
     checked = check_parameters(given, bandwidths, topographies=surfaces)
-    truth = {ALPHA: finite_number(ALPHA, given.get(ALPHA, 0)), PHI: checked.phi}
+    alpha = finite_number(ALPHA, given.get(ALPHA, 0))
+    truth = {Coefficient(Kind.SOURCE): alpha, Coefficient(Kind.GROWTH): checked.phi}
     for term in checked.terms:
-        force = FORCES[term.label[0]] if term.is_force else None
+        force = term.force if term.is_force else None
         if force is not None and (force.of_topography or term.name in given):
             if force.bandwidth and bandwidths.get(force.bandwidth.name) is None:
                 raise SardError(
                     f"{term.name} is to be estimated, so it needs its bandwidth, "
                     f"{force.bandwidth.name}."
                 )
-            truth[term.name] = checked.values[term.name]
+            truth[term.coefficient] = checked.values[term.name]
     if not _forces(truth):
         raise SardError("params names no force to estimate. Add one, such as gamma_D.")
     return truth
 
 
-def _forces(truth: Mapping[str, float]) -> str:
-    return "".join(k for k in FORCES if any(name.startswith(f"gamma_{k}") for name in truth))
+def _forces(truth: Truth) -> str:
+    return "".join(dict.fromkeys(each.letter for each in truth))
 
 
 def _usable_units(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sardgeo.errors import SardError, collect_warnings, require_choice, warn
+from sardgeo.model.estimators.given import LAMBDA
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.studies.experiments import Experiment, on_polygons, on_torus
@@ -224,7 +225,7 @@ def _tables(
     if first:
         tables["correlograms"] = fit.correlogram().reset_index().rename(columns={"n": "units"})
         if (rings := fit.ring_table) is not None:
-            spatial = {"lambda": fit.params["lambda"], "lambda_se": fit.bse["lambda"]}
+            spatial = {"lambda": fit.params[LAMBDA], "lambda_se": fit.bse[LAMBDA]}
             tables["rings"] = rings.reset_index().assign(**spatial)
     return tables
 

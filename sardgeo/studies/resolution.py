@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.coefficients import of_covariate
 from sardgeo.core.equation.forces import FORCES
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Errors
@@ -121,7 +122,7 @@ def _simulated(
     if group_rates is not None:
         # To the grid they are one more covariate, under a name that no column of the model has.
         name = f"{list(covariates)} groups"
-        params[f"beta[{name}]"], fields[name] = 1.0, overlay.to_grid(group_rates)
+        params[of_covariate(name).name], fields[name] = 1.0, overlay.to_grid(group_rates)
     km = fit.spec.bandwidths
     slopes = any(FORCES[letter].of_topography for letter in fit.spec.forces)
     levels = simulate_grid(

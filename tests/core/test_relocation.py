@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.signal import fftconvolve
 
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.equation import BlowUp, Run
 from sardgeo.core.equation.relocation import Relocation
 from sardgeo.core.equation.terms import Drift
@@ -99,7 +100,9 @@ def test_a_shrinking_reach_approaches_the_local_flow_at_second_order():
     for h in (0.08, 0.04, 0.02):
         kernel = RasterKernel.build(PAPER_KERNEL, row, column, cell, cell, h)
         movement = Relocation(cell**2, 1.0, lambda kernel=kernel: kernel)
-        moves = movement.growth_from(Drift(name="", title="", height=cost), density)
+        moves = movement.growth_from(
+            Drift(coefficient=Coefficient(Kind.FORCE, "S"), height=cost), density
+        )
         middle = side * (side + 1) // 2
         variance = (kernel @ (x - x[middle]) ** 2)[middle]
         assert variance == pytest.approx(PAPER_KERNEL.variance * h**2, rel=0.01)

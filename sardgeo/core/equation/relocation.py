@@ -9,14 +9,14 @@ array with two axes is a state, as in `terms`.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.equation import BlowUp, Equation, Run
-from sardgeo.core.equation.forces import MOVES, Setting, build_terms
-from sardgeo.core.equation.terms import Drift, Growth, Term, above_rounding
+from sardgeo.core.equation.equation import BlowUp, Run
+from sardgeo.core.equation.responses import above_rounding
+from sardgeo.core.equation.terms import Drift, Growth, Term
 from sardgeo.core.operators.lags import Convolution
 
 # The most that a step may move a log share, or be a share of the forces' time scale.
@@ -30,14 +30,6 @@ def typical_density(density: Floats, areas: Floats) -> float:
     mass = density * areas
     logs = np.log(np.where(density > 0, density, 1) / (mass.sum() / areas.sum()))
     return float(np.exp(mass @ logs / mass.sum()))
-
-
-def relocation_equation(letters: str, setting: Setting, areas: Floats, typical: float) -> Equation:
-    reach = setting.bandwidths.get(MOVES.name, np.inf)
-    kernel = None if reach == np.inf else partial(setting.kernel, reach)
-    return Equation(
-        build_terms(letters, setting, relocates=True), Relocation(areas, typical, kernel)
-    )
 
 
 @dataclass(frozen=True, eq=False)

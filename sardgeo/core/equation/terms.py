@@ -13,6 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats, Sparse
+from sardgeo.core.equation.coefficients import Coefficient
+from sardgeo.core.equation.responses import LINEAR, Response
+from sardgeo.core.equation.table import Force
 from sardgeo.core.operators.calculus import Calculus
 from sardgeo.core.operators.lags import Convolution, Lag
 from sardgeo.errors import SardError
@@ -35,43 +38,36 @@ class Density:
         return self.calculus.divergence @ flux
 
 
-@dataclass(frozen=True)
-class Response:
-    """A potential as a function of the density that it sees, and that function's derivative."""
-
-    value: Callable[[Floats], Floats]
-    slope: Callable[[Floats], Floats]
-
-
-def above_rounding(density: Floats) -> Floats:
-    """Floored for a logarithm: empty land is zero, and a convolution of it is rounding error."""
-    return np.maximum(density, 1e-13 * density.max())
-
-
-LINEAR = Response(lambda y: y, np.ones_like)
-LOG = Response(lambda y: np.log(above_rounding(y)), lambda y: 1 / above_rounding(y))
-LOG_OF_ONE_PLUS = Response(np.log1p, lambda y: 1 / (1 + y))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Term(ABC):
-    name: str
-    """Of its coefficient."""
-    title: str
-    label: str = ""
-    """As in the column `g_<label>`. A term that is common to every unit has none."""
-    expected_sign: int = 0
-    """The sign that theory gives its coefficient; zero unless it is a force."""
+    coefficient: Coefficient
     bounds: tuple[float, float] = (-np.inf, np.inf)
     """Outside them the equation has no solution."""
 
     @property
-    def is_force(self) -> bool:
-        return False
+    def name(self) -> str:
+        return self.coefficient.name
 
     @property
     def lag_name(self) -> str:
-        return f"rho_{self.label}"
+        return self.coefficient.lag.name
+
+    @property
+    def label(self) -> str:
+        return self.coefficient.label
+
+    @property
+    def title(self) -> str:
+        return self.coefficient.title
+
+    @property
+    def is_force(self) -> bool:
+        return self.coefficient.is_force
+
+    @property
+    def force(self) -> Force:
+        """Its entry in the table, if it is a force."""
+        return self.coefficient.force
 
     @abstractmethod
     def rate(self, density: Density) -> Floats:
@@ -126,10 +122,6 @@ class Drift(Term):
     make_kernel: Callable[[], Convolution] | None = None
     """Called only once the term is used. Without it a place responds to its own density."""
 
-    @property
-    def is_force(self) -> bool:
-        return True
-
     @cached_property
     def kernel(self) -> Convolution | None:
         return None if self.make_kernel is None else self.make_kernel()
@@ -162,10 +154,6 @@ class Drift(Term):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Diffusion(Term):
     bounds: tuple[float, float] = (0.0, np.inf)
-
-    @property
-    def is_force(self) -> bool:
-        return True
 
     def rate(self, density: Density) -> Floats:
         return density.calculus.laplacian @ density.values

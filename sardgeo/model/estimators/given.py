@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.forces import ALPHA
 from sardgeo.core.estimation.design import Design, Estimate, gaussian_llf
 from sardgeo.core.estimation.variance import estimate_powers, relative_sd
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, suggest
 
-LAMBDA = "lambda"
+LAMBDA = Coefficient(Kind.SPATIAL_ERROR).name
 
 
 def require_known(given: Mapping[str, float], names: Sequence[str]) -> None:

@@ -63,7 +63,7 @@ class TrajectoryEstimator:
             equation = data.equation(period, spec)
             for term in equation.terms:
                 term.require_in_bounds(given.get(term.name, 0.0))
-            run = Run(period.start, [period.tau], given.get(f"time[{period.label}]", 0.0))
+            run = Run(period.start, [period.tau], given.get(period.effect.name, 0.0))
             (end,) = equation.solve(equation.vector(given), run)
             missed.append((period.end - end[:, 0]) / period.tau)
         estimate = estimate_of(design, spec, given, np.concatenate(missed), lacks_alpha=False)

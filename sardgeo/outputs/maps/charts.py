@@ -12,12 +12,12 @@ from matplotlib.colors import PowerNorm
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from sardgeo.core.equation.forces import every_bandwidth, title_of
+from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.errors import SardError
 from sardgeo.model.search.public import Search
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.plots import new_figure
-from sardgeo.outputs.names import Fit, capitalised, displayed, titles
+from sardgeo.outputs.names import Fit, capitalised, displayed, heading_of, titles
 from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.results.base import Results
 from sardgeo.results.sard import SARDResults
@@ -26,8 +26,8 @@ CHART_SIZE = (7.2, 4.0)
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _GROWTH_CURVES = {
-    "obs": ("observed growth", "#000000", "-"),
-    "fit": ("fitted growth", "#777777", "--"),
+    "obs": ("Observed growth", "#000000", "-"),
+    "fit": ("Fitted growth", "#777777", "--"),
 }
 _MARKERS = "osD^vP<>Xph"
 
@@ -129,8 +129,11 @@ def plot_convergence(
     handles: list[Any] = []
     names = []
     for force, curve in table.groupby("force", sort=False):
-        name, colour, dash = _GROWTH_CURVES.get(force) or (title_of(str(force)), *next(looks))
-        names.append(name if str(force).startswith("X[") else capitalised(name))
+        name, colour, dash = _GROWTH_CURVES.get(force) or (
+            heading_of(force, as_label=True),
+            *next(looks),
+        )
+        names.append(name)
         x, percent = np.exp(curve["log_density"]), 100 * curve[["lower", "estimate", "upper"]]
         ax.fill_between(x, percent["lower"], percent["upper"], color=colour, alpha=0.18, lw=0)
         handles += ax.plot(x, percent["estimate"], color=colour, linestyle=dash, linewidth=1.4)

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sardgeo.core.equation.forces import title_of
 from sardgeo.errors import SardError
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.names import heading_of
 from sardgeo.records.evidence.placebo import DRAWN
 
 _COLUMNS = {"t", "p_value", "critical_abs_t", "draws"}
@@ -58,8 +58,7 @@ def plot_placebo(placebo: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     keys["The real data"] = ax.scatter(
         placebo["t"].abs(), rows, s=48, marker="D", color=_REAL, ec="white", zorder=3, clip_on=False
     )
-    titles = [title_of(str(name).removeprefix("gamma_")) for name in placebo.index]
-    ax.set_yticks(rows, [title[0].upper() + title[1:] for title in titles], parse_math=False)
+    ax.set_yticks(rows, list(map(heading_of, placebo.index)), parse_math=False)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     ax.set_xlim(left=0)
     ax.spines[["top", "right"]].set_visible(False)

@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.core.equation.forces import every_bandwidth, title_of
+from sardgeo.core.equation.coefficients import read_coefficient
+from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.errors import SardError, suggest
 from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.names import heading
 from sardgeo.validation import listed
 
 _NEEDED = {"method", "period", "parameter", "estimate", "lower", "upper"}
@@ -70,11 +72,8 @@ def plot_robustness(table: pd.DataFrame, parameters: str | Iterable[str] | None 
 
 def _parameters(table: pd.DataFrame, chosen: str | Iterable[str] | None) -> list[str]:
     known = list(dict.fromkeys(table["parameter"]))
-    names = (
-        [n for n in known if n.startswith(("gamma_", "beta["))]
-        if chosen is None
-        else listed(chosen)
-    )
+    slopes = [n for n in known if (c := read_coefficient(n)) and (c.is_force or c.is_covariate)]
+    names = slopes if chosen is None else listed(chosen)
     for name in names:
         if name not in known:
             raise SardError(f"The table has no parameter {name!r}. {suggest(name, known)}")
@@ -125,6 +124,5 @@ def _panel(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def _title(name: str) -> str:
-    if name.startswith("gamma_"):
-        return f"{title_of(name.removeprefix('gamma_')).capitalize()}\n{name}"
-    return name
+    found = read_coefficient(name)
+    return f"{heading(found)}\n{name}" if found is not None and found.is_force else name

@@ -1,15 +1,15 @@
 """What a study found, in plain words. Every judgement is the verdict's or a check's."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.core.equation.forces import FORCES, GROUPS, title_of
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
-from sardgeo.outputs.variables import part_title
+from sardgeo.outputs.report.terms import part_titles
 from sardgeo.records.checks import offsets
 from sardgeo.records.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
 from sardgeo.records.sard_record import SardRecord
@@ -64,9 +64,9 @@ def movers(contents: Contents) -> list[Mover]:
     moved = {
         t.label: contents.results[f"change_{t.label}"].abs().sum() / 2 for t in fit.contributors
     }
-    whole, found = fit.data.totals[-1, 1], []
+    whole, titles, found = fit.data.totals[-1, 1], part_titles(fit), []
     for term in sorted(fit.contributors, key=lambda each: -moved[each.label]):
-        label, amount, title = term.label, moved[term.label], _subject(fit, term.label)
+        label, amount, title = term.label, moved[term.label], _subject(fit, term.coefficient)
         size = "moved nothing"
         if amount > 0:
             verb = "moved" if label not in verdicts or verdicts[label].has_effect else "would move"
@@ -86,7 +86,7 @@ def movers(contents: Contents) -> list[Mover]:
             Mover(
                 f"g_{label}",
                 headline,
-                f"{part_title(label)}{_reach(fit, label)} {size}",
+                f"{titles[label]}{_reach(fit, term.coefficient)} {size}",
                 round(100 * amount / (max(moved.values()) or 1)),
                 capitalised(answer),
                 reason,
@@ -168,30 +168,27 @@ def _supported(verdicts: Sequence[ForceVerdict], subject: str) -> str:
     return f"{subject} support none of the forces."
 
 
-def _subject(fit: SardRecord, label: str) -> str:
+def _subject(fit: SardRecord, term: Coefficient) -> str:
     """A term's title, which names a topography or the groups by their column."""
-    if label == GROUPS:
+    if term.kind is Kind.GROUPS:
         return str(fit.data.options.fixed_effects)
-    if len(label) == 1 and FORCES[label].of_topography:
-        return f"{title_of(label)} ({next(iter(fit.data.heights))})"
-    return title_of(label)
+    return replace(term, is_sole=False).title
 
 
-def _reach(fit: SardRecord, label: str) -> str:
-    bandwidth = FORCES[label[0]].bandwidth if label in FORCES else None
+def _reach(fit: SardRecord, term: Coefficient) -> str:
+    bandwidth = term.force.bandwidth if term.is_force else None
     return f" ({in_words(fit.spec.bandwidths[bandwidth.name])})" if bandwidth else ""
 
 
 def _claim(fit: SardRecord, judged: ForceVerdict) -> str:
     """What a force did, but only if the verdict finds that it did anything."""
-    label, force = judged.label, FORCES[judged.label[0]]
+    term, force = judged.coefficient, judged.coefficient.force
     if not judged.has_effect:
         doubt = (
             "Cannot tell whether {} mattered" if judged.verdict == CANNOT_TELL else "No sign of {}"
         )
-        return doubt.format(_subject(fit, label))
+        return doubt.format(_subject(fit, term))
     if not force.slows:
-        return f"{capitalised(_subject(fit, label))} had an effect on growth"
-    surface = label[2:-1] or next(iter(fit.data.heights), "")
+        return f"{capitalised(_subject(fit, term))} had an effect on growth"
     pace = "more slowly" if fit.params[judged.name] > 0 else "faster"
-    return f"{force.slows.format(surface=surface)} grew {pace}"
+    return f"{force.slows.format(surface=term.column)} grew {pace}"

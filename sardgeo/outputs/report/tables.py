@@ -10,7 +10,7 @@ from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, numeral, shortest
-from sardgeo.outputs.variables import part_title
+from sardgeo.outputs.report.terms import part_titles
 from sardgeo.records.checks.listing import classical_errors_are_doubted
 from sardgeo.records.sard_record import SardRecord
 
@@ -51,14 +51,14 @@ def about_estimates(contents: Contents) -> str:
 def _budgets(contents: Contents) -> Iterator[Table]:
     if (places := contents.place_table) is None:
         return
-    shown = [*parts(contents.record), "obs"]
+    shown, titles = [*parts(contents.record), "obs"], part_titles(contents.record)
     title = "Chosen places" if contents.request.rows_of_places(contents.data) else "Largest places"
     listed = [(title, "Place", contents.names_of(np.array(contents.place_rows)), places)]
     if (regions := contents.region_table) is not None:
         listed.append(("Regions", "Region", _texts(regions["region"]), regions))
     years, unit = shortest(contents.data.span), contents.unit or "the units of the input"
     for title, key, names, table in listed:
-        rates = {part_title(part): _numbers(100 * table[f"g_{part}"], 2) for part in shown}
+        rates = {titles[part]: _numbers(100 * table[f"g_{part}"], 2) for part in shown}
         caption = "In % a year. The parts add up to the observed growth, in the last column."
         yield _table("tables", f"{title}: growth", caption, key, names, rates)
         amounts = table[[f"change_{part}" for part in shown]]

@@ -1,11 +1,13 @@
 """The terms that a report uses, each explained once."""
 
 from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.core.equation.forces import FORCES, GROUPS
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.names import heading
 from sardgeo.outputs.numerals import shortest
-from sardgeo.outputs.variables import part_title
+from sardgeo.outputs.variables import describe
+from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
 _GROWTH = {
@@ -49,7 +51,8 @@ _MEASURES = {
 def terms(contents: Contents) -> dict[str, str]:
     if not isinstance(fit := contents.record, SardRecord):
         return _GROWTH | _MEASURES
-    own = {part_title(term.label): _meaning(fit, term.label) for term in fit.contributors}
+    titles = part_titles(fit)
+    own = {titles[term.label]: _meaning(fit, term.coefficient) for term in fit.contributors}
     if reaches := [
         f"{in_words(fit.spec.bandwidths[each.name])} for {each.subject} ({each.symbol})"
         for each in fit.spec.needed_bandwidths
@@ -59,15 +62,28 @@ def terms(contents: Contents) -> dict[str, str]:
     return own | _GROWTH | _PARTS | overlap | verdicts | _MEASURES
 
 
-def _meaning(fit: SardRecord, label: str) -> str:
-    if label == GROUPS:
+def part_titles(fit: Record) -> dict[str, str]:
+    """Of each part of growth, by what follows `g_` in its column. No two are the same."""
+    shared = ("obs", "fit", "common", "overlap", "unexplained")
+    titles = {part: describe(f"g_{part}").title for part in shared}
+    own = [term.coefficient for term in fit.contributors] if isinstance(fit, SardRecord) else []
+    titles |= {each.label: heading(each) for each in own if not each.is_covariate}
+    ours = [*titles.values(), *_GROWTH, *_PARTS, *_VERDICTS, *_MEASURES, "Reach"]
+    for each in (each for each in own if each.is_covariate):
+        is_taken = each.title.casefold() in map(str.casefold, ours)
+        titles[each.label] = heading(each) + " (covariate)" * is_taken
+    return titles
+
+
+def _meaning(fit: SardRecord, term: Coefficient) -> str:
+    if term.kind is Kind.GROUPS:
         return f"Each group of {fit.data.options.fixed_effects} has a growth rate of its own."
-    if label.startswith("X["):
+    if term.is_covariate:
         return "A column of the input that adds to the growth rate, measured from its mean."
-    force = FORCES[label[0]]
+    force = term.force
     km = fit.spec.bandwidths[force.bandwidth.name] if force.bandwidth else 0
     meaning = force.meanings[force.expected_sign < 0].format(km=shortest(km))
     theory = f"{meaning}, if the theory holds." if meaning else "A force."
     if force.of_topography:
-        return f"{theory} The surface is the column {label[2:-1] or next(iter(fit.data.heights))}."
+        return f"{theory} The surface is the column {term.column}."
     return theory

@@ -15,7 +15,8 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
 from sardgeo.outputs.maps.classes import NO_DATA
 from sardgeo.outputs.numerals import shortest
-from sardgeo.outputs.variables import describe, part_title
+from sardgeo.outputs.report.terms import part_titles
+from sardgeo.outputs.variables import describe
 from sardgeo.results.base import record_of
 
 MOST_UNITS = 150_000
@@ -119,10 +120,10 @@ def _layer(layer: MapLayer, series: _Series) -> dict[str, Any]:
 
 def _budget(contents: Contents, series: _Series) -> list[dict[str, Any]]:
     *explained, unexplained = parts(contents.record)
-    subtotal = ["fit"] * (len(explained) > 1)
+    subtotal, titles = ["fit"] * (len(explained) > 1), part_titles(contents.record)
     return [
         {
-            "title": part_title(part),
+            "title": titles[part],
             "isSum": part in (*subtotal, "obs"),
             "rate": series.of(f"g_{part}"),
             "amount": None if contents.sard is None else series.of(f"change_{part}"),

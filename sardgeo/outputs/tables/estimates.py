@@ -8,8 +8,9 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 
+from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.forces import every_bandwidth
-from sardgeo.outputs.names import Fit, capitalised, titles
+from sardgeo.outputs.names import Fit, heading, titles
 from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
 from sardgeo.records.evidence.verdict import table_note
 from sardgeo.records.sard_record import SardRecord
@@ -17,7 +18,15 @@ from sardgeo.results.base import record_of
 
 Rows = list[list[str]]
 # Coefficients go by family, in the paper's order, and within a family as the fits have them.
-_FAMILIES = ("alpha", "phi", "gamma", "beta[", "theta", "rho", "lambda")
+_FAMILIES = (
+    Kind.SOURCE,
+    Kind.GROWTH,
+    Kind.FORCE,
+    Kind.COVARIATE,
+    "neighbours' terms",
+    Kind.NEIGHBOURS_CHANGE,
+    Kind.SPATIAL_ERROR,
+)
 _MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "nobs": ("N", partial(fixed, decimals=0)),
     "llf": ("Log-likelihood", partial(fixed, decimals=1)),
@@ -126,7 +135,7 @@ def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:
     """The title of each term of the fits' equations, by the name of its coefficient."""
     records = [record_of(fit) for fit in fits.values()]
     return {
-        term.name: term.title if term.label.startswith("X[") else capitalised(term.title)
+        term.name: heading(term.coefficient)
         for record in records
         if isinstance(record, SardRecord)
         for term in record.equation_as_fitted.terms
@@ -142,12 +151,15 @@ def _distances() -> dict[str, tuple[str, Callable[[float], str]]]:
 
 
 def _parameters(fits: Mapping[str, Fit]) -> list[str]:
-    def family(name: str) -> int:
-        return next((n for n, stem in enumerate(_FAMILIES) if name.startswith(stem)), 1)
+    known = {k: each for fit in fits.values() for k, each in record_of(fit).coefficients.items()}
+    return sorted(known, key=lambda name: _family(known[name]))
 
-    return sorted(
-        dict.fromkeys(name for fit in fits.values() for name in fit.params.index), key=family
-    )
+
+def _family(coefficient: Coefficient) -> int:
+    kind: Kind | str = coefficient.kind
+    if coefficient.is_lag:
+        kind = Kind.NEIGHBOURS_CHANGE if kind is Kind.FORCE else "neighbours' terms"
+    return _FAMILIES.index(kind if kind in _FAMILIES else Kind.GROWTH)
 
 
 def _two_lines(title: str) -> tuple[str, str]:

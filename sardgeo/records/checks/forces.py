@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from sardgeo.core.arrays import group_sums
-from sardgeo.core.equation.forces import FORCES, PHI
+from sardgeo.core.equation.forces import PHI
 from sardgeo.core.equation.terms import Diffusion, Drift
 from sardgeo.records.checks.check import Check, not_applicable
 from sardgeo.records.sard_record import SardRecord
@@ -48,7 +48,7 @@ def _collinearity(fit: SardRecord) -> Iterator[Check]:
     """Forces that differ only in their bandwidths are hard to tell apart."""
     if (projection := fit.estimate.projection) is None:
         return
-    ranged = [force for force in fit.forces if FORCES[force.label[0]].bandwidth]
+    ranged = [term for term in fit.forces if term.force.bandwidth]
     for one, other in combinations(ranged, 2):
         a, b = (projection.to_coefficients[fit.names.index(force.name)] for force in (one, other))
         overlap = abs(a @ b) / np.linalg.norm(a) / np.linalg.norm(b)

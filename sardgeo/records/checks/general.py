@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from sardgeo.core.arrays import group_sums
+from sardgeo.core.equation.forces import PHI
 from sardgeo.core.estimation import student
 from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.core.estimation.variance import variance_terms
@@ -73,8 +74,8 @@ def influential_units(fit: Record) -> pd.DataFrame:
     scores = group_sums(fit.estimate.influence, data.units, len(data.space))
     count = int(np.clip(len(data.space) // 200, 1, _MOST_OMITTED))
     params, rows = fit.params, {}
-    for k, name in enumerate(params.index):
-        if not name.startswith(("alpha", "time[")):
+    for k, (name, coefficient) in enumerate(fit.coefficients.items()):
+        if not coefficient.is_intercept:
             units = np.argsort(-np.sign(params[name]) * scores[:, k], kind="stable")[:count]
             moved = omissions.of_rows(np.flatnonzero(np.isin(data.units, units)))
             rows[name] = [data.ids[data.rows[units]].tolist(), *(params - moved)]
@@ -83,7 +84,7 @@ def influential_units(fit: Record) -> pd.DataFrame:
 
 
 def _short_panel(fit: Record) -> Check:
-    data, before, phi = fit.data, fit.uncorrected_phi, fit.params.get("phi")
+    data, before, phi = fit.data, fit.uncorrected_phi, fit.params.get(PHI)
     failure = "The panel is too short for unit effects"
     if before is None:
         finding = (

@@ -45,7 +45,9 @@ def offsets_of(fit: SardRecord) -> list[Offset]:
     for (one, a), (other, b) in combinations(effects, 2):
         weaker, stronger = np.sort([a.std(), b.std()])
         if weaker > _COMPARABLE * stronger and (r := np.corrcoef(a, b)[0, 1]) < _OPPOSED:
-            expected = all(values[each.name] * each.expected_sign > 0 for each in (one, other))
+            expected = all(
+                values[each.name] * each.force.expected_sign > 0 for each in (one, other)
+            )
             found.append(Offset(one, other, float(r), expected))
     return sorted(found, key=lambda each: (each.is_expected, each.correlation))
 

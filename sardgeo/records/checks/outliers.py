@@ -113,7 +113,7 @@ def fit_without(fit: Record, found: Outliers) -> pd.DataFrame | None:
     rows = np.flatnonzero(np.isin(fit.data.units, found.units))
     table = pd.DataFrame({"estimate": fit.params, "std_error": fit.bse})
     table["estimate"] -= Omissions(fit.estimate).of_rows(rows)
-    return table[~table.index.str.startswith(("alpha", "time[", "rho_", "lambda"))]
+    return table[[not (c.is_intercept or c.is_correction) for c in fit.coefficients.values()]]
 
 
 def _dropped(data: Observations, units: Integers) -> Observations:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.core.equation.forces import FORCES
 from sardgeo.core.equation.terms import Term
 from sardgeo.records.checks.check import Check
 from sardgeo.records.sard_record import SardRecord
@@ -88,17 +87,17 @@ def check(fit: SardRecord) -> Iterator[Check]:
         )
 
 
-def _overturns(fit: SardRecord, force: Term, tied: pd.DataFrame) -> pd.Series:
+def _overturns(fit: SardRecord, term: Term, tied: pd.DataFrame) -> pd.Series:
     """The rows in which the force has the other sign, and that sign means something.
 
     The table has no standard errors, so the best fit's stands in for each row's own.
     """
-    values, best = tied[force.name], fit.spec.bandwidths
-    against = (values * fit.params[force.name] < 0) & ~(values.abs() < fit.bse[force.name])
-    if (own := FORCES[force.label[0]].bandwidth) is None:
+    values, best = tied[term.name], fit.spec.bandwidths
+    against = (values * fit.params[term.name] < 0) & ~(values.abs() < fit.bse[term.name])
+    if (own := term.force.bandwidth) is None:
         return against
     for other in fit.forces:
-        reach = FORCES[other.label[0]].bandwidth
+        reach = other.force.bandwidth
         # If the best fit's own bandwidths are alike, it has no better claim than those rows.
         if reach and _is_apart(best[own.name] / best[reach.name]):
             against &= (tied[own.name] / tied[reach.name]).map(_is_apart)

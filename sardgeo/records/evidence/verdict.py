@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sardgeo.core.equation.forces import FORCES
+from sardgeo.core.equation.coefficients import Coefficient
 from sardgeo.core.equation.terms import Term
 from sardgeo.records.checks import outliers
 from sardgeo.records.checks.check import Check
@@ -35,14 +35,23 @@ _CLEARLY_MORE = 0.01
 
 @dataclass(frozen=True)
 class ForceVerdict:
-    name: str
-    """Of its coefficient, such as `gamma_A`."""
-    label: str
-    title: str
+    coefficient: Coefficient
     verdict: Answer
     reason: str
     is_reversed: bool = False
     """The data do show an effect, but against theory, so the force as named is not supported."""
+
+    @property
+    def name(self) -> str:
+        return self.coefficient.name
+
+    @property
+    def label(self) -> str:
+        return self.coefficient.label
+
+    @property
+    def title(self) -> str:
+        return self.coefficient.title
 
     @property
     def is_supported(self) -> bool:
@@ -119,17 +128,16 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     return Belief(best, reason, {} if best == first else _options(chosen, fits, fits[best]))
 
 
-def _verdict(fit: SardRecord, force: Term, placebo: pd.DataFrame | None) -> ForceVerdict:
-    answer, reason = _weigh(fit, force.name, placebo)
-    if is_reversed := bool(
-        answer == SUPPORTED and fit.params[force.name] * force.expected_sign < 0
-    ):
+def _verdict(fit: SardRecord, term: Term, placebo: pd.DataFrame | None) -> ForceVerdict:
+    answer, reason = _weigh(fit, term.name, placebo)
+    is_opposite = fit.params[term.name] * term.force.expected_sign < 0
+    if is_reversed := bool(answer == SUPPORTED and is_opposite):
         answer = NOT_SUPPORTED
         reason = f"The data show the opposite of what theory expects. {reason}"
-    elif answer == SUPPORTED and FORCES[force.label[0]].diffuses:
+    elif answer == SUPPORTED and term.force.diffuses:
         # A unit counted too high at the start seems to lose to its neighbours.
         reason += " Noise in the starting level would push it the same way."
-    return ForceVerdict(force.name, force.label, force.title, answer, reason, is_reversed)
+    return ForceVerdict(term.coefficient, answer, reason, is_reversed)
 
 
 def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[Answer, str]:

@@ -233,6 +233,7 @@ def _fit(
     fit = BenchmarkRecord(
         data=data,
         estimate=estimate,
+        terms=benchmark.coefficients(setting.usable, weights),
         linked_share=float(np.mean(np.concatenate([w.sums for w in weights] or [np.zeros(1)]) > 0)),
         traces=traces,
         reduced_form=benchmark.expected_change,

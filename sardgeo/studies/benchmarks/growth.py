@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Mask
+from sardgeo.core.equation.coefficients import Coefficient, Kind, of_covariate
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.projection import Projection
@@ -14,6 +15,7 @@ from sardgeo.core.operators.lags import Lag
 from sardgeo.data.observations import Observations, Period, log_growth
 from sardgeo.data.observing import FEWEST_UNITS
 from sardgeo.errors import SardError, name_units, warn
+from sardgeo.records.benchmark_record import RHO
 from sardgeo.studies.benchmarks.models import Benchmark
 
 
@@ -22,7 +24,7 @@ class InGrowth(Benchmark):
     """Yearly log growth on a constant, the log of the starting density and the covariates."""
 
     rescaled: ClassVar[bool] = False
-    constant: ClassVar[str] = "constant"
+    constant: ClassVar[str] = Coefficient(Kind.CONSTANT).name
 
     def usable(self, data: Observations) -> Observations:
         used = _has_growth(data)
@@ -43,15 +45,12 @@ class InGrowth(Benchmark):
 
     def terms(
         self, data: Observations, period: Period, density: Floats, weights: RowWeights | None
-    ) -> dict[str, Floats]:
-        own = {"_log_y": np.log(density)}
+    ) -> dict[Coefficient, Floats]:
+        own = {Coefficient(Kind.LOG_LEVEL): np.log(density)}
         if data.unit_effects is None:  # They would absorb the covariates.
             means = data.covariate_means
-            own |= {f"[{k}]": x[period.units] + means[k] for k, x in data.covariates.items()}
-        terms = {f"beta{name}": values for name, values in own.items()}
-        if self.neighbours_terms and weights is not None:
-            terms |= {f"theta{name}": weights.matrix @ values for name, values in own.items()}
-        return terms
+            own |= {of_covariate(k): x[period.units] + means[k] for k, x in data.covariates.items()}
+        return own | self._lagged(own, weights)
 
     def design(self, data: Observations, weights: list[RowWeights], variance: str) -> Design:
         terms, names = self._stacked_terms(data, weights)
@@ -61,7 +60,7 @@ class InGrowth(Benchmark):
             regressors=np.hstack(
                 [np.ones((len(terms), len(constant))), terms, data.time_columns()]
             ),
-            names=[*constant, *names, *data.time_names, *["rho"] * self.neighbours_change],
+            names=[*constant, *names, *data.time_names, *[RHO] * self.neighbours_change],
             lags=[[Lag(each.matrix)] for each in weights if self.neighbours_change],
             variance_terms=data.variance_terms(variance),
             unit_effects=data.unit_effects,

@@ -6,13 +6,15 @@ from typing import ClassVar
 import numpy as np
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.forces import ALPHA, topography_labels
+from sardgeo.core.equation.coefficients import Coefficient, Kind, of_covariate, of_topographies
+from sardgeo.core.equation.forces import ALPHA
 from sardgeo.core.equation.terms import Density
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.spatial_lag import RowWeights
 from sardgeo.core.operators.lags import Lag
 from sardgeo.data.observations import Observations, Period
 from sardgeo.model.designs import with_effects
+from sardgeo.records.benchmark_record import RHO
 from sardgeo.studies.benchmarks.weights import InverseSquares
 
 
@@ -38,23 +40,26 @@ class Benchmark:
 
     def terms(
         self, data: Observations, period: Period, density: Floats, weights: RowWeights | None
-    ) -> dict[str, Floats]:
-        labels = topography_labels(list(data.heights))
-        heights = {k: v[period.units] for k, v in zip(labels, data.heights.values(), strict=True)}
-        terms = {"phi": density}
-        fixed = heights if data.unit_effects is None else {}  # Unit effects absorb them.
-        if self.heights:
-            terms |= {f"beta_{label}": height for label, height in fixed.items()}
+    ) -> dict[Coefficient, Floats]:
+        heights = [values[period.units] for values in data.heights.values()]
+        level = {Coefficient(Kind.GROWTH): density}
+        fixed = dict(zip(of_topographies(data.heights, kind=Kind.HEIGHT), heights, strict=True))
+        if data.unit_effects is not None:  # They would absorb the heights.
+            fixed = {}
+        terms = level | (fixed if self.heights else {})
         if self.slopes:
             state = Density(data.calculus(period, "gfd"), density)
-            terms |= {f"gamma_{label}": state.drift_down(each) for label, each in heights.items()}
-        covariates = {k: x[period.units] * density for k, x in data.covariates.items()}
-        terms |= {f"beta[{name}]": values for name, values in covariates.items()}
-        if self.neighbours_terms and weights is not None:
-            lagged = {"y": density} | fixed
-            terms |= {f"theta_{label}": weights.matrix @ each for label, each in lagged.items()}
-            terms |= {f"theta[{name}]": weights.matrix @ each for name, each in covariates.items()}
-        return terms
+            drifts = map(state.drift_down, heights)
+            terms |= dict(zip(of_topographies(data.heights), drifts, strict=True))
+        covariates = {
+            of_covariate(name): x[period.units] * density for name, x in data.covariates.items()
+        }
+        return terms | covariates | self._lagged(level | fixed | covariates, weights)
+
+    def coefficients(self, data: Observations, weights: list[RowWeights]) -> list[Coefficient]:
+        """Those of the `terms`."""
+        first = data.periods[0]
+        return list(self.terms(data, first, first.start, weights[0] if weights else None))
 
     def design(self, data: Observations, weights: list[RowWeights], variance: str) -> Design:
         """`weights` has those of each period, or is empty for a model that has none."""
@@ -62,7 +67,7 @@ class Benchmark:
             data,
             *self._stacked_terms(data, weights),
             lags=[[Lag(each.matrix)] for each in weights if self.neighbours_change],
-            lag_names=["rho"] if self.neighbours_change else [],
+            lag_names=[RHO] if self.neighbours_change else [],
             variance=variance,
         )
 
@@ -85,6 +90,13 @@ class Benchmark:
         common, groups = self._effects(data, estimate, number)
         return self._reduced(data, estimate, cutoff, period, density, common + groups * density)
 
+    def _lagged(
+        self, terms: dict[Coefficient, Floats], weights: RowWeights | None
+    ) -> dict[Coefficient, Floats]:
+        if not self.neighbours_terms or weights is None:
+            return {}
+        return {each.lag: weights.matrix @ values for each, values in terms.items()}
+
     def _stacked_terms(
         self, data: Observations, weights: list[RowWeights]
     ) -> tuple[Floats, list[str]]:
@@ -92,7 +104,8 @@ class Benchmark:
             self.terms(data, period, period.start, weights[k] if weights else None)
             for k, period in enumerate(data.periods)
         ]
-        return np.vstack([np.column_stack(list(terms.values())) for terms in found]), list(found[0])
+        columns = np.vstack([np.column_stack(list(terms.values())) for terms in found])
+        return columns, [each.name for each in found[0]]
 
     def _effects(
         self, data: Observations, estimate: Estimate, number: int | None
@@ -100,7 +113,7 @@ class Benchmark:
         """For the period's units: the constant with time and unit effects, and group rates."""
         params, k = estimate.by_name, -1 if number is None else number
         units = data.periods[k].units
-        times = np.array([params.get(f"time[{p.label}]", 0.0) for p in data.periods])
+        times = np.array([params.get(p.effect.name, 0.0) for p in data.periods])
         time = times @ [p.tau / data.span for p in data.periods] if number is None else times[k]
         common, groups = np.full(len(units), params[self.constant]), np.zeros(len(units))
         if data.unit_effects is not None:
@@ -121,7 +134,7 @@ class Benchmark:
         params = estimate.by_name
         weights = InverseSquares(data.space, cutoff).within(cutoff, [period])[0] if cutoff else None
         terms = self.terms(data, period, density, weights)
-        total = effects + sum(params[name] * term for name, term in terms.items())
-        if weights is None or "rho" not in params:
+        total = effects + sum(params[each.name] * term for each, term in terms.items())
+        if weights is None or RHO not in params:
             return total
-        return weights.solve(params["rho"], total[:, None])[:, 0]
+        return weights.solve(params[RHO], total[:, None])[:, 0]
