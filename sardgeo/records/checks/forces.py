@@ -8,15 +8,10 @@ import numpy as np
 from sardgeo.core.arrays import group_sums
 from sardgeo.core.equation.forces import PHI
 from sardgeo.core.equation.terms import Diffusion, Drift
+from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check, not_applicable
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.records.structural import compounding
-
-_STRONG_INSTRUMENTS = 10.0
-_COLLINEAR = 0.95
-_LEAKING = 0.05
-_SCALE_GAP = 0.05
-_MOSTLY_OFFSET = 0.5
 
 
 def of(fit: SardRecord) -> Iterator[Check]:
@@ -36,9 +31,12 @@ def of(fit: SardRecord) -> Iterator[Check]:
 
 def _instruments(fit: SardRecord) -> Iterator[Check]:
     if (strength := fit.estimate.instrument_strength) is not None:
-        ok = strength >= _STRONG_INSTRUMENTS
+        ok = strength >= thresholds.STRONG_INSTRUMENTS
         finding = f"Cragg and Donald's first-stage F is {strength:.3g}"
-        weak = ", below 10: the instruments are weak, and the estimates lean towards OLS."
+        weak = (
+            f", below {thresholds.STRONG_INSTRUMENTS:g}: the instruments are weak, and the "
+            "estimates lean towards OLS."
+        )
         yield Check(
             "Instruments", ok, finding + ("." if ok else weak), failure="The instruments are weak"
         )
@@ -56,7 +54,7 @@ def _collinearity(fit: SardRecord) -> Iterator[Check]:
             f"The terms of {one.title} and {other.title} have a partial correlation of "
             f"{overlap:.2f}."
         )
-        if not (ok := bool(overlap < _COLLINEAR)):
+        if not (ok := bool(overlap < thresholds.COLLINEAR)):
             finding += (
                 " They are nearly collinear: read them together, or set the bandwidths "
                 "further apart."
@@ -84,7 +82,7 @@ def _conservation(fit: SardRecord) -> Iterator[Check]:
         f"A force should only move things about. Its net sum as a share of its gross: {listed}."
     )
     advice = " The excess is growth that the grid makes up; scheme='volumes' has none."
-    ok = bool(leaks.max() < _LEAKING)
+    ok = bool(leaks.max() < thresholds.LEAKING)
     failure = "The forces create or destroy some of the total"
     yield Check(name, ok, finding + ("" if ok else advice), failure=failure)
 
@@ -102,7 +100,8 @@ def _lags(fit: SardRecord) -> Iterator[Check]:
         rows = [fit.names.index(name) for name in pair]
         variance = contrast @ covariance[np.ix_(rows, rows)] @ contrast
         ratios.append(f"{label} {ratio:.2g}")
-        if not (0.5 < ratio < 2 or (params[pair] @ contrast) ** 2 < 4 * variance):
+        is_near = 1 / thresholds.LAG_RATIO < ratio < thresholds.LAG_RATIO
+        if not (is_near or (params[pair] @ contrast) ** 2 < thresholds.CLEAR_T**2 * variance):
             astray.append(label)
     if ratios:
         finding = (
@@ -135,7 +134,7 @@ def _offsets(fit: SardRecord) -> Iterator[Check]:
             shares[force.name] = -degree * rate * params[force.lag_name] / params[force.name]
     listed = ", ".join(f"{key} {max(share, 0):.0%}" for key, share in shares.items()) or "none"
     finding = f"The share of each coefficient that only offsets its lag on common growth: {listed}."
-    if offset := tuple(key for key, share in shares.items() if share > _MOSTLY_OFFSET):
+    if offset := tuple(key for key, share in shares.items() if share > thresholds.MOSTLY_OFFSET):
         finding += " Data with no forces give such pairs too."
     failure = "The lags turn common growth into forces"
     yield Check(name, not offset, finding, coefficients=offset, failure=failure, decisive=True)
@@ -150,8 +149,8 @@ def _pole(fit: SardRecord) -> Iterator[Check]:
         )
         yield Check(
             "Before the first pole",
-            largest < 1,
-            finding + beyond * (largest >= 1),
+            largest < thresholds.FIRST_POLE,
+            finding + beyond * (largest >= thresholds.FIRST_POLE),
             True,
             failure="The fit lies beyond a pole of the likelihood",
         )
@@ -174,7 +173,10 @@ def _scale(fit: SardRecord) -> Iterator[Check]:
         )
         doubt = f" The structural parameters' errors leave out that gap of {gap:.0%}."
         yield Check(
-            "Scale factor", gap < _SCALE_GAP, finding + doubt * (gap >= _SCALE_GAP), failure=failure
+            "Scale factor",
+            gap < thresholds.SCALE_GAP,
+            finding + doubt * (gap >= thresholds.SCALE_GAP),
+            failure=failure,
         )
 
 

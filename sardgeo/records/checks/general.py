@@ -12,19 +12,12 @@ from sardgeo.core.estimation import student
 from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.diagnostics import moran
+from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
-SIGNIFICANCE = 0.01
 VARIANCE, CORRELATION = "Equal variance", "Independent errors"
-# Among normal errors the largest 1% hold 8% of the squares.
-_CONCENTRATED = 0.2
-_MOST_OMITTED = 5
-# Between this and `SIGNIFICANCE` a test passes, but hints at a fault.
-_NO_SIGN = 0.05
-# After weighting, one fifth of the units by level may have this many times the variance of another.
-_UNEQUAL = 3.0
 
 
 def of_the_estimate(fit: Record) -> Iterator[Check]:
@@ -35,7 +28,7 @@ def of_the_estimate(fit: Record) -> Iterator[Check]:
         failure = "The fit failed"
         yield Check("Convergence", fit.converged, finding, True, failure=failure, decisive=True)
     if (found := fit.estimate.approximation) is not None:
-        ok = found.valid and found.coefficient_error < 0.5
+        ok = found.valid and found.coefficient_error < thresholds.PROBE_ERROR
         finding = (
             "The log-determinant comes from seeded random probes. Their standard error is "
             f"{found.llf_error:.2g} in the log-likelihood and {found.coefficient_error:.2f} "
@@ -43,7 +36,7 @@ def of_the_estimate(fit: Record) -> Iterator[Check]:
         )
         doubt = " The approximation is not valid at this optimum. Refit with logdet='exact'."
         is_maximised = fit.estimate.regression is None
-        if ok and found.of_lags and is_maximised and fit.largest_eigenvalue > 1:
+        if ok and found.of_lags and is_maximised and fit.largest_eigenvalue > thresholds.FIRST_POLE:
             ok = False
             doubt = (
                 " Beyond a pole the likelihood has many modes close together, and the probes may "
@@ -72,7 +65,9 @@ def of_the_errors(fit: Record) -> Iterator[Check]:
 def influential_units(fit: Record) -> pd.DataFrame:
     data, omissions = fit.data, Omissions(fit.estimate)
     scores = group_sums(fit.estimate.influence, data.units, len(data.space))
-    count = int(np.clip(len(data.space) // 200, 1, _MOST_OMITTED))
+    count = int(
+        np.clip(len(data.space) // thresholds.UNITS_PER_OMITTED, 1, thresholds.MOST_OMITTED)
+    )
     params, rows = fit.params, {}
     for k, (name, coefficient) in enumerate(fit.coefficients.items()):
         if not coefficient.is_intercept:
@@ -95,7 +90,7 @@ def _short_panel(fit: Record) -> Check:
         return Check("Short panel", False, finding, True, failure=failure)
     finding = f"A split-panel jackknife corrects phi from {before:.3g} to {phi:.3g}."
     start, end = data.totals.T
-    if explosive := (phi * data.span > np.log(end / start).sum() + 0.5):
+    if explosive := (phi * data.span > np.log(end / start).sum() + thresholds.JACKKNIFE_EXCESS):
         finding += (
             " That is far above the growth of the total: the halves of the panel differ too much "
             "for the correction to hold. Do not use this fit; use effects='time'."
@@ -111,21 +106,24 @@ def _variance(fit: Record) -> Check:
         # The fit allows for heavy tails, so each error becomes the normal one that is as rare.
         errors = stats.norm.isf(np.maximum(stats.t.sf(np.abs(errors), student.FREEDOM), 1e-300))
     squares = errors**2
-    top = max(len(squares) // 100, 1)
+    top = max(len(squares) // thresholds.LARGEST_ERRORS, 1)
     held = np.sort(squares)[-top:].sum() / squares.sum()
     level = variance_terms(data.stack("start"), data.space.areas[data.units])[rows, 0]
-    fifths = [part.mean() for part in np.array_split(squares[np.argsort(level)], 5)]
+    classes = np.array_split(squares[np.argsort(level)], thresholds.LEVEL_CLASSES)
+    means = [part.mean() for part in classes]
     is_weighted, level = bool(len(estimate.powers)), level - level.mean()
     # A fitted power leaves little or no trend in the level, so there the test is for a bend too.
     bend = level**2 - level * (level**3).sum() / (level**2).sum()
     terms = [level] * ("level" not in fit.variance_powers) + [bend] * is_weighted
     explained = sum(np.corrcoef(term, squares)[0, 1] ** 2 for term in terms)
     p_value = stats.chi2.sf(len(squares) * explained, len(terms))
-    changes = bool(p_value < SIGNIFICANCE)
-    is_slight = is_weighted and max(fifths) < _UNEQUAL * min(fifths)
-    ok = (is_slight or not changes) and (held < _CONCENTRATED or len(squares) < 200)
+    changes = bool(p_value < thresholds.VARIANCE_LEVEL)
+    is_slight = is_weighted and max(means) < thresholds.UNEQUAL * min(means)
+    ok = (is_slight or not changes) and (
+        held < thresholds.CONCENTRATED or len(squares) < thresholds.FEWEST_TO_CONCENTRATE
+    )
     how = "changes little" if is_slight else "changes" if changes else "may change"
-    if p_value >= _NO_SIGN:
+    if p_value >= thresholds.NO_SIGN_OF_CHANGE:
         how = "shows no clear change"
     finding = (
         f"{'After weighting, the' if is_weighted else 'The'} largest "
@@ -144,12 +142,13 @@ def _variance(fit: Record) -> Check:
 
 
 def _correlation(fit: Record) -> Iterator[Check]:
-    draws = 199 if fit.estimate.nobs < 200_000 else 39
+    is_huge = fit.estimate.nobs >= thresholds.MANY_OBSERVATIONS
+    draws = thresholds.FEWEST_PERMUTATIONS if is_huge else thresholds.PERMUTATIONS
     rings = fit.data.space.rings(1)
     found = moran.correlogram(fit.standardised, rings, permutations=draws).iloc[0]
     if np.isnan(found["I"]):
         return
-    ok = bool(found["I"] < found["upper"] + 0.02)
+    ok = bool(found["I"] < found["upper"] + thresholds.SLIGHT_MORAN)
     finding = (
         f"Moran's I among neighbours' errors is {found['I']:.3f}; chance gives up to "
         f"{found['upper']:.3f}."
@@ -167,10 +166,11 @@ def _correlation(fit: Record) -> Iterator[Check]:
 def _influence(fit: Record) -> Check:
     table, params, errors = influential_units(fit), fit.params, fit.bse
     data, driven, units = fit.data, {}, []
-    for name, row in table[fit.pvalues[table.index] < 0.05].iterrows():
+    for name, row in table[fit.pvalues[table.index] < thresholds.LEVEL].iterrows():
         size = abs(params[name])
         moved = size - row[name] * np.sign(params[name])
-        if moved > min(size / 2, max(3 * errors[name], size / 5)):
+        clearly = max(thresholds.DRIVEN_ERRORS * errors[name], thresholds.DRIVEN_LEAST_SHARE * size)
+        if moved > min(thresholds.DRIVEN_SHARE * size, clearly):
             change = f"{name} goes from {params[name]:.3g} to about {row[name]:.3g}"
             named = data.names(np.flatnonzero(data.ids[data.rows].isin(row["units"])))
             driven[str(name)] = f"without {', '.join(named)}, {change}"

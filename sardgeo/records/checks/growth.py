@@ -3,20 +3,19 @@
 import numpy as np
 
 from sardgeo.core.arrays import Floats
+from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check, not_applicable
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
 GROWTH, TOTAL = "Better than a constant", "Fitted total"
-# A total may be off by this share of itself, and by this share of its growth.
-_OF_THE_TOTAL, _OF_ITS_GROWTH = 0.02, 0.1
 
 
 def against_a_constant(fit: Record) -> Check:
     """The best constant is the median for absolute misses, and the mean for squared ones."""
     observed, fitted = fit.data.observed_growth, fit.fitted_growth
     known = np.isfinite(observed) & np.isfinite(fitted)
-    if known.sum() < max(np.isfinite(observed).sum() / 2, 2):
+    if known.sum() < max(thresholds.FEWEST_RUN * np.isfinite(observed).sum(), 2):
         finding = "Run from the first date, the fit blows up or leaves most units with nothing."
         return Check(GROWTH, False, finding, failure="The fit cannot be run", decisive=True)
     if isinstance(fit, SardRecord) and not fit.contributors:
@@ -51,7 +50,8 @@ def total(fit: SardRecord) -> Check:
     if not np.isfinite(fitted).all():
         return not_applicable(TOTAL, "the fit cannot be run to the last date.")
     start, end = data.totals.T
-    excess = np.abs(fitted - end) / (_OF_THE_TOTAL * end + _OF_ITS_GROWTH * np.abs(end - start))
+    allowed = thresholds.OF_THE_TOTAL * end + thresholds.OF_ITS_GROWTH * np.abs(end - start)
+    excess = np.abs(fitted - end) / allowed
     k = int(excess.argmax())
     when = f" in the period to {data.periods[k].label}" if len(data.periods) > 1 else ""
     finding = (

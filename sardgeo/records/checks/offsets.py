@@ -8,13 +8,11 @@ import numpy as np
 
 from sardgeo.core.equation.terms import Term
 from sardgeo.errors import collect_warnings
+from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Opposed forces"
-_OPPOSED = -0.85
-# A force whose effect varies less than this share of another's takes little away from it.
-_COMPARABLE = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,10 @@ def offsets_of(fit: SardRecord) -> list[Offset]:
     found = []
     for (one, a), (other, b) in combinations(effects, 2):
         weaker, stronger = np.sort([a.std(), b.std()])
-        if weaker > _COMPARABLE * stronger and (r := np.corrcoef(a, b)[0, 1]) < _OPPOSED:
+        if (
+            weaker > thresholds.COMPARABLE * stronger
+            and (r := np.corrcoef(a, b)[0, 1]) < thresholds.OPPOSED
+        ):
             expected = all(
                 values[each.name] * each.force.expected_sign > 0 for each in (one, other)
             )
@@ -56,7 +57,9 @@ def check(fit: SardRecord) -> Iterator[Check]:
     if len(fit.forces) < 2:
         return
     if not (pairs := offsets_of(fit)):
-        finding = f"No two forces of like size have effects that correlate below {_OPPOSED}."
+        finding = (
+            f"No two forces of like size have effects that correlate below {thresholds.OPPOSED}."
+        )
         yield Check(NAME, True, finding)
         return
     listed = "; ".join(f"{each.titles} at {each.correlation:.2f}" for each in pairs)

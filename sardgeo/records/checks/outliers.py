@@ -10,14 +10,12 @@ from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.data.observations import Observations
 from sardgeo.diagnostics.outliers import density_outliers, growth_outliers, relative_growth
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
+from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Outliers"
-# Factors from the median growth. Beyond the first a unit is warned of. Beyond the second its
-# neighbours' terms are spoilt too, and only a new fit shows what is left without it.
-_SUSPECT, _GROSS = 4.0, 20.0
 _SHOWN = 5
 
 
@@ -54,7 +52,7 @@ class Outliers:
 
 
 def warn_of_outliers(data: Observations) -> None:
-    if not len((suspects := Outliers.of(data).beyond(_SUSPECT)).units):
+    if not len((suspects := Outliers.of(data).beyond(thresholds.SUSPECT_GROWTH)).units):
         return
     warn(
         f"Growth is far from the median unit's, by the factor shown, in {suspects.in_words(data)}. "
@@ -70,7 +68,7 @@ def check(fit: Record) -> Check:
     finding = (
         f"Far from the rest, in growth against the median or in density: {found.in_words(data)}."
     )
-    is_gross, moved, lost = bool(len(found.beyond(_GROSS).units)), [], False
+    is_gross, moved, lost = bool(len(found.beyond(thresholds.GROSS_GROWTH).units)), [], False
     if fit.is_estimated:
         without = fit_without(fit, found)
         if lost := without is None:
@@ -102,7 +100,7 @@ def fit_without(fit: Record, found: Outliers) -> pd.DataFrame | None:
     Gross outliers leave the map. The others stay as their neighbours' neighbours, and are taken
     out of the likelihood by one Newton step.
     """
-    if isinstance(fit, SardRecord) and len(gross := found.beyond(_GROSS).units):
+    if isinstance(fit, SardRecord) and len(gross := found.beyond(thresholds.GROSS_GROWTH).units):
         try:
             with collect_warnings(silent=True):
                 fit = fit.refit(_dropped(fit.data, gross), fit.spec)
@@ -128,6 +126,8 @@ def _dropped(data: Observations, units: Integers) -> Observations:
 def _moved(fit: Record, without: pd.DataFrame) -> list[str]:
     """Those that are significant in either fit, and halve, double or change their sign."""
     before, after = fit.params[without.index], without["estimate"]
-    matters = (fit.tvalues[without.index].abs() > 2) | (after.abs() > 2 * without["std_error"])
-    changed = (before - after).abs() > np.maximum(before.abs(), after.abs()) / 2
+    matters = fit.tvalues[without.index].abs() > thresholds.CLEAR_T
+    matters |= after.abs() > thresholds.CLEAR_T * without["std_error"]
+    larger = np.maximum(before.abs(), after.abs())
+    changed = (before - after).abs() > thresholds.CHANGED_FINDING * larger
     return list(without.index[matters & changed])

@@ -8,13 +8,11 @@ import pandas as pd
 
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.terms import Term
+from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Signs hold across bandwidths"
-_TIE = 4.0
-# Two forces whose bandwidths are within this factor have nearly one term, and split it at random.
-_ALIKE = 1.25
 
 
 @dataclass(frozen=True)
@@ -31,11 +29,13 @@ class Ties:
 
 
 def tie_margin(fit: SardRecord) -> float:
-    """Four points of AICc, times the factor by which the errors exceed independent ones."""
+    """Points of AICc, times the factor by which the errors exceed independent ones."""
     rows = [fit.names.index(force.name) for force in fit.forces]
     own, independent = (np.diag(m)[rows] for m in (fit.covariance.matrix, fit.estimate.classical))
     known = (own > 0) & (independent > 0)
-    return _TIE * (max(float(np.median(own[known] / independent[known])), 1) if known.any() else 1)
+    return thresholds.TIED_AICC * (
+        max(float(np.median(own[known] / independent[known])), 1) if known.any() else 1
+    )
 
 
 def ties_of(fit: SardRecord) -> Ties | None:
@@ -78,7 +78,7 @@ def ties_of(fit: SardRecord) -> Ties | None:
 def check(fit: SardRecord) -> Iterator[Check]:
     if (ties := ties_of(fit)) is not None:
         # The sign of a coefficient that is no more than noise is no finding, and may change.
-        claimed = tuple(name for name in ties.unsteady if fit.pvalues[name] < 0.05)
+        claimed = tuple(name for name in ties.unsteady if fit.pvalues[name] < thresholds.LEVEL)
         titles = " and ".join(force.title for force in fit.forces if force.name in claimed)
         failure = f"The sign of {titles or 'a force'} changes with bandwidths that fit as well"
         finding = ties.in_words + f" That puts only {titles} in doubt." * bool(claimed)
@@ -93,7 +93,8 @@ def _overturns(fit: SardRecord, term: Term, tied: pd.DataFrame) -> pd.Series:
     The table has no standard errors, so the best fit's stands in for each row's own.
     """
     values, best = tied[term.name], fit.spec.bandwidths
-    against = (values * fit.params[term.name] < 0) & ~(values.abs() < fit.bse[term.name])
+    is_slight = values.abs() < thresholds.SIGN_ERRORS * fit.bse[term.name]
+    against = (values * fit.params[term.name] < 0) & ~is_slight
     if (own := term.force.bandwidth) is None:
         return against
     for other in fit.forces:
@@ -105,4 +106,4 @@ def _overturns(fit: SardRecord, term: Term, tied: pd.DataFrame) -> pd.Series:
 
 
 def _is_apart(ratio: float) -> bool:
-    return max(ratio, 1 / ratio) >= _ALIKE
+    return max(ratio, 1 / ratio) >= thresholds.ALIKE_BANDWIDTHS

@@ -10,10 +10,11 @@ from scipy import stats
 
 from sardgeo.core.equation.coefficients import Coefficient
 from sardgeo.core.equation.terms import Term
+from sardgeo.records import thresholds
 from sardgeo.records.checks import outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
-from sardgeo.records.evidence.placebo import FEWEST_DRAWS, LEVEL, checked
+from sardgeo.records.evidence.placebo import FEWEST_DRAWS, checked
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -27,10 +28,6 @@ LAG_NOTE = (
     "a force exists: the lags turn common growth into forces, so data with no forces get stars "
     "too. Only a placebo can tell."
 )
-# A search for bandwidths is about as good as this many separate tries at a small p-value.
-_TRIES_OF_A_SEARCH = 3
-# Of R² of growth: the chosen fit is kept unless another explains this much more.
-_CLEARLY_MORE = 0.01
 
 
 @dataclass(frozen=True)
@@ -114,7 +111,9 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
         others = "No other fit passes its checks either." if len(fits) > 1 else ""
         return Belief(None, (against + others).strip(), _options(chosen, fits, None))
     pool = sard or sound
-    best = max(pool, key=lambda name: pool[name] + _CLEARLY_MORE * (name == first))
+    best = max(
+        pool, key=lambda name: pool[name] + thresholds.CLEARLY_MORE_EXPLAINED * (name == first)
+    )
     reason = (
         f"{against}Believe {fits[best].label}, which explains {_share(sound[best])} of the "
         "differences in growth between places"
@@ -123,7 +122,8 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     reason += f", against {_share(sound[first])} for {chosen.label}." if is_beaten else "."
     if not any(each.has_effect for each in force_verdicts(fits[best])):
         reason += " It establishes none of the forces."
-    if sound[rival := max(sound, key=lambda name: sound[name])] > sound[best] + _CLEARLY_MORE:
+    rival = max(sound, key=lambda name: sound[name])
+    if sound[rival] > sound[best] + thresholds.CLEARLY_MORE_EXPLAINED:
         reason += f" The benchmark {fits[rival].label} explains more: {_share(sound[rival])}."
     return Belief(best, reason, {} if best == first else _options(chosen, fits, fits[best]))
 
@@ -155,12 +155,12 @@ def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[An
         return CANNOT_TELL, _listed(faults) + instead
     if np.isnan(p):
         return CANNOT_TELL, f"The estimate has no standard error.{instead}"
-    if p >= LEVEL:
+    if p >= thresholds.LEVEL:
         return NOT_SUPPORTED, f"Chance could give an estimate of this size ({_p(p)})."
     evidence = f"The estimate is beyond chance ({_p(p)})"
     if placebo is not None and (draws := int(placebo["draws"][name])) >= FEWEST_DRAWS:
         rank = f"{_p(placebo['p_value'][name])} among {draws} placebos"
-        if not placebo["p_value"][name] <= LEVEL:
+        if not placebo["p_value"][name] <= thresholds.LEVEL:
             return NOT_SUPPORTED, f"Data with no forces give as strong a result ({rank})."
         evidence += f", and beyond what data with no forces give ({rank})"
     elif fit.spec.form.lagged:
@@ -168,11 +168,14 @@ def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[An
             f"This method finds forces even where there are none. Run a placebo of {FEWEST_DRAWS} "
             f"draws or more, or use {_as_arguments(fit)}."
         )
-    elif fit.errors.cov_type in ("classical", "robust") and not (p := _conley_p(fit, name)) < LEVEL:
+    elif (
+        fit.errors.cov_type in ("classical", "robust")
+        and not (p := _conley_p(fit, name)) < thresholds.LEVEL
+    ):
         return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
     if faults:
         return CANNOT_TELL, _listed(faults) + instead
-    if not _adjusted_p(fit)[name] < LEVEL:
+    if not _adjusted_p(fit)[name] < thresholds.LEVEL:
         tried = "forces and bandwidths" if _was_searched(fit) else "forces"
         return CANNOT_TELL, f"Among so many {tried}, chance could give one such result ({_p(p)})."
     return SUPPORTED, f"{evidence}."
@@ -181,7 +184,7 @@ def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[An
 def _adjusted_p(fit: SardRecord) -> pd.Series:
     """By Holm's method, for all the forces tested, and for a search."""
     p = fit.pvalues[[force.name for force in fit.forces]].fillna(1).sort_values()
-    tries = _TRIES_OF_A_SEARCH if _was_searched(fit) else 1
+    tries = thresholds.TRIES_OF_A_SEARCH if _was_searched(fit) else 1
     return (p * tries * np.arange(len(p), 0, -1)).cummax()
 
 
