@@ -14,6 +14,7 @@ from sardgeo.core.arrays import Floats, Integers
 from sardgeo.data.covariates import Groups, require_distinct
 from sardgeo.data.observations import Observations, Period
 from sardgeo.data.options import Options
+from sardgeo.data.rounding import warn_of_ties
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.space import columns
 from sardgeo.space.base import Space
@@ -57,6 +58,7 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
         }
         warn_of_other_years(dates)
         periods = _periods(densities, dates, space, options)
+        warn_of_ties(dict(zip(_spans(dates), periods, strict=True)), ids, rows)
         heights = {name: _varying(name, values[rows]) for name, values in heights.items()}
         groups = None if labels is None else Groups.of(labels.iloc[rows], options.fixed_effects)
         covariates = {name: values[rows] for name, values in covariates.items()}
@@ -175,6 +177,10 @@ def _require_enough(usable: int, total: int, options: Options, when: str) -> Non
         )
 
 
+def _spans(dates: Mapping[float, Hashable]) -> list[str]:
+    return [f"{first!r} and {second!r}" for first, second in pairwise(dates.values())]
+
+
 def _periods(
     densities: Mapping[float, Floats],
     names: Mapping[float, Hashable],
@@ -182,9 +188,9 @@ def _periods(
     options: Options,
 ) -> list[Period]:
     periods, origin, growth = [], next(iter(densities)), 0.0
-    for (begins, start), (ends, end) in pairwise(densities.items()):
+    pairs = zip(pairwise(densities.items()), _spans(names), strict=True)
+    for ((begins, start), (ends, end)), between in pairs:
         units = np.flatnonzero(~np.isnan(start + end))
-        between = f"{names[begins]!r} and {names[ends]!r}"
         _require_enough(len(units), len(space), options, f" in {between}")
         start, end = start[units], end[units]
         if np.array_equal(start, end):

@@ -44,6 +44,8 @@ class LogGrowth:
     """Coefficients are φ, the equation's other terms, and each later period's extra φ."""
 
     intervals: Sequence[Interval]
+    rounding: Floats
+    """Stacked: the variance that rounding gives each row's growth."""
     time_names: Sequence[str] = ()
     by_size: bool = True
     """Whether the errors' scale is a power of the unit's starting total."""
@@ -130,8 +132,8 @@ class LogGrowth:
 
     @cached_property
     def errors(self) -> StudentErrors:
-        sizes = np.log((self._start * self._areas)[self.used])
-        return StudentErrors(sizes - sizes.mean() if self.by_size else None)
+        sizes = (self._start * self._areas)[self.used] if self.by_size else None
+        return StudentErrors.of(sizes, self.rounding[self.used])
 
     def _along(
         self, point: _Point, level: StudentFit, step: StudentFit
@@ -356,11 +358,13 @@ class LogGrowth:
         return np.array([interval.tau for interval in self.intervals])[self._period]
 
 
-def llf_of_uniform_growth(start: Floats, end: Floats, taus: Floats, areas: Floats | None) -> float:
+def llf_of_uniform_growth(
+    start: Floats, end: Floats, taus: Floats, areas: Floats | None, rounding: Floats | float = 0.0
+) -> float:
     """Of one rate for all rows. With `areas`, the scale is a power of the starting total."""
     used = (start > 0) & (end > 0)
     growth = np.log(end[used] / start[used]) / taus[used]
-    sizes = None if areas is None else np.log((start * areas)[used])
-    errors = StudentErrors(None if sizes is None else sizes - sizes.mean())
+    sizes = None if areas is None else (start * areas)[used]
+    errors = StudentErrors.of(sizes, np.broadcast_to(rounding, len(used))[used])
     found = student_regression(growth - np.median(growth), np.ones((len(growth), 1)), [PHI], errors)
     return found.llf - float(np.log(end[used]).sum())

@@ -13,13 +13,18 @@ from sardgeo.core.estimation.projection import Projection
 FREEDOM = 4.0
 # Of the variance. Independent people give −1; the limits leave room round that and round 0.
 POWER_LIMITS = (-2.0, 1.0)
+# Of rounding's variance. With less, a move of one step passes for an outlier; with more, the floors
+# crowd out the units' own scale. On four countries' maps, 95% intervals held 88% to 99% with this.
+_PER_ROUNDING = 2.0
+# So many of the least rounded rows share one floor. A fit could pass through fewer exactly.
+_EQUALLY_EXACT = 15
 _SMALLEST_SCALE = 1e-12
 _MAX_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Row i's scale is exp(level + power · log_size_i / 2)."""
+    """Row i's own scale is exp(level + power · log_size_i / 2)."""
 
     level: float
     power: float = 0.0
@@ -29,18 +34,33 @@ class Scale:
 class StudentErrors:
     log_sizes: Floats | None
     """Centred. Without them the scale is the same for every row."""
+    floors: Floats | None = None
+    """What each row adds to its squared scale, however well the rows fit."""
+
+    @classmethod
+    def of(cls, sizes: Floats | None, rounding: Floats) -> "StudentErrors":
+        """From the rows' sizes, if the scale is a power of them, and their rounding's variance."""
+        logs = None if sizes is None else np.log(sizes) - np.log(sizes).mean()
+        if not (is_rounded := rounding > 0).any():
+            return cls(logs)
+        least = np.sort(rounding[is_rounded])[:_EQUALLY_EXACT][-1]
+        return cls(logs, _PER_ROUNDING * np.maximum(rounding, least) * is_rounded)
 
     def scales(self, scale: Scale) -> Floats | float:
-        tilt = 0.0 if self.log_sizes is None else scale.power * self.log_sizes / 2
-        return np.exp(scale.level + tilt)
+        own = self._own_scales(scale)
+        return own if self.floors is None else np.sqrt(own**2 + self.floors)
 
     def llf(self, resid: Floats, scale: Scale) -> float:
-        tails = np.log1p((resid / self.scales(scale)) ** 2 / FREEDOM).sum()
-        constant = scale.level + betaln(FREEDOM / 2, 0.5) + np.log(FREEDOM) / 2
+        scales = self.scales(scale)
+        tails = np.log1p((resid / scales) ** 2 / FREEDOM).sum()
+        level = scale.level if self.floors is None else np.log(scales).mean()
+        constant = level + betaln(FREEDOM / 2, 0.5) + np.log(FREEDOM) / 2
         return float(-len(resid) * constant - (FREEDOM + 1) / 2 * tails)
 
     def first_scale(self, resid: Floats) -> Scale:
-        typical = np.median(np.abs(resid)) or np.mean(np.abs(resid))
+        # Ties hold the median near zero, and under the floors a scale so small could not rise.
+        median = np.median(np.abs(resid)) if self.floors is None else 0
+        typical = median or np.mean(np.abs(resid))
         return Scale(float(np.log(max(typical, _SMALLEST_SCALE))))
 
     def improved(self, resid: Floats, scale: Scale) -> Scale:
@@ -48,6 +68,11 @@ class StudentErrors:
         squares = (resid / self.scales(scale)) ** 2
         share = squares / (FREEDOM + squares)
         score, information = (FREEDOM + 1) * share - 1, 2 * (FREEDOM + 1) * share * (1 - share)
+        if self.floors is not None:
+            # Only a part of each scale can move. Its bend counts where it shortens the step.
+            part = (self._own_scales(scale) / self.scales(scale)) ** 2
+            information = part * (part * information + 2 * (1 - part) * np.maximum(-score, 0))
+            score = part * score
         level_step, power_step = score.sum() / (information.sum() + 1e-9), 0.0
         if self.log_sizes is not None:
             mean = information @ self.log_sizes / (information.sum() + 1e-9)
@@ -57,6 +82,10 @@ class StudentErrors:
             level_step -= power_step * mean / 2
         level = max(scale.level + np.clip(level_step, -1, 1), np.log(_SMALLEST_SCALE))
         return Scale(float(level), float(scale.power + power_step))
+
+    def _own_scales(self, scale: Scale) -> Floats | float:
+        tilt = 0.0 if self.log_sizes is None else scale.power * self.log_sizes / 2
+        return np.exp(scale.level + tilt)
 
 
 def weights(standardised: Floats) -> Floats:

@@ -14,6 +14,7 @@ from sardgeo.core.estimation.log_growth import LogGrowth
 from sardgeo.core.estimation.student import Scale, StudentFit
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.data.observing import FEWEST_UNITS
+from sardgeo.data.rounding import rounding_variance
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.model.estimators.base import Outcome, Workspace
@@ -83,8 +84,12 @@ class RelocationEstimator:
 def _problem(
     data: Observations, spec: Specification, tick: Callable[[], object] = lambda: None
 ) -> LogGrowth:
-    by_size = spec.variance == "power"
-    return LogGrowth(data.intervals(spec), data.time_names, by_size, data.group_effects(), tick)
+    intervals, rounding, by_size = (
+        data.intervals(spec),
+        rounding_variance(data),
+        spec.variance == "power",
+    )
+    return LogGrowth(intervals, rounding, data.time_names, by_size, data.group_effects(), tick)
 
 
 def _regressors(data: Observations, problem: LogGrowth) -> Floats:

@@ -10,6 +10,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.student import StudentErrors, student_regression
 from sardgeo.data.observations import Observations
+from sardgeo.data.rounding import rounded_like, rounding_variance
 from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.parallel import map_tasks
@@ -40,12 +41,14 @@ class WithoutForces:
         """With the deviations reversed in a random half of some blocks of neighbours.
 
         A unit has one sign in all its periods, and each period starts where the last one ended.
+        Coarsely rounded data give rounded draws, so that their fits weight the units alike.
         """
         data, periods = self.data, []
         is_reversed, carried = self._reversed(rng), np.ones(len(data.space))
         for period, deviations in zip(data.periods, data.split(self.deviations), strict=True):
             start = period.start * carried[period.units]
-            carried[period.units] *= np.exp(-2 * deviations * is_reversed[period.units])
+            logs = -2 * deviations * is_reversed[period.units]
+            carried[period.units] *= np.exp(rounded_like(data, period, logs, rng))
             periods.append(replace(period, start=start, end=period.end * carried[period.units]))
         return replace(data, periods=periods)
 
@@ -142,8 +145,8 @@ def _deviations(data: Observations, *, with_alpha: bool) -> Floats:
     periods = (period[:, None] == np.arange(period.max() + 1)).astype(float)
     columns = np.column_stack([periods, *(values[units] for values in data.covariates.values())])
     names = [*["common growth"] * periods.shape[1], *data.covariates]
-    sizes = np.log(start * data.space.areas[units])
-    errors, groups = StudentErrors(sizes - sizes.mean()), data.group_effects()
+    errors = StudentErrors.of(start * data.space.areas[units], rounding_variance(data)[used])
+    groups = data.group_effects()
     if groups is not None:
         groups = GroupEffects(groups.groups[used], np.ones(len(start)), groups.masses)
     growth = np.log(end / start) / years
