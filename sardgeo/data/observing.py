@@ -87,6 +87,11 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
     )
 
 
+def amount(value: float) -> str:
+    """For messages: at least four digits, and no exponent for a large total."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def warn_of_other_years(dates: Mapping[float, Hashable]) -> None:
     """Columns are often named after their years, and then show a slip in the times given."""
     years = [re.findall(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)", str(name)) for name in dates.values()]

@@ -65,9 +65,9 @@ def warn_of_ties(periods: Mapping[str, Period], ids: pd.Index, rows: Integers) -
         + ("are unchanged" if abs(common) < _SAME else f"change by exactly {common:+.2%}")
         + f": {name_units(ids[np.sort(rows[period.units[tied]])])}. "
         + f"There are such ties in {others} more of the periods. " * bool(others)
-        + "Figures that are rounded or carried forward hide small changes and turn others into "
-        "jumps, which can bias the coefficients. Of the methods, only 'relocation' gives such "
-        "units less weight. Use exact figures, larger units or dates that are farther apart."
+        + "Figures that are rounded, held at a floor or carried forward hide small changes and "
+        "turn others into jumps, which can bias the coefficients. Only the method 'relocation' "
+        "gives such units less weight. Use exact figures, larger units or dates farther apart."
     )
 
 

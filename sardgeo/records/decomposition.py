@@ -10,6 +10,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import BlowUp, Run
 from sardgeo.core.equation.forces import GROUPS
 from sardgeo.core.estimation.group_effects import GroupEstimate
+from sardgeo.core.estimation.log_growth import continuing_growth
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.errors import name_units, warn
 from sardgeo.records.forward import FittedEquation, log_slopes
@@ -138,8 +139,8 @@ def group_growth(
 
 def growth_misses(data: Observations, observed: Floats, fitted: Floats) -> tuple[float, float]:
     """The mean absolute errors of fitted growth, by unit, and of each period's uniform growth."""
-    start, end = data.totals.T
-    rates = log_growth(start, end, np.array([period.tau for period in data.periods]))
+    areas = data.space.areas
+    rates = [continuing_growth(p.start, p.end, areas[p.units]) / p.tau for p in data.periods]
     uniform = data.by_unit(np.repeat(rates, [len(period.units) for period in data.periods]))
     errors = np.abs(observed - np.array([fitted, uniform]))
     errors = errors[:, np.isfinite(errors).all(axis=0)]

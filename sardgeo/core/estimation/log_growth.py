@@ -1,8 +1,9 @@
 """The relocation equation fitted to log growth, by maximum likelihood with heavy-tailed errors.
 
-Each period's φ is the growth of its total. That figure carries the errors of the few largest
-units, and would shift every residual alike. So while the other coefficients are found, each
-period has an intercept of its own that takes the shift, and they do not depend on φ at all.
+Each period's φ is the growth of the total of its units that are above zero at both dates. That
+figure carries the errors of the few largest units, and would shift every residual alike. So while
+the other coefficients are found, each period has an intercept of its own that takes the shift, and
+they do not depend on φ at all.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -245,7 +246,7 @@ class LogGrowth:
 
     def _totals_errors(self, resid: Floats, scales: Floats) -> SampleSums:
         """A period's φ errs by the mean of its units' errors, weighted by their last totals."""
-        mass = self._end * self._areas
+        mass = self._end * self._areas * self.used
         shares = mass / group_sums(mass, self._period)[self._period]
         by_period = shares[:, None] * (self._period[:, None] == np.arange(len(self.intervals)))
         weights = np.zeros((len(mass), len(self.names)))
@@ -311,9 +312,8 @@ class LogGrowth:
 
     @cached_property
     def _rates(self) -> Floats:
-        """The growth of each period's total."""
         return np.array(
-            [np.log(i.areas @ i.end / (i.areas @ i.start)) / i.tau for i in self.intervals]
+            [continuing_growth(i.start, i.end, i.areas) / i.tau for i in self.intervals]
         )
 
     @cached_property
@@ -356,6 +356,15 @@ class LogGrowth:
     @cached_property
     def _taus(self) -> Floats:
         return np.array([interval.tau for interval in self.intervals])[self._period]
+
+
+def continuing_growth(start: Floats, end: Floats, areas: Floats) -> float:
+    """In logs, of the total of the units that are above zero at both dates; NaN if none is.
+
+    Mass that appears from nothing, or vanishes, is no growth that the other units could carry on.
+    """
+    counted = areas * ((start > 0) & (end > 0))
+    return float(np.log(counted @ end / (counted @ start))) if counted.any() else np.nan
 
 
 def llf_of_uniform_growth(

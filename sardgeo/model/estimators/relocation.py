@@ -13,7 +13,7 @@ from sardgeo.core.estimation.design import aicc
 from sardgeo.core.estimation.log_growth import LogGrowth
 from sardgeo.core.estimation.student import Scale, StudentFit
 from sardgeo.data.observations import Observations, log_growth
-from sardgeo.data.observing import FEWEST_UNITS
+from sardgeo.data.observing import FEWEST_UNITS, amount
 from sardgeo.data.rounding import rounding_variance
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn
@@ -50,10 +50,18 @@ class RelocationEstimator:
             )
         if empty.any():
             units = data.names(np.unique(data.units[empty]))
+            moved = (data.stack("end") - start)[empty] * data.space.areas[data.units[empty]]
             warn(
                 f"The level is zero at a date for {name_units(units)}. "
                 "With no growth rate they are out of the likelihood, but they stay in the output "
                 "and their mass counts in the kernels."
+                + (
+                    " The total's growth, phi, is that of the other units: it leaves out "
+                    f"{amount(moved[moved > 0].sum())} that appeared and "
+                    f"{amount(abs(moved[moved < 0].sum()))} that vanished. If a zero stands for a "
+                    "missing value, set it to NaN."
+                )
+                * bool(moved.any())
                 + (
                     f" To use them, as for night lights, {remedy}."
                     if empty.mean() > _MANY_EMPTY
