@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from sardgeo.cli.equation import assignments
+from sardgeo.cli.equation import what_if_option
 from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
 from sardgeo.cli.paths import input_paths
 from sardgeo.errors import SardError, collect_warnings, suggest
@@ -13,8 +13,8 @@ from sardgeo.errors import SardError, collect_warnings, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sardgeo.outputs.request import Request
     from sardgeo.records.record import Record
-    from sardgeo.results.base import Results
 
 
 @click.command("forecast")
@@ -33,14 +33,7 @@ if TYPE_CHECKING:
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
     help="Add intervals of this level, such as 0.9.",
 )
-@click.option(
-    "--what-if",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=assignments,
-    help="Compare with a run in which a coefficient has this value, or in which a topography, a "
-    "covariate or start_factor has this number or that column's values. Repeatable.",
-)
+@what_if_option
 @click.option(
     "--model", metavar="NAME", help="Which of the study's fits.  [default: the chosen one]"
 )
@@ -66,7 +59,7 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     """Forecast from the folder STUDY that `sardgeo fit` wrote, or run a scenario on it.
 
     The folder gets forecast.gpkg (styled for QGIS) and forecast.png. With --what-if, the
-    difference at the longest horizon is added, and drawn in difference.png.
+    difference from the forecast at the longest horizon is added, and drawn in difference.png.
     """
     check_totals(options)
 
@@ -85,7 +78,7 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     options |= _from_study(study, fit, options)
     request = Request(**forecast_request(options), name=fit.data.options.name)
     request.check(fit.data)
-    scenario = _scenario(fits[name], options) if options["what_if"] else None
+    scenario = _scenario(fit, request, options["what_if"]) if options["what_if"] else None
     forecasts = Forecasts.of(fit, request)
     if (sums := forecasts.sums(None)) is None:
         raise SardError("No forecast could be made. The warnings above say why.")
@@ -118,32 +111,16 @@ def _from_study(study: Path, fit: "Record", options: dict[str, Any]) -> dict[str
     return {name: value for name, value in found.items() if options[name] is None}
 
 
-def _scenario(fit: "Results[Record]", options: dict[str, Any]) -> "pd.DataFrame":
-    """Its own columns, without the input's."""
-    from sardgeo.results.base import record_of
-    from sardgeo.results.sard import SARDResults
+def _scenario(fit: "Record", request: "Request", what_if: dict[str, str]) -> "pd.DataFrame":
+    """Its baseline is the forecast at the longest horizon."""
+    from sardgeo.forecasting.forecasters.choice import forecaster_of
+    from sardgeo.forecasting.scenario import Scenario, conditions_of, scenario_columns
+    from sardgeo.records.sard_record import SardRecord
+    from sardgeo.simulation.what_if import read_changes
 
-    if not isinstance(fit, SARDResults):
+    if not isinstance(fit, SardRecord):
         raise SardError(f"--what-if needs a fit of SARD, and {fit.label} is a benchmark.")
-    data, changes = record_of(fit).data, dict[str, Any]()
-    for name, text in options["what_if"].items():
-        value = text if text in data.frame else _number(name, text)
-        kinds = {"topography": data.heights, "covariates": data.covariates}
-        if name == "start_factor":
-            changes[name] = value
-        for kind in [kind for kind, columns in kinds.items() if name in columns]:
-            changes.setdefault(kind, {})[name] = value
-        if name != "start_factor" and not any(name in columns for columns in kinds.values()):
-            changes.setdefault("params", {})[name] = _number(name, text)
-    frame = fit.scenario(max(options["horizon"]), level=options["level"], **changes)
-    return frame.iloc[:, data.frame.shape[1] :]
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise SardError(
-            f"In {name}={text}, give a number. A topography, a covariate and start_factor also "
-            "take the name of one of the study's columns."
-        ) from None
+    baseline = forecaster_of(fit, request.local_growth, request.half_life)
+    scenario = Scenario.of(fit, baseline, read_changes(what_if, conditions_of(fit)))
+    *_, (years, total) = request.totals_by_horizon(fit.data).items()
+    return scenario_columns(scenario, years, request.level, total, request.by)

@@ -5,7 +5,14 @@ from typing import Any
 
 import click
 
-from sardgeo.cli.equation import allow_only, assignments, equation_options, numbers, read_equation
+from sardgeo.cli.equation import (
+    allow_only,
+    equation_options,
+    numbers,
+    read_equation,
+    read_estimates,
+    what_if_option,
+)
 from sardgeo.cli.model import Reach
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
@@ -14,14 +21,7 @@ from sardgeo.cli.paths import input_paths
 @click.command("simulate")
 @click.option("--times", metavar="YEARS", multiple=True, callback=numbers, help="Such as 5,10,20.")
 @click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]")
-@click.option(
-    "--what-if",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=assignments,
-    help="Compare with a run in which a parameter has this value, or in which the --start or a "
-    "--topography column has that column's values. Repeatable.",
-)
+@what_if_option
 @click.option(
     "--h-m",
     type=Reach(),
@@ -61,9 +61,13 @@ def command(out: Path, overwrite: bool, cities: bool, jobs: int, **options: Any)
 
 
 def _on_units(out: Path, overwrite: bool, options: dict[str, Any]) -> None:
+    from sardgeo.core.equation.coefficients import of_covariate
+    from sardgeo.core.equation.forces import every_bandwidth
     from sardgeo.outputs.simulation_files import SIMULATION_FILES, claim_files, write_simulation
-    from sardgeo.simulation.polygons import simulate
-    from sardgeo.simulation.what_if import simulate_changed
+    from sardgeo.simulation.parameters import covariates_of
+    from sardgeo.simulation.polygons import set_up
+    from sardgeo.simulation.what_if import read_changes
+    from sardgeo.validation import check_times
 
     names = [name for name in SIMULATION_FILES if options["what_if"] or name != "scenario.png"]
     claim_files(out, names, overwrite=overwrite, inputs=input_paths())
@@ -71,9 +75,25 @@ def _on_units(out: Path, overwrite: bool, options: dict[str, Any]) -> None:
     assert units is not None
     id, area = options["id"], options["area"]
     named = units if id is None else units.set_index(id, drop=False)
-    run: dict[str, Any] = equation | {"times": sorted({0, *options["times"]}), "area": area}
-    densities, changes = simulate(named, **run), options["what_if"]
-    scenario = simulate_changed(named, changes, **run).iloc[:, -1] if changes else None
+    times, changes = check_times(sorted({0, *options["times"]})), options["what_if"]
+    # A covariate that only the what-if names is in the baseline too, so both cover the same land.
+    params = {of_covariate(name).name: 0.0 for name in covariates_of(changes)} | equation["params"]
+    simulation = set_up(
+        named,
+        equation["start"],
+        equation["values"],
+        params,
+        {name: equation.get(name) for name in every_bandwidth()},
+        equation["topography"],
+        area,
+        read_estimates(options["run"]) if options["run"] else None,
+    )
+    if changes:
+        densities, scenario = simulation.compared(
+            read_changes(changes, simulation.conditions), times
+        )
+    else:
+        densities, scenario = simulation.densities(times), None
     about = equation | equation["params"] | {"area": area}
     del about["params"]
     about |= {f"what if {name}": value for name, value in changes.items()}

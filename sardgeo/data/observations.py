@@ -13,7 +13,7 @@ from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.equation import Equation, Interval
 from sardgeo.core.equation.forces import Setting
-from sardgeo.core.equation.relocation import typical_density
+from sardgeo.core.equation.relocation import mean_density, typical_density
 from sardgeo.core.estimation.covariance import default_cutoff
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.variance import variance_terms
@@ -77,6 +77,8 @@ class Observations:
     covariate_means: Mapping[str, float] = field(default_factory=dict)
     groups: Groups | None = None
     """Those of `fixed_effects`."""
+    given_y_star: float | None = None
+    """In place of the one that the first date gives."""
 
     @property
     def conventions(self) -> Conventions:
@@ -167,10 +169,10 @@ class Observations:
     def equation(
         self, period: Period, spec: Specification, setting: Setting | None = None
     ) -> Equation:
-        """On the period's units. A `setting` takes the place of the one observed."""
+        """On the period's units. A `setting` on those units takes the place of the one observed."""
         return build_equation(
             self.space_of(period),
-            (setting or self.setting(spec)).on(period.units),
+            setting or self.setting(spec).on(period.units),
             period.start,
             self.conventions,
             partial(self.calculus, period, spec.scheme),
@@ -210,8 +212,19 @@ class Observations:
         """By unit, the yearly log growth from each period's start to these stacked densities."""
         return self.by_unit(log_growth(self.stack("start"), ends, self.stack("tau")))
 
+    @property
+    def y_star(self) -> float:
+        """Relocation's typical density at the last date, per km²."""
+        return self._typical_density * self._last_mean
+
+    @property
+    def _last_mean(self) -> float:
+        return mean_density(self.periods[-1].end, self.space.areas[self.periods[-1].units])
+
     @cached_property
     def _typical_density(self) -> float:
+        if self.given_y_star is not None:
+            return self.given_y_star / self._last_mean
         first = self.periods[0]
         return typical_density(first.start, self.space.areas[first.units])
 

@@ -1,15 +1,16 @@
 """What a model of two dates and a panel have in common."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
 from libpysal.graph import Graph
 
 from sardgeo.core.equation.coefficients import read_coefficient
-from sardgeo.core.equation.forces import MOVES
+from sardgeo.core.equation.forces import MOVES, Y_STAR
 from sardgeo.data.observations import Observations
-from sardgeo.errors import SardError, collect_warnings
+from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.model import fitting
 from sardgeo.model.estimators.base import Workspace
 from sardgeo.model.estimators.given import LAMBDA
@@ -19,9 +20,12 @@ from sardgeo.model.specifying import given_bandwidths, specify, with_bandwidths
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.threads import blas_threads
 from sardgeo.space.graphs import to_graph
-from sardgeo.validation import is_listed, named_values
+from sardgeo.validation import is_listed, named_values, positive_number
 
 _MANY_UNITS = 3000
+
+# A y* that was printed to three digits is still the model's own.
+_SAME_Y_STAR = 0.005
 
 
 class Model:
@@ -156,6 +160,7 @@ class Model:
         params
             The coefficients, named like the `params` of a fit by that `method`. Those that you
             leave out are zero. Fixed effects are fitted to the growth that is left over.
+            Relocation also takes `y_star`, the typical density at this model's last date.
         h_a, h_r, h_m
             The bandwidths, in km.
         method
@@ -194,9 +199,22 @@ class Model:
             cov_type="classical",
             logdet=logdet,
         )
-        return SARDResults(
-            fitting.evaluate(self._work, with_bandwidths(self._data, spec, given), values)
+        spec, work = with_bandwidths(self._data, spec, given), self._work
+        with collect_warnings() as notes:
+            if spec.form.relocates and Y_STAR in values:
+                work = Workspace(_with_y_star(self._data, values.pop(Y_STAR)))
+        return SARDResults(fitting.evaluate(work, spec, values).with_notes(*notes))
+
+
+def _with_y_star(data: Observations, given: object) -> Observations:
+    y_star = positive_number(Y_STAR, given)
+    if abs(y_star / data.y_star - 1) > _SAME_Y_STAR:
+        warn(
+            f"{Y_STAR} = {y_star:.4g} per km² is taken as the typical density at this model's last "
+            f"date, where its own data give {data.y_star:.4g}. If it belongs to another date, "
+            "multiply it by the growth of the total since then, or leave it out."
         )
+    return replace(data, given_y_star=y_star)
 
 
 def workspace_of(model: object, caller: str) -> Workspace:

@@ -68,8 +68,8 @@ def describe(
         "unit_effect": flow("Unit effect", "The unit's own change a year, common to all periods"),
         "g_obs": growth("Observed growth", "Observed growth"),
         "g_fit": growth("Fitted growth", "Growth when the fitted model runs from the first date"),
-        "total_baseline": total("Baseline", "Total at the end of the unchanged run"),
-        "total_scenario": total("Scenario", "Total at the end of the changed run"),
+        "total_baseline": total("Baseline", "Total at the horizon, without the change"),
+        "total_scenario": total("Scenario", "Total at the horizon, with the change"),
         "total_difference": Variable(
             "Difference in the total", unit or "", "Scenario minus baseline", signed=True
         ),
@@ -87,8 +87,8 @@ def describe(
         "total_forecast": total("Forecast", "Total at the end of the forecast"),
         "total_lower": total("Lower limit", "Lower limit of the forecast total"),
         "total_upper": total("Upper limit", "Upper limit of the forecast total"),
-        "y_baseline": level("Baseline density", "Density at the end of the unchanged run"),
-        "y_scenario": level("Scenario density", "Density at the end of the changed run"),
+        "y_baseline": level("Baseline density", "Density at the horizon, without the change"),
+        "y_scenario": level("Scenario density", "Density at the horizon, with the change"),
         "y_difference": Variable("Difference", density, "Scenario minus baseline", signed=True),
         "g_difference": growth("Difference in growth", "Scenario minus baseline", _POINTS),
         "excluded": Variable("Left out", meaning="Why the unit was left out of the fit"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import Equation, Run
-from sardgeo.core.equation.forces import ALPHA, PHI, group_term
+from sardgeo.core.equation.forces import ALPHA, PHI, Setting, group_term
 from sardgeo.core.equation.terms import Growth, Term
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.data.observations import Observations, Period
@@ -30,9 +30,12 @@ class FittedEquation:
     """The same beyond the last date."""
     group_rates: Floats | None = None
     """By unit."""
+    future_setting: Setting | None = None
+    future_start: Floats | None = None
+    """On the last period's units, what a scenario puts in place of those observed."""
 
-    def on(self, period: Period) -> Equation:
-        equation = self.data.equation(period, self.spec)
+    def on(self, period: Period, setting: Setting | None = None) -> Equation:
+        equation = self.data.equation(period, self.spec, setting)
         if self.group_rates is None:
             return equation
         return equation.plus(group_term(self.group_rates[period.units]))
@@ -55,8 +58,9 @@ class FittedEquation:
     ) -> list[Floats]:
         """The states so many years after the last date, from its densities times `factors`."""
         last = self.data.periods[-1]
-        equation = self.on(last)
-        run = Run(last.end * factors, times, self.future_addition, sensitivities)
+        equation = self.on(last, self.future_setting)
+        start = last.end if self.future_start is None else self.future_start
+        run = Run(start * factors, times, self.future_addition, sensitivities)
         return equation.solve(equation.vector(self.values), run)
 
     def well_posed(self) -> "FittedEquation":

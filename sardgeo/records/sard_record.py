@@ -10,7 +10,7 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.coefficients import Coefficient
-from sardgeo.core.equation.forces import ALPHA, TREND, bandwidths_of, build_terms, forces_of
+from sardgeo.core.equation.forces import ALPHA, TREND, Y_STAR, bandwidths_of, build_terms, forces_of
 from sardgeo.core.equation.terms import Term
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
@@ -64,7 +64,10 @@ class SardRecord(Record):
 
     @property
     def structural(self) -> pd.Series:
-        return pd.Series(self.structure.values, self.structure.names, name="estimate", copy=True)
+        found = pd.Series(self.structure.values, self.structure.names, name="estimate", copy=True)
+        if self.spec.form.relocates:
+            found[Y_STAR] = self.data.y_star
+        return found
 
     @property
     def structural_bse(self) -> pd.Series:
@@ -74,6 +77,9 @@ class SardRecord(Record):
         if TREND in found.names:
             scatter = found.factor.value * trend_scatter(self.estimate, self.data)
             errors[[ALPHA, TREND]] = np.hypot(errors[[ALPHA, TREND]].to_numpy(), scatter)
+        if self.spec.form.relocates:
+            # It is worked out from the data, and the other errors take it as known.
+            errors[Y_STAR] = 0.0 if self.is_estimated else np.nan
         return errors
 
     @property

@@ -7,12 +7,13 @@ from geopandas import GeoDataFrame
 from numpy.typing import ArrayLike
 
 from sardgeo.forecasting.forecasters.choice import forecaster_of
-from sardgeo.forecasting.scenario import Changes, NewValues, compare_runs
+from sardgeo.forecasting.scenario import Scenario, scenario_columns
 from sardgeo.forecasting.tables import region_table, unit_table
 from sardgeo.forecasting.totals import Total
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import Results
-from sardgeo.validation import check_times, positive_number, share
+from sardgeo.simulation.what_if import Changes, NewValues
+from sardgeo.validation import check_times
 
 
 class ForecastingResults(Results[SardRecord]):
@@ -134,11 +135,19 @@ class ForecastingResults(Results[SardRecord]):
         start_factor: NewValues | None = None,
         covariates: Mapping[str, NewValues] | None = None,
         level: float | None = None,
+        local_growth: bool = False,
+        half_life: float | None = None,
+        total: Total | None = None,
+        by: Hashable | None = None,
     ) -> GeoDataFrame:
-        """Run the fitted equation from the last date, with and without a change.
+        """Compare the forecast with the same future under a change.
+
+        The baseline is `forecast` with the same options. The scenario is the baseline times the
+        ratio of two runs of the fitted equation, with and without the change.
 
         New values are a number, a column's name, or a Series on some of the index. A warning
-        says if the answer rests on a force that the data do not support.
+        says if the answer rests on a force that the data do not support, or on values far
+        outside theirs.
 
         Parameters
         ----------
@@ -154,6 +163,8 @@ class ForecastingResults(Results[SardRecord]):
             Maps names to their new values.
         level
             Such as 0.9, for intervals of the differences, from the errors of the coefficients.
+        local_growth, half_life, total, by
+            As in `forecast`. The baseline is held to the totals, and the scenario is not.
 
         Returns
         -------
@@ -173,7 +184,6 @@ class ForecastingResults(Results[SardRecord]):
         >>> print((without["total_difference_lower"] <= without["total_difference"]).all())
         True
         """
-        years, data = positive_number("years", years), self._record.data
-        changes = Changes(params, topography, start_factor, covariates)
-        level = None if level is None else share("level", level)
-        return data.beside_input(data.table(compare_runs(self._record, years, changes, level)))
+        fit, changes = self._record, Changes(params, topography, start_factor, covariates)
+        scenario = Scenario.of(fit, forecaster_of(fit, local_growth, half_life), changes)
+        return fit.data.beside_input(scenario_columns(scenario, years, level, total, by))

@@ -60,7 +60,7 @@ def _growth_rate(setup: GridSetup) -> Callable[[Field], Field]:
     def mean(field: Field, density: Field) -> float:
         return float(np.vdot(field, density) / density.sum())
 
-    typical_share = np.exp(mean(log(first), first)) / first.sum()
+    typical_share = (setup.parameters.y_star or np.exp(mean(log(first), first))) / first.sum()
 
     def rate(y: Field) -> Field:
         cost = setup.relief + values["gamma_D"] * log(y)

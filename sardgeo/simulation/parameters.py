@@ -16,6 +16,7 @@ from sardgeo.core.equation.forces import (
     MOVES,
     PHI,
     TREND,
+    Y_STAR,
     Setting,
     build_terms,
     every_bandwidth,
@@ -23,7 +24,7 @@ from sardgeo.core.equation.forces import (
 )
 from sardgeo.core.equation.terms import Diffusion, Drift, Term
 from sardgeo.errors import SardError, suggest
-from sardgeo.validation import as_numbers, finite_number, named_values
+from sardgeo.validation import as_numbers, finite_number, named_values, positive_number
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Parameters:
     """Of every term but α."""
     bandwidths: Bandwidths
     """Of the forces that act."""
+    y_star: float | None = None
+    """Relocation's typical density at time 0. None stands for that of the start itself."""
 
     @property
     def phi(self) -> float:
@@ -100,9 +103,8 @@ def check_parameters(
     heights, columns = (dict.fromkeys(map(str, k), np.empty(0)) for k in (topographies, covariates))
     terms = build_terms(Setting(forces_of(relocates=relocates), relocates, {}, heights, columns))
     slopes = [term.name for term in terms if term.is_force and term.force.of_topography]
-    for each in (term.coefficient for term in terms if term.coefficient.is_sole):
-        if each.name not in given and (in_full := replace(each, is_sole=False).name) in given:
-            given[each.name] = given.pop(in_full)
+    given = under_own_names(given, terms)
+    y_star = positive_number(Y_STAR, given.pop(Y_STAR)) if relocates and Y_STAR in given else None
     known = [term.name for term in terms]
     for name in given:
         if name not in known and (relocates or name != TREND):
@@ -116,7 +118,14 @@ def check_parameters(
         term.require_in_bounds(values.get(term.name, 0.0))
     if numbers.get(TREND):
         alpha = partial(_with_trend, alpha, numbers[TREND])
-    return Parameters(alpha, terms, values, _bandwidths(bandwidths, terms, values))
+    return Parameters(alpha, terms, values, _bandwidths(bandwidths, terms, values), y_star)
+
+
+def under_own_names(params: Mapping[str, Any], terms: Iterable[Term]) -> dict[str, Any]:
+    """The only topography's coefficient may also be given with its column, as `gamma_S[name]`."""
+    sole = [term.coefficient for term in terms if term.coefficient.is_sole]
+    names = {replace(c, is_sole=False).name: c.name for c in sole if c.name not in params}
+    return {names.get(name, name): value for name, value in params.items()}
 
 
 def covariates_of(params: Mapping[str, Any]) -> list[str]:
@@ -147,6 +156,12 @@ def _bandwidths(
     return Bandwidths({name: h for name, h in km.items() if name in used})
 
 
+def _is_relocations(coefficient: Coefficient) -> bool:
+    if coefficient.is_force:
+        return not coefficient.force.acts(relocates=False)
+    return coefficient.kind is Kind.TYPICAL_DENSITY
+
+
 def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) -> None:
     meant = read_coefficient(name)
     force = meant.force if meant is not None and meant.is_force else None
@@ -155,9 +170,9 @@ def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) 
             raise SardError(f"{name} is not zero, but there is no topography. Give topography.")
     elif force is not None and force.of_topography:
         raise SardError(f"{name} fits none of the topographies. Use only {', '.join(slopes)}.")
-    elif force is not None and not force.acts(relocates=False) and ALPHA in known:
+    elif meant is not None and ALPHA in known and _is_relocations(meant):
         raise SardError(
-            f"{name}, of {force.title}, belongs to the relocation equation. Run that with "
+            f"{name}, of {meant.title}, belongs to the relocation equation. Run that with "
             f"sardgeo.simulate and {MOVES.name}, the reach of moves: numpy.inf for anywhere."
         )
     elif name in (ALPHA, TREND):
@@ -172,4 +187,5 @@ def _refuse_unknown(name: str, value: Any, known: list[str], slopes: list[str]) 
     else:
         absent = [k for k, force in FORCES.items() if force.of_topography and not slopes]
         offered = [*known, *(Coefficient(Kind.FORCE, letter).name for letter in absent)]
+        offered += [] if ALPHA in known else [Y_STAR]
         raise SardError(f"{name!r} is not a parameter. {suggest(name, offered)}")

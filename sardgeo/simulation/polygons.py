@@ -1,6 +1,7 @@
 """The equation run forward on any polygons."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import Run
-from sardgeo.core.equation.forces import ALPHA, Setting
-from sardgeo.core.equation.relocation import typical_density
+from sardgeo.core.equation.forces import ALPHA, TREND, Y_STAR, Setting, forces_of
+from sardgeo.core.equation.relocation import mean_density, typical_density
 from sardgeo.data.equations import build_equation
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.simulation.parameters import check_parameters, covariates_of
+from sardgeo.simulation.parameters import Parameters, check_parameters, covariates_of
+from sardgeo.simulation.what_if import Changes, Conditions, Units, changed, settled
 from sardgeo.space import columns
+from sardgeo.space.base import Space
 from sardgeo.space.building import build_space, require_on_the_map
 from sardgeo.validation import check_times, named_values
 
@@ -54,6 +57,8 @@ def simulate(
         are zero. A `beta[column]` makes that column a covariate. `alpha` may be a number, a
         column's name, a Series on the index of `gdf`, or a function of time that returns one of
         those. A fit's fixed effects are not among them: `fit.simulate` runs those too.
+        `y_star` is relocation's typical density at time 0, per km², and by default that of `start`.
+        A fit's is that of its last date, so drop it to start from another.
     times
         The times at which to report the densities, in years from the start.
     h_a, h_r
@@ -83,8 +88,71 @@ def simulate(
     >>> print(densities[10].max() < densities[0].max())
     True
     """
+    times, given = check_times(times), {"h_a": h_a, "h_r": h_r, "h_m": h_m, **bandwidths}
+    return set_up(gdf, start, values, params, given, topography, area).densities(times)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    space: Space
+    conditions: Conditions
+    """Its setting has every force and every bandwidth given, for a what-if to switch on."""
+
+    def densities(self, times: Floats) -> pd.DataFrame:
+        """On the input's index."""
+        space, setting, first = self.space, self.conditions.setting, self.conditions.start
+        units, checked = self.conditions.units, _checked(self.conditions.params, setting)
+        for name, h in checked.bandwidths.items():
+            if h < np.inf:
+                require_on_the_map(space, name, h)
+        acting = replace(setting, forces=checked.acting, bandwidths=checked.bandwidths)
+        equation = build_equation(space, acting, first)
+
+        def source(time: float) -> Floats:
+            return checked.alpha_at(time, (len(space),))
+
+        # Nothing else would show the stepper a brief pulse of α, or show us a unit that ran dry.
+        watched = callable(checked.alpha) or source(0.0).min() < 0
+        stops = np.union1d(times, np.linspace(0, times[-1], _LOOKS + 1)) if watched else times
+        run = Run(first, stops, 0.0 if setting.relocates else source)
+        states, ids = np.hstack(equation.solve(equation.vector(checked.values), run)), units.ids
+        sinks = np.column_stack([source(time) < 0 for time in stops])
+        if (dry := (sinks & (states <= 1e-3 * first.mean()) & (stops > 0)).any(axis=1)).any():
+            warn(
+                f"A negative alpha emptied {name_units(ids[units.rows[dry]])}. They were held at "
+                "zero, so the total falls by less than alpha alone implies."
+            )
+        if any(gamma < 0 for gamma, _ in checked.interactions):
+            _warn_of_collapse(first, states[:, -1], space.areas, ids[units.rows])
+        table = np.full((len(ids), len(times)), np.nan)
+        table[units.rows] = states[:, np.searchsorted(stops, times)]
+        return pd.DataFrame(table, units.frame.index.copy(), pd.Index(times, name="time"))
+
+    def compared(self, changes: Changes, times: Floats) -> tuple[pd.DataFrame, pd.Series]:
+        """Its own densities, and those of the changed run at the last time."""
+        other, units = (
+            replace(self, conditions=changed(self.conditions, changes)),
+            self.conditions.units,
+        )
+        baseline, end = self.densities(times), other.densities(times).iloc[:, -1].copy()
+        before, after = (each.to_numpy()[units.rows] for each in (baseline.iloc[:, -1], end))
+        end.iloc[units.rows] = settled(units, before, after)
+        return baseline, end
+
+
+def set_up(
+    gdf: GeoDataFrame,
+    start: Hashable,
+    values: str,
+    params: Mapping[str, Any],
+    bandwidths: Mapping[str, float | None],
+    topography: Hashable | Sequence[Hashable] | None,
+    area: Hashable | None,
+    estimates: Mapping[str, tuple[float, float]] | None = None,
+) -> Simulation:
+    """From the arguments of `simulate`, and any fit's `estimates` that a what-if is judged by."""
     columns.require_frame(gdf)
-    ids, times = gdf.index.to_flat_index(), check_times(times)
+    ids = gdf.index.to_flat_index()
     names = columns.listed_columns(topography, "topography")
     heights = {str(k): columns.numbers(gdf, k, ids, "topography", signed=True) for k in names}
     params = named_values("params", params)
@@ -122,42 +190,35 @@ def simulate(
         params = params | {
             ALPHA: (lambda t: by_unit(alpha(t))) if callable(alpha) else by_unit(alpha)
         }
-    given = {"h_a": h_a, "h_r": h_r, "h_m": h_m, **bandwidths}
-    checked = check_parameters(params, given, topographies=heights, covariates=covariates)
-    for name, h in checked.bandwidths.items():
-        if h < np.inf:
-            require_on_the_map(space, name, h)
+    checked = check_parameters(params, bandwidths, topographies=heights, covariates=covariates)
     first = columns.as_density(level[rows], space.areas, values)
-    weights = first * space.areas if first.any() else space.areas
-    surfaces = {name: height[rows] for name, height in heights.items()}
-    centred = {k: x[rows] - np.average(x[rows], weights=weights) for k, x in covariates.items()}
-    if checked.relocates and not first.any():
+    typical, every = np.nan, dict[str, Any](checked.values)
+    if not checked.relocates:
+        every |= {ALPHA: params.get(ALPHA, 0.0), TREND: params.get(TREND, 0.0)}
+    elif first.any():
+        mean = mean_density(first, space.areas)
+        typical = checked.y_star / mean if checked.y_star else typical_density(first, space.areas)
+        every[Y_STAR] = checked.y_star or typical * mean
+    else:
         raise SardError(f"Column {start!r} is zero everywhere, so there is nothing to move.")
-    typical = typical_density(first, space.areas) if checked.relocates else np.nan
+    weights = first * space.areas if first.any() else space.areas
+    means = {name: np.average(x[rows], weights=weights) for name, x in covariates.items()}
     setting = Setting(
-        checked.acting, checked.relocates, checked.bandwidths, surfaces, centred, typical
+        forces_of(relocates=checked.relocates),
+        checked.relocates,
+        {name: km for name, km in bandwidths.items() if km is not None},
+        {name: height[rows] for name, height in heights.items()},
+        {name: x[rows] - means[name] for name, x in covariates.items()},
+        typical,
     )
-    equation = build_equation(space, setting, first)
+    units = Units(gdf, ids, rows, space.areas, start, values)
+    return Simulation(space, Conditions(units, setting, every, first, means, estimates or {}))
 
-    def source(time: float) -> Floats:
-        return checked.alpha_at(time, (len(space),))
 
-    # Nothing else would show the stepper a brief pulse of α, or show us a unit that ran dry.
-    watched = callable(checked.alpha) or source(0.0).min() < 0
-    stops = np.union1d(times, np.linspace(0, times[-1], _LOOKS + 1)) if watched else times
-    run = Run(first, stops, source if ALPHA in params or watched else 0.0)
-    states = np.hstack(equation.solve(equation.vector(checked.values), run))
-    sinks = np.column_stack([source(time) < 0 for time in stops])
-    if (dry := (sinks & (states <= 1e-3 * first.mean()) & (stops > 0)).any(axis=1)).any():
-        warn(
-            f"A negative alpha emptied {name_units(ids[rows[dry]])}. They were held at zero, so "
-            "the total falls by less than alpha alone implies."
-        )
-    if any(gamma < 0 for gamma, _ in checked.interactions):
-        _warn_of_collapse(first, states[:, -1], space.areas, ids[rows])
-    table = np.full((len(gdf), len(times)), np.nan)
-    table[rows] = states[:, np.searchsorted(stops, times)]
-    return pd.DataFrame(table, gdf.index.copy(), pd.Index(times, name="time"))
+def _checked(params: Mapping[str, Any], setting: Setting) -> Parameters:
+    return check_parameters(
+        params, setting.bandwidths, topographies=setting.heights, covariates=setting.covariates
+    )
 
 
 def _warn_of_collapse(start: Floats, end: Floats, areas: Floats, ids: pd.Index) -> None:

@@ -149,4 +149,5 @@ def _simulated(
         heights={k: means(v) for k, v in heights.items()},
         covariates={k: means(v) for k, v in covariates.items()},
         notes=(),
+        given_y_star=None,
     )

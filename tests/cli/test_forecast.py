@@ -20,7 +20,7 @@ def run(*words, status=0):
 
 @pytest.fixture
 def study(tmp_path):
-    return shutil.copytree(FROZEN / "panel", tmp_path / "study")
+    return shutil.copytree(FROZEN / "95cedef" / "panel", tmp_path / "study")
 
 
 @pytest.mark.slow
@@ -42,7 +42,8 @@ def test_the_command_gives_the_librarys_forecast_and_scenario(study, tmp_path):
     expected = fit.forecast(5, local_growth=True, level=0.9, total=900)
     assert units["total_upper_5"].to_numpy() == pytest.approx(expected["total_upper"].to_numpy())
     assert units["total_forecast"].sum() == pytest.approx(1000)
-    changed = fit.scenario(10, params={"gamma_A": 0}, topography=0)
+    assert units["total_baseline"].to_numpy() == pytest.approx(units["total_forecast"], rel=1e-12)
+    changed = fit.scenario(10, params={"gamma_A": 0}, topography=0, local_growth=True, total=1000)
     assert units["total_difference"].to_numpy() == pytest.approx(
         changed["total_difference"].to_numpy()
     )
@@ -57,9 +58,20 @@ def test_the_command_gives_the_librarys_forecast_and_scenario(study, tmp_path):
     assert not (tmp_path / "a" / "difference.png").exists()
 
 
+@pytest.mark.slow
+def test_a_what_if_that_empties_the_map_is_written_and_says_so(study, tmp_path):
+    words = "--horizon 5 --level 0.9 --what-if start_factor=0 --what-if alpha=-1"
+    result = run("forecast", study, *words.split(), "--out", tmp_path / "a")
+    assert "g_difference is empty" in result.output
+    units = pyogrio.read_dataframe(tmp_path / "a" / "forecast.gpkg", layer="units")
+    assert units["total_difference_upper"].to_numpy() == pytest.approx(-units["total_forecast"])
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        ("--what-if start_factor=-1", "zero or more"),
+        ("--what-if alt_km=flat", "no column 'flat'"),
         ("--model ml", "no fit 'ml'"),
         ("--what-if gamma_A=none", "give a number"),
         ("--what-if gama_A=1", "gamma_A"),

@@ -7,7 +7,7 @@ import pyogrio
 import pytest
 from click.testing import CliRunner
 
-from sardgeo import SARD, load_example, simulate
+from sardgeo import SARD, load_example, load_study, simulate
 from sardgeo.cli import main
 from sardgeo.outputs.variables import describe
 
@@ -101,10 +101,82 @@ def test_a_scenario_that_makes_no_sense_is_refused(tmp_path, change, message):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("change", ["january_c=alt_km", "inc_2020=inc_2010"])
-def test_a_scenario_that_would_move_the_covariates_centre_is_refused(tmp_path, change):
-    result = run(tmp_path, *ON_SAMPLE, "--param", "beta[january_c]=0.01", "--what-if", change)
-    assert (result.exit_code, "sardgeo forecast --what-if" in result.stderr) == (1, True)
+@pytest.fixture(scope="module")
+def relocated(tmp_path_factory):
+    """A folder with the units and a study of relocation, and that study's fit."""
+    folder, towns = tmp_path_factory.mktemp("moves"), load_example().query("region == 'Northfell'")
+    largest = towns["pop_2020"].nlargest(3)
+    towns = towns.assign(boom=1.5 * largest, warmer=towns["january_c"][largest.index] + 1)
+    towns.to_file(folder / "towns.gpkg")
+    words = "--start pop_2000 --end pop_2020 --tau 20 --values total --covariate january_c "
+    words += "--method relocation --forces DC --h-m anywhere --no-benchmarks"
+    arguments = ["fit", str(folder / "towns.gpkg"), *words.split(), f"--out={folder / 'study'}"]
+    result = CliRunner().invoke(main, arguments)
+    assert result.exit_code == 0, result.output
+    return folder, load_study(folder / "study")["relocation"]
+
+
+def run_on(folder, out, words):
+    fitted = ["--run", folder / "study" / "run.json", "--values", "total"]
+    result = run(out, folder / "towns.gpkg", *fitted, *words.split())
+    assert result.exit_code == 0, result.output
+    return gpd.read_file(out / "simulation.gpkg", layer="units"), result.stderr
+
+
+@pytest.mark.slow
+def test_a_runs_y_star_is_used_at_its_own_date_alone(relocated, tmp_path):
+    folder, fit = relocated
+    table = pyogrio.read_dataframe(folder / "study" / "results.gpkg", layer="structural")
+    assert table.set_index("parameter")["estimate"]["y_star"] == fit.structural["y_star"]
+    assert "Typical density, y*" in (folder / "study" / "report.html").read_text(encoding="utf-8")
+    units, notes = run_on(folder, tmp_path / "last", "--start pop_2020 --times 20")
+    np.testing.assert_allclose(units["y_20"], fit.simulate(20)[20], rtol=1e-10)
+    units, more = run_on(folder, tmp_path / "first", "--start pop_2000 --times 20")
+    growth = np.log(units["y_20"] / units["y_0"]) / 20
+    np.testing.assert_allclose(growth, fit.to_frame()["g_fit"], atol=1e-12)
+    assert "y_star" not in notes + more
+    _, notes = run_on(folder, tmp_path / "between", "--start pop_2010 --times 20")
+    assert "is that of 'pop_2020'" in notes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "changes", ["pop_2020=boom january_c=warmer y_star=50", "start_factor=1.2 gamma_C=3"]
+)
+def test_both_commands_read_and_judge_a_what_if_alike(relocated, tmp_path, changes):
+    folder, words = relocated[0], " ".join(f"--what-if {each}" for each in changes.split())
+    units, notes = run_on(folder, tmp_path / "a", f"--start pop_2020 --times 2 {words}")
+    arguments = ["forecast", str(folder / "study"), "--horizon=2", f"--out={tmp_path / 'b'}"]
+    result = CliRunner().invoke(main, [*arguments, *words.split()])
+    assert result.exit_code == 0, result.output
+    other = gpd.read_file(tmp_path / "b" / "forecast.gpkg", layer="units")
+    np.testing.assert_allclose(units["y_scenario"], other["y_scenario"], rtol=1e-10)
+    assert units["g_difference"].abs().max() > 0.05
+    far = [
+        [line for line in text.splitlines() if "can speak for" in line]
+        for text in (notes, result.stderr)
+    ]
+    assert far[0] == far[1]
+    assert ("gamma_C = 3 is" in notes) == ("gamma_C" in changes)
+
+
+def test_a_what_if_measures_covariates_from_the_baselines_mean(tmp_path):
+    towns = load_example().query("region == 'Northfell'")
+    towns.assign(warmer=towns["january_c"] + 2).to_file(source := tmp_path / "towns.gpkg")
+    words = "--start inc_2020 --values total --times 5 --param beta[january_c]=0.01"
+    result = run(tmp_path, source, *words.split(), "--what-if", "january_c=warmer")
+    assert result.exit_code == 0, result.output
+    written = gpd.read_file(tmp_path / "simulation.gpkg", layer="units")
+    np.testing.assert_allclose(written["g_difference"], 0.02, rtol=1e-4)
+
+
+def test_a_what_if_that_empties_the_map_is_written_and_says_so(tmp_path):
+    load_example().query("region == 'Northfell'").to_file(source := tmp_path / "towns.gpkg")
+    words = "--start inc_2020 --values total --times 5 --param gamma_D=1 --what-if start_factor=0"
+    result = run(tmp_path, source, *words.split())
+    assert (result.exit_code, "g_difference is empty" in result.stderr) == (0, True)
+    written = gpd.read_file(tmp_path / "simulation.gpkg", layer="units")
+    np.testing.assert_array_equal(written["y_difference"], -written["y_5"])
 
 
 @pytest.mark.slow

@@ -88,10 +88,9 @@ def test_the_fitted_total_is_the_observed_one_and_amounts_add_up(moved):
     assert (moved["a"] * np.exp(5 * units["g_fit"])).sum() == pytest.approx(
         moved["b"].sum(), rel=1e-12
     )
-    without = grown(moved, params=fit.structural.drop("gamma_C"))
-    assert units["change_C"].to_numpy() == pytest.approx(
-        grown(moved, params=fit.structural) - without
-    )
+    params = fit.structural.drop("y_star")  # That is the last date's.
+    without = grown(moved, params=params.drop("gamma_C"))
+    assert units["change_C"].to_numpy() == pytest.approx(grown(moved, params=params) - without)
     assert sides["change_C"].to_numpy() == pytest.approx(
         units["change_C"].groupby(moved["side"]).sum()
     )
@@ -175,7 +174,7 @@ def test_everything_that_a_fit_can_do(moved):
         h_m=30,
         **H,
     )
-    assert fit.simulate(5).to_numpy() == pytest.approx(ahead.to_numpy(), rel=2e-3)
+    assert fit.simulate(5).to_numpy() == pytest.approx(ahead.to_numpy(), rel=1e-10)
     changed = fit.scenario(5, params={"gamma_D": -0.01})
     assert changed["y_difference"] @ moved["km2"] == pytest.approx(0, abs=1e-8)
     assert sg.check_resolution(fit)["relative_bias"].abs().median() < 0.1

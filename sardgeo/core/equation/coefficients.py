@@ -18,6 +18,7 @@ class Kind(Enum):
     FORCE = "gamma_", "rho_", ""
     COVARIATE = "beta", "theta", ""
     GROUPS = "fixed_effects", "", "group effects"
+    TYPICAL_DENSITY = "y_star", "", "typical density"
     SPATIAL_ERROR = "lambda", "", "spatial error"
     # The rest are the benchmarks' alone.
     CONSTANT = "constant", "", "constant"

@@ -15,6 +15,7 @@ from sardgeo.core.equation.terms import Diffusion, Drift, Growth, Source, Term
 from sardgeo.core.operators.lags import Convolution
 
 ALPHA, PHI, TREND = (Coefficient(kind).name for kind in (Kind.SOURCE, Kind.GROWTH, Kind.TREND))
+Y_STAR = Coefficient(Kind.TYPICAL_DENSITY).name
 GROUPS = Coefficient(Kind.GROUPS).label
 MOVES = Bandwidth("h_m", "moves", multiples=(5, 15, 40, np.inf), may_be_infinite=True)
 
@@ -34,10 +35,6 @@ def bandwidths_of(letters: str, *, relocates: bool) -> list[Bandwidth]:
 
 def every_bandwidth() -> dict[str, Bandwidth]:
     return {each.name: each for each in bandwidths_of("".join(FORCES), relocates=True)}
-
-
-def topography_labels(names: list[str], letter: str = "S") -> list[str]:
-    return [f"{letter}[{name}]" for name in names] if len(names) > 1 else [letter] * len(names)
 
 
 @dataclass(frozen=True, eq=False)

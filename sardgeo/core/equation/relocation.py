@@ -25,6 +25,10 @@ _MOST_STEPS = 400
 _LARGEST_LOG_CHANGE = 200.0
 
 
+def mean_density(density: Floats, areas: Floats) -> float:
+    return float(density @ areas / areas.sum())
+
+
 def typical_density(density: Floats, areas: Floats) -> float:
     """That at which the typical person or euro lives, as a multiple of the mean density."""
     mass = density * areas

@@ -59,7 +59,7 @@ def _renderer(layer: MapLayer, symbol: Symbol) -> Element:
         attribute = number_of = f"CASE {cases} END"
     if layer.has_gaps:
         # QGIS draws NULL as a hole, so it stands in as a number below every class.
-        below = -10.0 * max(1, abs(classes.edges[0]))
+        below = -10.0 * max(1, abs(min(classes.edges, default=0)))
         attribute = f"coalesce({number_of}, {below!r})"
         ranges.append(((2 * below, below / 2), "No data", NO_DATA))
     renderer = Element(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sardgeo.core.equation.forces import TREND, Y_STAR
 from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
@@ -136,18 +137,33 @@ def _parameters(contents: Contents) -> Iterator[Table]:
         columns = {name: list(map(numeral, values)) for name, values in both.items()}
         title = "Classical and robust standard errors"
         yield _table("estimates", title, caption, "Coefficient", fit.names, columns)
-    if isinstance(fit, SardRecord) and not fit.spec.form.integrated:
+    if isinstance(fit, SardRecord) and (fit.spec.form.relocates or not fit.spec.form.integrated):
+        yield _structural(fit, contents.unit)
+
+
+def _structural(fit: SardRecord, unit: str | None) -> Table:
+    titles = {term.name: f"Rate of {term.title}" for term in fit.equation_as_fitted.terms}
+    titles |= {TREND: "Rate of the trend", Y_STAR: "Typical density, y*"}
+    if fit.spec.form.relocates:
+        density = f"{unit} per km²" if unit else "the input's units per km²"
+        caption = (
+            "These are all that a run from the last date needs"
+            f"{'' if fit.data.groups is None else ', apart from the group effects'}. The typical "
+            f"density is in {density}, at that date. It is worked out from the data and not "
+            "estimated, and it grows with the total."
+        )
+    else:
         caption = (
             "A regression's coefficients, above, include the compounding of growth over the "
             "period. These rates have it taken out, by a factor of "
             f"{fit.structure.factor.value:.3f}"
             " for the forces, and are what the contributions and the forecast use."
         )
-        titles = {term.name: term.title for term in fit.equation_as_fitted.terms}
-        both = {"In the equation": fit.structural, "Standard error": fit.structural_bse}
-        names = [f"Rate of {titles.get(name, 'the trend')}" for name in fit.structural.index]
-        columns = {name: list(map(numeral, values)) for name, values in both.items()}
-        yield _table("estimates", "The equation's own rates", caption, "Term", names, columns)
+    errors = fit.structural_bse.mask(fit.structural.index == Y_STAR)
+    both = {"In the equation": fit.structural, "Standard error": errors}
+    names = [titles[name] for name in fit.structural.index]
+    columns = {name: list(map(numeral, values)) for name, values in both.items()}
+    return _table("estimates", "The equation's own rates", caption, "Term", names, columns)
 
 
 def _impacts(contents: Contents) -> Iterator[Table]:
