@@ -7,7 +7,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import Run
-from sardgeo.core.equation.forces import FORCES, MOVES, PHI
+from sardgeo.core.equation.forces import MOVES, PHI
 from sardgeo.core.equation.terms import Term
 from sardgeo.core.estimation.design import aicc
 from sardgeo.core.estimation.log_growth import LogGrowth
@@ -159,5 +159,5 @@ def _key(term: Term, spec: Specification) -> Hashable:
     """The term and the bandwidths that it depends on, which many candidates share."""
     if not term.is_force:
         return term.name
-    own = FORCES[term.label[0]].bandwidth
+    own = term.force.bandwidth
     return term.name, own and spec.bandwidths[own.name], spec.bandwidths[MOVES.name]
