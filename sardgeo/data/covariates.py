@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.arrays import Floats, Integers, column_norms
+from sardgeo.core.arrays import Floats, Integers, Mask, column_norms
 from sardgeo.core.estimation.design import within_groups
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, name_units, warn
 
 _REPEATED = 1e-7
 
@@ -18,9 +18,11 @@ class Groups:
     codes: Integers
     """By unit."""
     names: pd.Index
+    alone: Mask
+    """By unit: the only one of its group with a growth rate, which the group's own then fits."""
 
     @classmethod
-    def of(cls, values: pd.Series, column: Hashable) -> "Groups":
+    def of(cls, values: pd.Series, column: Hashable, has_growth: Mask) -> "Groups":
         try:
             codes, names = pd.factorize(values, sort=True)
         except TypeError as error:
@@ -39,7 +41,19 @@ class Groups:
                 "units, which leaves too little to compare within them. Use larger groups, such "
                 "as regions. A measured quantity belongs among the `covariates`."
             )
-        return cls(codes, pd.Index(names, name=column))
+        alone = has_growth & (np.bincount(codes, has_growth)[codes] == 1)
+        return cls(codes, pd.Index(names, name=column), alone)
+
+    def warn_of_lone_units(self, ids: pd.Index, rows: Integers) -> None:
+        """`rows` are the units' places in `ids`."""
+        if self.alone.any():
+            warn(
+                f"The fixed effects of {self.names.name!r} leave "
+                f"{name_units(ids[np.sort(rows[self.alone])])} alone in a group, of "
+                f"{len(rows):,} units in all. Each is fitted by its own effect, whatever its "
+                "growth, so R2 rests on them and overstates what the model explains. The summary "
+                "also gives R2 of growth over the other units. Merge those groups into larger ones."
+            )
 
 
 def require_distinct(covariates: Mapping[str, Floats], groups: Groups | None) -> None:

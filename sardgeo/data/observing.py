@@ -10,7 +10,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from scipy.special import exprel
 
-from sardgeo.core.arrays import Floats, Integers
+from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.data.covariates import Groups, require_distinct
 from sardgeo.data.observations import Observations, Period
 from sardgeo.data.options import Options
@@ -60,7 +60,10 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
         periods = _periods(densities, dates, space, options)
         warn_of_ties(dict(zip(_spans(dates), periods, strict=True)), ids, rows)
         heights = {name: _varying(name, values[rows]) for name, values in heights.items()}
-        groups = None if labels is None else Groups.of(labels.iloc[rows], options.fixed_effects)
+        groups = None
+        if labels is not None:
+            groups = Groups.of(labels.iloc[rows], options.fixed_effects, _has_growth(densities))
+            groups.warn_of_lone_units(ids, rows)
         covariates = {name: values[rows] for name, values in covariates.items()}
         require_distinct(covariates, groups)
     first = periods[0]
@@ -180,6 +183,12 @@ def _require_enough(usable: int, total: int, options: Options, when: str) -> Non
             f"There are too few units: {usable} of {total} have all their values{when}, and the "
             f"model needs at least {fewest}. Use a finer geography, or fill in the missing values."
         )
+
+
+def _has_growth(densities: Mapping[float, Floats]) -> Mask:
+    """By unit: whether it is above zero at both dates of some period."""
+    above = np.array(list(densities.values())) > 0
+    return np.logical_or.reduce(above[1:] & above[:-1])
 
 
 def _spans(dates: Mapping[float, Hashable]) -> list[str]:
