@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import shapely
 from geopandas import GeoDataFrame
 from scipy.special import exprel
 
@@ -20,6 +21,7 @@ from sardgeo.space import columns
 from sardgeo.space.base import Space
 from sardgeo.space.building import build_space
 from sardgeo.space.graphs import from_graph
+from sardgeo.space.projection import flatten
 
 FEWEST_UNITS = 30
 
@@ -88,6 +90,24 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
         means,
         groups,
     )
+
+
+def known_totals(data: Observations) -> Floats:
+    """Of every row of the input, fitted or not, a column for each date. NaN where unknown."""
+    frame, options = data.frame, data.options
+    levels = [columns.numbers(frame, name, data.ids, "periods") for name in options.dates.values()]
+    return np.column_stack(levels) * (1 if options.values == "total" else _areas(data)[:, None])
+
+
+def _areas(data: Observations) -> Floats:
+    """Of every row of the input."""
+    if data.options.area is not None:
+        return columns.numbers(data.frame, data.options.area, data.ids, "area")
+    geometry, areas = data.frame.geometry, np.full(len(data.frame), np.nan)
+    areas[data.rows] = data.space.areas
+    if (rest := np.isnan(areas) & (shapely.area(geometry.to_numpy()) > 0)).any():
+        areas[rest] = shapely.area(flatten(geometry[rest])[0])
+    return np.where(np.isfinite(areas), areas, np.nan)
 
 
 def amount(value: float) -> str:

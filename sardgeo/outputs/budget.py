@@ -45,8 +45,15 @@ def region_budget(results: SARDResults, by: Hashable) -> pd.DataFrame:
     fit = record_of(results)
     table, alone = results.decompose(by=by, amounts=True), _common_run(fit)
     amounts = decomposition.amounts_moved(fit.data, alone)
-    common = decomposition.group_growth(fit.data, alone, fit.data.frame[by], amounts)
-    return _completed(fit, table, common)
+    # What the sums leave out has been said.
+    with collect_warnings(silent=True):
+        common = decomposition.group_growth(fit.data, alone, fit.data.frame[by], amounts)
+    table = _completed(fit, table, common)
+    # In a report, a zero would say that a region with no fitted unit did not change.
+    table.loc[table["units"] == 0, [f"change_{part}" for part in ("obs", "fit", *parts(fit))]] = (
+        np.nan
+    )
+    return table
 
 
 def clusters(fit: Record) -> pd.Series:

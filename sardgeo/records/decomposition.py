@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
 from sardgeo.core.equation.equation import BlowUp, Run
 from sardgeo.core.equation.forces import GROUPS
 from sardgeo.core.estimation.group_effects import GroupEstimate
 from sardgeo.core.estimation.log_growth import continuing_growth
 from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observing import amount, known_totals
 from sardgeo.errors import name_units, warn
 from sardgeo.records.forward import FittedEquation, log_slopes
 from sardgeo.runtime.progress import progress
+from sardgeo.space.columns import display_names
 
 
 @dataclass(frozen=True)
@@ -113,12 +115,39 @@ def group_growth(
 ) -> pd.DataFrame:
     """The same growth rates for each group's total, and its sums of the `amounts` by unit.
 
-    `groups` is on the input's rows.
+    `groups` is on the input's rows. The two totals count every value of their dates, even those
+    that no period uses, and `change_left_out` is what that adds to their difference.
     """
+    known, periods = known_totals(data), np.bincount(data.rows[data.units], minlength=len(groups))
+    rows = np.flatnonzero(np.isfinite(known).any(axis=1))
+    codes = np.full(len(groups), -1)
+    codes[rows], names = pd.factorize(groups.iloc[rows], sort=True, use_na_sentinel=False)
+    first, last = np.nan_to_num(known[:, [0, -1]]).T
+    is_partial = periods < len(data.periods)
+
+    def sums(by_row: Floats) -> Floats:
+        return group_sums(by_row[rows], codes[rows], len(names))
+
+    table = _rates_of_sums(data, ends, codes[data.rows]).reindex(range(len(names)))
+    table.insert(0, "units", np.bincount(codes[data.rows], minlength=len(names)))
+    table.insert(1, "total_start", sums(first))
+    table.insert(2, "total_end", sums(last))
+    for name, values in amounts.items():
+        table[name] = np.bincount(codes[data.rows], values, len(names))
+    if amounts:
+        unseen = last - first
+        unseen[data.rows] -= amounts["change_obs"]
+        table["change_left_out"] = sums(unseen * is_partial)
+    if is_partial.any():
+        _warn_of_gaps(data, known, is_partial, groups)
+    return table.set_axis(pd.Index(names, name=groups.name))
+
+
+def _rates_of_sums(data: Observations, ends: Ends, codes: Integers) -> pd.DataFrame:
+    """For each of the units' codes. In each period, the sum is of the units that it has."""
     levels = {"start": data.stack("start"), "obs": data.stack("end"), "fit": ends.fitted[:, 0]}
     levels |= {label: end[:, 0] for label, end in ends.without.items()}
     totals = pd.DataFrame(levels).mul(data.space.areas[data.units], axis=0)
-    codes, names = pd.factorize(groups.iloc[data.rows], sort=True, use_na_sentinel=False)
     keys = [codes[data.units], data.stack("begins"), data.stack("tau")]
     sums = totals.groupby(keys).sum(min_count=1)
     logs = np.log(sums.where(sums > 0))
@@ -126,15 +155,40 @@ def group_growth(
     changes = {f"g_{name}": logs[name] - logs["start"] for name in ("obs", "fit")}
     changes |= {f"g_{label}": logs["fit"] - logs[label] for label in ends.without}
     table = pd.DataFrame(changes).groupby(level=0).agg(lambda each: each.sum(skipna=False))
-    table = table.div(years, axis=0)
-    table.insert(0, "units", np.bincount(codes))
-    # In a panel, the units seen at both ends, so that the two totals are of the same places.
-    both = np.column_stack(data.first_and_last) * data.space.areas[:, None]
-    both[np.isnan(both).any(axis=1)] = 0
-    table.insert(1, "total_start", np.bincount(codes, both[:, 0]))
-    table.insert(2, "total_end", np.bincount(codes, both[:, 1]))
-    table = table.assign(**{name: np.bincount(codes, each) for name, each in amounts.items()})
-    return table.set_axis(pd.Index(names, name=groups.name))
+    return table.div(years, axis=0)
+
+
+def _warn_of_gaps(data: Observations, known: Floats, is_partial: Mask, groups: pd.Series) -> None:
+    def named(rows: Mask, sizes: Floats) -> str:
+        largest = np.flatnonzero(rows)[np.argsort(-sizes[rows], kind="stable")]
+        return name_units(display_names(data.frame, data.ids, data.options.name, largest))
+
+    earliest = pd.DataFrame(known).bfill(axis=1).iloc[:, 0].to_numpy()
+    latest = pd.DataFrame(known).ffill(axis=1).iloc[:, -1].to_numpy()
+    message = (
+        f"Summed by {groups.name!r}, the growth rates and changes leave out some or all of the "
+        f"time for {named(is_partial, latest)}."
+    )
+    if held := np.nansum(latest[is_partial]):
+        parts = pd.DataFrame({"out": latest * is_partial, "all": latest})
+        parts = parts.groupby(groups.to_numpy(), dropna=False, sort=False).sum()
+        worst = parts.nlargest(1, "out")
+        message += (
+            f" When last known they held {amount(held)}, or {100 * held / parts['all'].sum():.3g}% "
+            f"of the whole and {100 * (worst['out'] / worst['all']).iloc[0]:.3g}% of "
+            f"{worst.index[0]}."
+        )
+    dates = list(data.options.dates.values())
+    for name, k, nearest in (("total_start", 0, earliest), ("total_end", -1, latest)):
+        if (lacking := np.isnan(known[:, k])).any():
+            message += f" {name} lacks {named(lacking, nearest)} with no total in {dates[k]!r}"
+            size = np.nansum(nearest[lacking])
+            message += f", which had {amount(size)} at the nearest date known." if size else "."
+    warn(
+        f"{message} The totals count every value that is known, and among the amounts "
+        "change_left_out is their difference less change_obs. Fill in the missing values to count "
+        "those units throughout."
+    )
 
 
 def growth_misses(data: Observations, observed: Floats, fitted: Floats) -> tuple[float, float]:

@@ -180,9 +180,13 @@ class SARDResults(ForecastingResults):
             then indexed by id.
         by
             A column of groups, such as regions. The growth of each group's total is then split.
+            `total_start` and `total_end` sum every value known at those dates, even of units that
+            the model left out. A warning says which units, and how much, the other columns lack.
         amounts
             Whether to add `change_obs`, `change_fit`, `change_A` and so on. They give the same in
-            the quantity's own units, such as people, over the whole time observed.
+            the quantity's own units, such as people, over the whole time observed. With `by`,
+            `total_end` less `total_start` is `change_obs` plus `change_left_out`: what entered or
+            left the data, and the change of the units that the model left out.
 
         Returns
         -------

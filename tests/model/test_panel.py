@@ -142,11 +142,3 @@ def test_a_jackknife_that_overshoots_is_flagged(frame):
     )
     with pytest.warns(sg.SardWarning, match="far above the growth of the total"):
         panel(surge, "unit").fit("naive", **H)
-
-
-def test_a_regions_two_totals_are_of_the_same_units(frame):
-    late = frame.copy()
-    late.loc[:50, 2000] = np.nan
-    table = panel(late, "time").fit("naive", **H).decompose(by="side")
-    expected = (late[2008] * late["km2"])[51:].groupby(late["side"]).sum()
-    assert table["total_end"].to_numpy() == pytest.approx(expected.to_numpy())
