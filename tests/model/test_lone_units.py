@@ -1,13 +1,16 @@
 """A unit that is alone in its fixed-effect group is fitted by its own effect."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import sardgeo as sg
+from sardgeo.results.base import record_of
 from tests.maps import H, model_of
 
+REACHES = H | {"h_m": np.inf}
 NOTE = "leave 74 units .0000, 0003, .* alone in a group, of 220 units in all.* R2 rests on them"
 
 
@@ -25,7 +28,7 @@ def test_they_are_named_and_the_summary_gives_r2_without_them(noise, method):
     if method == "income_lag":
         fit = sg.fit_benchmarks(model, which=method)[method]
     else:
-        fit = model.fit(method, **H, **({"h_m": np.inf} if method == "relocation" else {}))
+        fit = model.fit(method, **(REACHES if method == "relocation" else H))
     assert any(re.search(NOTE, note) for note in fit.notes)
     (shown,) = re.findall(r"\((\S+)\s+without\s+the\s+74\s+alone", fit.summary())
     assert float(shown) < 0.1 < 0.25 < fit.rsquared_growth
@@ -42,3 +45,17 @@ def test_a_unit_is_alone_if_the_rest_of_its_group_has_no_growth_rate(noise, valu
     noise.loc[0, "a"] = value
     with pytest.warns(sg.SardWarning, match=r"leave 1 unit \(0001\) alone"):
         model_of(noise, fixed_effects="group")
+
+
+def test_their_exact_fit_does_not_shrink_the_errors_of_the_forces(noise):
+    fit = record_of(model_of(noise, fixed_effects="group").fit("relocation", **REACHES))
+    (period,), rng = fit.data.periods, np.random.default_rng(2)
+    estimates, variances = [], []
+    for _ in range(40):
+        drawn = replace(period, end=period.start * rng.lognormal(0.05, 0.05, len(noise)))
+        again = fit.refit(replace(fit.data, periods=[drawn]), fit.spec)
+        estimates.append(again.params[1:])
+        variances.append(again.errors_as("robust")[1:] ** 2)
+    # The truth of every force is zero.
+    ratios = np.sqrt(np.mean(variances, axis=0) / np.mean(np.square(estimates), axis=0))
+    assert 0.85 < ratios.mean() < 1.3

@@ -199,7 +199,7 @@ class LogGrowth:
             self.errors.scales(level.scale) * np.ones(len(level.resid)),
         )
         standardised = level.resid / scales
-        root = np.sqrt(max(student.curvature(standardised), 0.1))
+        root = np.sqrt(max(student.curvature(standardised[self._informative]), 0.1))
         scores = student.weights(standardised) * standardised / root
         columns = np.hstack([self._intercepts, point.jacobian]) * (root / scales)[:, None]
         absorber = None if self._groups_used is None else self._groups_used.weighted(root / scales)
@@ -331,6 +331,13 @@ class LogGrowth:
         return GroupEffects(
             self.groups.groups[self.used], np.ones(self.used.sum()), self.groups.masses
         )
+
+    @property
+    def _informative(self) -> Mask:
+        """Of the rows used. One alone in its group fits exactly, and tells nothing of the rest."""
+        if self._groups_used is None:
+            return np.ones(self.used.sum(), dtype=bool)
+        return np.bincount(self._groups_used.groups)[self._groups_used.groups] > 1
 
     @cached_property
     def _observed(self) -> Floats:
