@@ -141,8 +141,6 @@ def read_equation(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame | None", d
                 f"{options['run']} is a fit of relocation, which this command does not run."
             )
         equation["h_m"] = reach
-        if fitted:
-            equation["params"] = _at_the_start(fitted, options) | options["params"]
     return (None if options["boundaries"] is None else load_source(options)[0]), equation
 
 
@@ -151,21 +149,6 @@ def read_estimates(path: Path) -> dict[str, tuple[float, float]]:
     record = read_run(path)
     errors = record.get("structural_bse", {})
     return {name: (value, errors.get(name) or 0.0) for name, value in record["structural"].items()}
-
-
-def _at_the_start(fitted: dict[str, Any], options: dict[str, Any]) -> dict[str, float]:
-    """A fit's y* is that of its last date. At its first date it is the start's own."""
-    from sardgeo.core.equation.forces import Y_STAR
-
-    params, start, (first, last) = dict(fitted["params"]), options["start"], fitted["dates"]
-    y_star = None if start == last else params.pop(Y_STAR, None)
-    if y_star is not None and start != first and Y_STAR not in options["params"]:
-        warn(
-            f"The {Y_STAR} of {options['run']}, {y_star:.6g} per km², is that of {last!r}. The run "
-            f"starts from {start!r}, and takes that column's own typical density. To keep the "
-            f"fit's, multiply it by the ratio of their totals, and give it as --param {Y_STAR}=N."
-        )
-    return params
 
 
 def _read_run(path: Path) -> dict[str, Any]:
@@ -191,6 +174,4 @@ def _read_run(path: Path) -> dict[str, Any]:
             f"{path} is a panel's. Its unit and time effects take no part, and alpha_trend counts "
             "from its first date. In Python, fit.simulate runs a panel on from its last date."
         )
-    periods = asked.get("periods") or {0: asked.get("start"), 1: asked.get("end")}
-    fitted["dates"] = [periods[date] for date in (min(periods, key=float), max(periods, key=float))]
     return fitted | {name: asked.get(name) for name in ("topography", "area")}

@@ -13,7 +13,7 @@ from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.equation import Equation, Interval
 from sardgeo.core.equation.forces import Setting
-from sardgeo.core.equation.relocation import mean_density, typical_density
+from sardgeo.core.equation.relocation import typical_density
 from sardgeo.core.estimation.covariance import default_cutoff
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.variance import variance_terms
@@ -161,7 +161,7 @@ class Observations:
     def setting(self, spec: Specification) -> Setting:
         """By unit."""
         relocates = spec.form.relocates
-        typical = self._typical_density if relocates else np.nan
+        typical = self.y_star if relocates else np.nan
         return Setting(
             spec.forces, relocates, spec.bandwidths, self.heights, self.covariates, typical
         )
@@ -212,19 +212,11 @@ class Observations:
         """By unit, the yearly log growth from each period's start to these stacked densities."""
         return self.by_unit(log_growth(self.stack("start"), ends, self.stack("tau")))
 
-    @property
-    def y_star(self) -> float:
-        """Relocation's typical density at the last date, per km²."""
-        return self._typical_density * self._last_mean
-
-    @property
-    def _last_mean(self) -> float:
-        return mean_density(self.periods[-1].end, self.space.areas[self.periods[-1].units])
-
     @cached_property
-    def _typical_density(self) -> float:
+    def y_star(self) -> float:
+        """Relocation's typical density, as a multiple of the mean density at any date."""
         if self.given_y_star is not None:
-            return self.given_y_star / self._last_mean
+            return self.given_y_star
         first = self.periods[0]
         return typical_density(first.start, self.space.areas[first.units])
 

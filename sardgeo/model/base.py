@@ -160,7 +160,8 @@ class Model:
         params
             The coefficients, named like the `params` of a fit by that `method`. Those that you
             leave out are zero. Fixed effects are fitted to the growth that is left over.
-            Relocation also takes `y_star`, the typical density at this model's last date.
+            Relocation also takes `y_star`, the typical density y* as a multiple of the map's mean
+            density (total over land area). By default it is that of this model's first date.
         h_a, h_r, h_m
             The bandwidths, in km.
         method
@@ -210,11 +211,10 @@ def _with_y_star(data: Observations, given: object) -> Observations:
     y_star = positive_number(Y_STAR, given)
     if abs(y_star / data.y_star - 1) > _SAME_Y_STAR:
         warn(
-            f"{Y_STAR} = {y_star:.4g} per km² is taken as the typical density at this model's last "
-            f"date, where its own data give {data.y_star:.4g}. If it belongs to another date, "
-            "multiply it by the growth of the total since then, or leave it out."
+            f"{Y_STAR} = {y_star:.4g} puts the typical density at that multiple of the map's mean "
+            f"density, where this model's data give {data.y_star:.4g}. Leave it out to use theirs."
         )
-    return replace(data, given_y_star=y_star)
+    return data if y_star == data.y_star else replace(data, given_y_star=y_star)
 
 
 def workspace_of(model: object, caller: str) -> Workspace:

@@ -76,9 +76,10 @@ class SARD(Model):
 
         c = γ_S s + γ_A ln(K_A ∗ y) + γ_R ln(K_R ∗ y) + γ_D ln y + γ_C ln(1 + y / y*)
 
-    The last term is crowding, where y* is the density at which the typical person lives. If moves
-    reach anywhere, a place grows at the rate φ + (x − x̄)·β + c̄ − c. Here x holds the covariates,
-    and a bar marks a mean that is weighted by the quantity.
+    The last term is crowding, where y* is the density at which the typical person lives. It stays
+    a fixed multiple of the map's mean density, and the parameter `y_star` is that multiple. If
+    moves reach anywhere, a place grows at the rate φ + (x − x̄)·β + c̄ − c. Here x holds the
+    covariates, and a bar marks a mean that is weighted by the quantity.
 
     References
     ----------

@@ -65,7 +65,11 @@ class SARDResults(ForecastingResults):
 
     @property
     def structural(self) -> pd.Series:
-        """The equation's own parameters. A regression's are corrected for compounding."""
+        """The equation's own parameters. A regression's are corrected for compounding.
+
+        Relocation's `y_star` is the typical density y* as a multiple of the map's mean density
+        (total over land area), so it has no unit and holds at every date.
+        """
         return self._record.structural
 
     @property

@@ -48,7 +48,8 @@ def simulate_grid(
     params
         The parameters, named like a fit's `structural`. Those that you leave out are zero.
         `alpha` may be a number, an array like `start`, or a function of time that returns either.
-        `y_star` is relocation's typical density at time 0, and by default that of `start`.
+        `y_star` is relocation's typical density y* as a multiple of the mean density over land, and
+        by default it is that of `start`.
     times
         The times at which to report the densities, counted from the start.
     cell_size, h_a, h_r

@@ -60,7 +60,11 @@ def _growth_rate(setup: GridSetup) -> Callable[[Field], Field]:
     def mean(field: Field, density: Field) -> float:
         return float(np.vdot(field, density) / density.sum())
 
-    typical_share = (setup.parameters.y_star or np.exp(mean(log(first), first))) / first.sum()
+    # y* over the sum of the cells. The sea has no part in the mean density.
+    if (y_star := setup.parameters.y_star) is None:
+        typical_share = np.exp(mean(log(first), first)) / first.sum()
+    else:
+        typical_share = y_star / setup.land.sum()
 
     def rate(y: Field) -> Field:
         cost = setup.relief + values["gamma_D"] * log(y)

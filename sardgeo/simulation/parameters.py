@@ -38,7 +38,7 @@ class Parameters:
     bandwidths: Bandwidths
     """Of the forces that act."""
     y_star: float | None = None
-    """Relocation's typical density at time 0. None stands for that of the start itself."""
+    """Relocation's y*, as a multiple of the mean density. None stands for the start's own."""
 
     @property
     def phi(self) -> float:

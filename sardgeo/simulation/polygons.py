@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import Run
 from sardgeo.core.equation.forces import ALPHA, TREND, Y_STAR, Setting, forces_of
-from sardgeo.core.equation.relocation import mean_density, typical_density
+from sardgeo.core.equation.relocation import typical_density
 from sardgeo.data.equations import build_equation
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.simulation.parameters import Parameters, check_parameters, covariates_of
@@ -57,8 +57,8 @@ def simulate(
         are zero. A `beta[column]` makes that column a covariate. `alpha` may be a number, a
         column's name, a Series on the index of `gdf`, or a function of time that returns one of
         those. A fit's fixed effects are not among them: `fit.simulate` runs those too.
-        `y_star` is relocation's typical density at time 0, per km², and by default that of `start`.
-        A fit's is that of its last date, so drop it to start from another.
+        `y_star` is relocation's typical density y* as a multiple of the map's mean density (total
+        over land area), and by default it is that of `start`.
     times
         The times at which to report the densities, in years from the start.
     h_a, h_r
@@ -196,9 +196,7 @@ def set_up(
     if not checked.relocates:
         every |= {ALPHA: params.get(ALPHA, 0.0), TREND: params.get(TREND, 0.0)}
     elif first.any():
-        mean = mean_density(first, space.areas)
-        typical = checked.y_star / mean if checked.y_star else typical_density(first, space.areas)
-        every[Y_STAR] = checked.y_star or typical * mean
+        every[Y_STAR] = typical = checked.y_star or typical_density(first, space.areas)
     else:
         raise SardError(f"Column {start!r} is zero everywhere, so there is nothing to move.")
     weights = first * space.areas if first.any() else space.areas

@@ -9,7 +9,6 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.core.equation.forces import Y_STAR, Setting, build_terms
-from sardgeo.core.equation.relocation import mean_density
 from sardgeo.core.equation.table import FORCES
 from sardgeo.errors import SardError, name_units, suggest, warn
 from sardgeo.simulation.parameters import under_own_names
@@ -131,21 +130,18 @@ def read_changes(assignments: Mapping[str, str], baseline: Conditions) -> Change
 def changed(baseline: Conditions, changes: Changes) -> Conditions:
     """On the same units, each of which keeps its value where there is no new one.
 
-    The covariates are still measured from the baseline's means, and y* is still the baseline's
-    multiple of the mean density.
+    The covariates are still measured from the baseline's means.
     """
     if all(each is None for each in vars(changes).values()):
         raise SardError(
             "A scenario must change something. Give params, topography, covariates or start_factor."
         )
-    params, typical = _params(baseline, changes.params), baseline.setting.typical
-    if params.get(Y_STAR) != baseline.params.get(Y_STAR):
-        typical = params[Y_STAR] / mean_density(baseline.start, baseline.units.areas)
+    params = _params(baseline, changes.params)
     setting = replace(
         baseline.setting,
         heights=_heights(baseline, changes.topography),
         covariates=_covariates(baseline, changes.covariates),
-        typical=typical,
+        typical=params.get(Y_STAR, baseline.setting.typical),
     )
     other = replace(baseline, setting=setting, params=params, start=_start(baseline, changes))
     _warn_beyond_the_data(baseline, other)

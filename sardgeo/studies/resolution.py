@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.coefficients import of_covariate
-from sardgeo.core.equation.forces import FORCES
+from sardgeo.core.equation.forces import FORCES, Y_STAR
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError, collect_warnings, warn
@@ -119,6 +119,9 @@ def _simulated(
     heights = {k: surface(v, signed=True) for k, v in data.heights.items()}
     covariates = {k: surface(v, signed=True) for k, v in data.covariates.items()}
     params, fields = truth.to_dict(), dict(covariates)
+    if data.given_y_star is not None:
+        # Otherwise the grid and the second fit each work it out from their start, as the fit did.
+        params[Y_STAR] = data.given_y_star
     if group_rates is not None:
         # To the grid they are one more covariate, under a name that no column of the model has.
         name = f"{list(covariates)} groups"
@@ -149,5 +152,4 @@ def _simulated(
         heights={k: means(v) for k, v in heights.items()},
         covariates={k: means(v) for k, v in covariates.items()},
         notes=(),
-        given_y_star=None,
     )

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import geopandas as gpd
@@ -9,6 +10,7 @@ from click.testing import CliRunner
 
 from sardgeo import SARD, load_example, load_study, simulate
 from sardgeo.cli import main
+from sardgeo.outputs.report.tables import numeral
 from sardgeo.outputs.variables import describe
 
 SAMPLE = str(Path(__file__).parents[2] / "sample_shapefiles" / "municipalities.shp")
@@ -124,24 +126,32 @@ def run_on(folder, out, words):
 
 
 @pytest.mark.slow
-def test_a_runs_y_star_is_used_at_its_own_date_alone(relocated, tmp_path):
+def test_a_runs_y_star_holds_at_every_date(relocated, tmp_path):
     folder, fit = relocated
     table = pyogrio.read_dataframe(folder / "study" / "results.gpkg", layer="structural")
     assert table.set_index("parameter")["estimate"]["y_star"] == fit.structural["y_star"]
-    assert "Typical density, y*" in (folder / "study" / "report.html").read_text(encoding="utf-8")
     units, notes = run_on(folder, tmp_path / "last", "--start pop_2020 --times 20")
     np.testing.assert_allclose(units["y_20"], fit.simulate(20)[20], rtol=1e-10)
     units, more = run_on(folder, tmp_path / "first", "--start pop_2000 --times 20")
     growth = np.log(units["y_20"] / units["y_0"]) / 20
     np.testing.assert_allclose(growth, fit.to_frame()["g_fit"], atol=1e-12)
     assert "y_star" not in notes + more
-    _, notes = run_on(folder, tmp_path / "between", "--start pop_2010 --times 20")
-    assert "is that of 'pop_2020'" in notes
+
+
+@pytest.mark.slow
+def test_the_report_gives_y_star_as_a_multiple_and_the_density_it_comes_to(relocated):
+    folder, fit = relocated
+    report, frame = (folder / "study" / "report.html").read_text(encoding="utf-8"), fit.to_frame()
+    assert "y*, as a multiple of the mean density" in report
+    first = np.exp(np.average(np.log(frame["y_start"]), weights=frame["pop_2000"]))
+    (printed,) = re.findall(r"y\* comes to ([\d,.]+) per km²", report)
+    last = first * frame["pop_2020"].sum() / frame["pop_2000"].sum()
+    assert printed == numeral(last)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "changes", ["pop_2020=boom january_c=warmer y_star=50", "start_factor=1.2 gamma_C=3"]
+    "changes", ["pop_2020=boom january_c=warmer y_star=0.5", "start_factor=1.2 gamma_C=3"]
 )
 def test_both_commands_read_and_judge_a_what_if_alike(relocated, tmp_path, changes):
     folder, words = relocated[0], " ".join(f"--what-if {each}" for each in changes.split())

@@ -139,8 +139,6 @@ def test_an_emptied_start_gives_numbers_or_a_clear_error(towns, method, conventi
             frame = on_earth(towns).assign(b=towns["b"] * factor)
             params = fit.structural.copy()
             params["gamma_D"] = params["gamma_D"] if relocates else max(params["gamma_D"], 0)
-            if relocates:
-                params["y_star"] *= frame["b"].sum() / towns["b"].sum()
             expected = sg.simulate(frame, start="b", params=params, **run)[5]
             np.testing.assert_allclose(found["y_scenario"], expected, rtol=2e-6)
 

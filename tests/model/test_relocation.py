@@ -88,9 +88,10 @@ def test_the_fitted_total_is_the_observed_one_and_amounts_add_up(moved):
     assert (moved["a"] * np.exp(5 * units["g_fit"])).sum() == pytest.approx(
         moved["b"].sum(), rel=1e-12
     )
-    params = fit.structural.drop("y_star")  # That is the last date's.
-    without = grown(moved, params=params.drop("gamma_C"))
-    assert units["change_C"].to_numpy() == pytest.approx(grown(moved, params=params) - without)
+    without = grown(moved, params=fit.structural.drop("gamma_C"))
+    assert units["change_C"].to_numpy() == pytest.approx(
+        grown(moved, params=fit.structural) - without
+    )
     assert sides["change_C"].to_numpy() == pytest.approx(
         units["change_C"].groupby(moved["side"]).sum()
     )

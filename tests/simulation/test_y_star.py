@@ -1,4 +1,4 @@
-"""A relocation fit's `structural` holds all that a run from its last date needs."""
+"""A relocation fit's `structural` holds all that a run from any date needs."""
 
 import numpy as np
 import pandas as pd
@@ -32,9 +32,9 @@ def fit(model):
     return model.fit("relocation", h_m=30, **H)
 
 
-def test_it_is_the_typical_density_of_the_first_date_grown_with_the_total(frame, fit):
+def test_it_is_the_typical_density_of_the_first_date_over_the_mean(frame, fit):
     first = np.exp(np.average(np.log(frame["a"] / frame["km2"]), weights=frame["a"]))
-    assert fit.structural["y_star"] == pytest.approx(first * frame["c"].sum() / frame["a"].sum())
+    assert fit.structural["y_star"] == pytest.approx(first * frame["km2"].sum() / frame["a"].sum())
     assert fit.structural_bse["y_star"] == 0
     assert "y_star" not in fit.params
 
@@ -42,7 +42,7 @@ def test_it_is_the_typical_density_of_the_first_date_grown_with_the_total(frame,
 @pytest.mark.parametrize("h_m", [30, np.inf])
 @pytest.mark.parametrize("gap", [None, "a", "c"])
 @pytest.mark.parametrize("dates", ["ac", "abc"])
-def test_structural_runs_on_as_the_fit_does(frame, dates, gap, h_m):
+def test_structural_runs_from_either_end_as_the_fit_does(frame, dates, gap, h_m):
     frame = frame.copy()
     if gap is not None:
         frame.loc[frame["a"].idxmax(), gap] = np.nan
@@ -56,8 +56,14 @@ def test_structural_runs_on_as_the_fit_does(frame, dates, gap, h_m):
     run = {"start": "c", "times": [3, 20], "h_m": h_m, **COLUMNS, **H}
     expected = fit.simulate([3, 20])
     np.testing.assert_allclose(sg.simulate(frame, params=fit.structural, **run), expected, 1e-10)
-    without = sg.simulate(frame, params=fit.structural.drop("y_star"), **run)
-    assert (without / expected - 1).abs().max(axis=None) > 0.005
+    rates = {name: value for name, value in fit.structural.items() if name != "y_star"}
+    assert (sg.simulate(frame, params=rates, **run) / expected - 1).abs().max(axis=None) > 0.005
+    run["start"] = "a"
+    np.testing.assert_allclose(
+        sg.simulate(frame, params=fit.structural, **run),
+        sg.simulate(frame, params=rates, **run),
+        rtol=1e-12,
+    )
 
 
 def test_crowding_sets_in_at_y_star_on_polygons_and_on_the_grid(frame):
@@ -65,14 +71,16 @@ def test_crowding_sets_in_at_y_star_on_polygons_and_on_the_grid(frame):
     run = {"params": {"gamma_C": 0.1, "y_star": 3.0}, "times": [1e-3], "h_m": np.inf}
     start, cells = frame["a"] / frame["km2"], np.random.default_rng(0).lognormal(0, 1, (8, 8))
     ends = sg.simulate(frame, start="a", values="total", **run)[1e-3]
-    (on_grid,) = sg.simulate_grid(cells, cell_size=2, **run)
-    for before, after, mass in ((start, ends, frame["a"]), (cells, on_grid, cells)):
-        cost = 0.1 * np.log1p(before / 3)
+    land = np.tri(8, dtype=bool)
+    (on_grid,) = sg.simulate_grid(cells, cell_size=2, mask=land, **run)
+    for before, after, areas in ((start, ends, frame["km2"]), (cells[land], on_grid[land], 4)):
+        mass = before * areas
+        cost = 0.1 * np.log1p(before / (3 * mass.sum() / (mass / before).sum()))
         expected = np.average(cost, weights=mass) - cost
         np.testing.assert_allclose(np.log(after / before) / 1e-3, expected, atol=1e-4)
 
 
-def test_evaluate_and_scenario_take_it_at_the_last_date(frame, model, fit):
+def test_evaluate_and_scenario_take_it(frame, model, fit):
     with collect_warnings(silent=True) as notes:
         same = model.evaluate(fit.structural, h_m=30, **H)
     assert not [note for note in notes if "y_star" in note]
@@ -81,11 +89,21 @@ def test_evaluate_and_scenario_take_it_at_the_last_date(frame, model, fit):
 
     params = pd.Series(fit.structural.to_dict() | {"y_star": fit.structural["y_star"] / 3})
     expected = sg.simulate(frame, start="c", params=params, times=10, h_m=30, **COLUMNS, **H)[10]
-    with pytest.warns(sg.SardWarning, match="at this model's last date"):
+    with pytest.warns(sg.SardWarning, match="multiple of the map's mean density"):
         other = model.evaluate(params, h_m=30, **H)
     pd.testing.assert_series_equal(other.structural, params, check_names=False)
     np.testing.assert_allclose(other.simulate(10)[10], expected, rtol=1e-10)
     np.testing.assert_allclose(fit.scenario(10, params=params)["y_scenario"], expected, rtol=1e-6)
+
+
+def test_check_resolution_runs_a_given_y_star_on_the_land_alone(frame):
+    """The units leave half of the grid as sea. A y* that counted it would bias γ_C by far more."""
+    x, y = frame.centroid.x, frame.centroid.y
+    coast = frame[x - x.mean() > y - y.mean()]
+    model = model_of(coast, end="c", tau=12, topography=None, forces="C")
+    with pytest.warns(sg.SardWarning, match="y_star"):
+        given = model.evaluate({"gamma_C": 0.02, "y_star": 10}, h_m=np.inf)
+    assert abs(sg.check_resolution(given)["relative_bias"]["gamma_C"]) < 0.1
 
 
 @pytest.mark.parametrize(

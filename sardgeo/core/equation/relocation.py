@@ -26,13 +26,13 @@ _LARGEST_LOG_CHANGE = 200.0
 
 
 def mean_density(density: Floats, areas: Floats) -> float:
-    return float(density @ areas / areas.sum())
+    return float((density * areas).sum() / areas.sum())
 
 
 def typical_density(density: Floats, areas: Floats) -> float:
     """That at which the typical person or euro lives, as a multiple of the mean density."""
     mass = density * areas
-    logs = np.log(np.where(density > 0, density, 1) / (mass.sum() / areas.sum()))
+    logs = np.log(np.where(density > 0, density, 1) / mean_density(density, areas))
     return float(np.exp(mass @ logs / mass.sum()))
 
 

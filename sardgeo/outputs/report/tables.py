@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.forces import TREND, Y_STAR
+from sardgeo.core.equation.relocation import mean_density
 from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
@@ -143,14 +144,17 @@ def _parameters(contents: Contents) -> Iterator[Table]:
 
 def _structural(fit: SardRecord, unit: str | None) -> Table:
     titles = {term.name: f"Rate of {term.title}" for term in fit.equation_as_fitted.terms}
-    titles |= {TREND: "Rate of the trend", Y_STAR: "Typical density, y*"}
+    titles |= {TREND: "Rate of the trend", Y_STAR: "y*, as a multiple of the mean density"}
     if fit.spec.form.relocates:
-        density = f"{unit} per km²" if unit else "the input's units per km²"
+        data, last = fit.data, fit.data.periods[-1]
+        density = data.y_star * mean_density(last.end, data.space.areas[last.units])
         caption = (
             "These are all that a run from the last date needs"
-            f"{'' if fit.data.groups is None else ', apart from the group effects'}. The typical "
-            f"density is in {density}, at that date. It is worked out from the data and not "
-            "estimated, and it grows with the total."
+            f"{'' if data.groups is None else ', apart from the group effects'}. The typical "
+            "density y* is given as a multiple of the map's mean density, which is the total over "
+            "the land area. The multiple is worked out from the data and not estimated, and it "
+            f"holds at every date. At the last date y* comes to {numeral(density)} "
+            f"{f'{unit} ' if unit else ''}per km²."
         )
     else:
         caption = (
