@@ -1,213 +1,210 @@
-"""Forecast dates that the fit never saw. Nothing here is random.
+"""The blend's scores on dates that the fit never saw, and its weights tuned without each country.
 
-Usage: python -m benchmarks.forecast [relocation] [italy] [france]
+Usage: python -m benchmarks.forecast
 
-`relocation` scores that method on the ten real cases and on further ones, and tunes its weights
-again without each country. `italy` and `france` score the other methods and the benchmarks.
+Every forecast is held to the true later total. The main cases are fitted with the default search,
+whose results are kept in benchmarks/bandwidths.json, and the further ones at fixed bandwidths.
+Only the sampled futures are random, and they are seeded.
 """
 
+import json
 import sys
 import warnings
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
 import sardgeo as sg
-from benchmarks.real_data import (
-    BANDWIDTHS,
-    TEN_CASES,
-    Case,
-    fixed_bandwidths,
-    france,
-    italy,
-    units_of,
-)
-from sardgeo.forecasting.forecasters.blend import Weights, lasting_years
-from sardgeo.forecasting.forecasters.rules import DEMOGRAPHERS, UNIFORM
-from sardgeo.forecasting.trends import Trends, trends_of
+from benchmarks import forecast_cases as cases
+from benchmarks.real_data import TEN_CASES, Case, fixed_bandwidths
+from sardgeo.forecasting.features import lasting_years
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.forecasters.rules import DEMOGRAPHERS, RULES
+from sardgeo.forecasting.learning import default_weights
+from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.settings import BEFORE_SETTINGS_WERE_STORED, CURRENT, Weights
+from sardgeo.forecasting.totals import Totals
+from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
-from sardgeo.studies.backtest.scores import SIZE_COLUMNS
-from sardgeo.studies.backtest.trust import track_record
+from sardgeo.studies.backtest.scores import SIZE_CLASSES, Matching, score
 
-REGIONS = {"italy": "province", "france": "department", "us": "state"}
-# The tuning minimises the mean error plus so much of the share misplaced, each over CSP's.
+SEARCHES = Path(__file__).with_name("bandwidths.json")
+MAIN = {"Yearly": cases.YEARLY, "Two dates": TEN_CASES, "Censuses": cases.CENSUSES}
+FURTHER = {
+    "Further yearly": cases.FURTHER_YEARLY,
+    "Further two dates": cases.FURTHER_TWO_DATES,
+    "Further censuses": cases.FURTHER_CENSUSES,
+}
+# The tuning minimises the mean error plus so much of the share misplaced, each over 0.1.0's.
 MISPLACED_WEIGHT = 0.3
+DRAWS = 400
 
 
-@dataclass(frozen=True)
-class FurtherCase(Case):
-    """Of any quantity, on a whole country or on the region that has this rank by its units."""
-
-    quantity: str = "pop"
-    region: int | None = None
-
-    def __str__(self):
-        return f"{super().__str__()} {self.quantity}" + " (a region)" * (self.region is not None)
-
-    @property
-    def columns(self):
-        return [f"{self.quantity}_{year}" for year in self.dates]
-
-    @property
-    def units(self):
-        frame = super().units
-        if self.region is None:
-            return frame
-        names = units_of(self.country)["region"].value_counts().index
-        return frame[frame["region"] == names[self.region]]
-
-
-US_DECADES = [(1970, 1978, 1988), (1978, 1988, 1998), (1988, 1998, 2008), (1998, 2008, 2018)]
-FRENCH_REGIONS = {
-    1: (2006, 2011, 2021), 2: (1921, 1931, 1936), 4: (1975, 1982, 1990), 5: (1990, 2006, 2021),
-    7: (1962, 1975, 1990), 8: (1999, 2011, 2021), 9: (1982, 1999, 2011), 11: (1891, 1901, 1911),
-}  # fmt: skip
-ITALIAN_DATES = [(2008, 2011, 2014), (2011, 2015, 2019), (2008, 2016, 2020)]
-FURTHER_CASES = [
-    *(FurtherCase("us", dates, "inc") for dates in [*US_DECADES, (1978, 1998, 2018)]),
-    *(FurtherCase("us", dates) for dates in US_DECADES[1:3]),
-    *(FurtherCase("italy", dates, "inc") for dates in ITALIAN_DATES),
-    *(FurtherCase("italy", (2008, 2014, 2019), "inc", rank) for rank in (0, 3, 6)),
-    *(FurtherCase("france", dates, "pop", rank) for rank, dates in FRENCH_REGIONS.items()),
-]
-
-
-def case_scores(case, fit):
-    """With the shipped defaults and the true total. Errors are over those of constant shares."""
-    years, later, by = case.dates[2] - case.dates[1], case.columns[2], REGIONS[case.country]
-    table = track_record({"fit": fit}, {years: later}).table
-    ours, rules = table[table["local_growth"]].iloc[0], table.set_index("model")
-    row = {"ratio": ours["ratio"], **rules["ratio"][list(DEMOGRAPHERS[1:])]}
-    row["misplaced"] = ours["misplaced"] / rules["misplaced"]["CSP"]
-    row["CSP-MEX misplaced"] = rules["misplaced"]["CSP-MEX"] / rules["misplaced"]["CSP"]
-    row |= ours[["coverage", *SIZE_COLUMNS]].to_dict()
-    truth = case.units.iloc[record_of(fit).data.rows].groupby(by)[later].sum()
-    sums = fit.forecast_regions(years, by, local_growth=True, level=0.9, total=truth.sum())
-    row["regions' coverage"] = truth.between(sums["total_lower"], sums["total_upper"]).mean()
-    assert np.isclose(sums["total_forecast"].sum(), truth.sum(), rtol=1e-12)
-    seen = np.quantile(record_of(fit).data.observed_growth, [0.001, 0.999])
-    growth = fit.forecast(50, local_growth=True)["g_forecast"].iloc[record_of(fit).data.rows]
-    row["beyond at 50"] = (~growth.between(*seen)).sum()
-    return row
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
-    """What a fit's forecast needs, to be scored with other weights."""
-
     case: Case
-    trends: Trends
-    last: np.ndarray
-    truth: np.ndarray
+    fit: SardRecord
+    importance: float = 1.0
 
     @classmethod
-    def of(cls, case, fit):
-        record = record_of(fit)
-        levels = case.units[case.columns[1:]].to_numpy(float)[record.data.rows]
-        return cls(case, trends_of(record), *levels.T)
+    def fixed(cls, case, importance=1.0, **options):
+        model = case.model(**options)
+        reaches = {} if options.get("forces") == "" else fixed_bandwidths(model)
+        return cls(case, record_of(model.fit("relocation", **reaches)), importance)
 
-    def ratios(self, weights):
-        """Of the mean error and of the share misplaced."""
-        years = lasting_years(self.case.dates[2] - self.case.dates[1])
-        blend = self.last * np.exp(years * weights.parts(self.trends).sum(axis=1))
-        return self._errors(blend) / self._errors(self.last)
+    @classmethod
+    def searched(cls, case, importance=1.0):
+        known = json.loads(SEARCHES.read_text()) if SEARCHES.exists() else {}
+        fit = record_of(case.model().fit("relocation", **known.get(str(case), {})))
+        SEARCHES.write_text(json.dumps(known | {str(case): dict(fit.spec.bandwidths)}))
+        return cls(case, fit, importance)
 
-    def _errors(self, guess):
-        misses = np.abs(guess * (self.truth.sum() / guess.sum()) - self.truth)
-        return np.array([np.mean(misses / self.truth), misses.sum()])
+    @cached_property
+    def truth(self):
+        return self.case.units[self.case.columns[-1]].to_numpy(float)[self.fit.data.rows]
+
+    def blend(self, settings=CURRENT):
+        return forecaster_of(self.fit.changed(forecast_settings=settings.stored()), True)
+
+    def score(self, forecaster):
+        density = self.truth / self.fit.data.space.areas
+        return score(forecaster, self.case.years, density, Matching())
+
+    @cached_property
+    def earlier(self):
+        """The scores of release 0.1.0's settings."""
+        return self.score(self.blend(BEFORE_SETTINGS_WERE_STORED))
+
+    @cached_property
+    def parts(self):
+        parts = np.hstack([each.parts for each in self.blend().lessons.trends])
+        return parts * lasting_years(self.case.years, CURRENT.half_life)
+
+    def loss(self, weights):
+        """With its gradient, before the panel learns anything."""
+        guess = self.blend().start * np.exp(self.parts @ weights)
+        guess *= self.truth.sum() / guess.sum()
+        errors = guess / self.truth - 1
+        counts = 100 / len(errors) / self.earlier["mape"]
+        counts += 100 * MISPLACED_WEIGHT * self.truth / self.truth.sum() / self.earlier["misplaced"]
+        sizes = np.sqrt(errors**2 + 1e-6)
+        pull = counts * errors / sizes * (errors + 1)
+        return np.r_[counts @ sizes, (pull - pull.sum() * guess / guess.sum()) @ self.parts]
 
 
 def tuned(samples):
-    def loss(logs):
-        ratios = [each.ratios(Weights(*np.exp(logs))) for each in samples]
-        return np.mean(ratios, axis=0) @ [1, MISPLACED_WEIGHT]
+    """The settings with the best weights. Those that are shipped as zero stay so."""
+    free = default_weights(CURRENT) != 0
 
-    start = np.log(astuple(Weights(0.5, 0.5, 0.5, 0.5, 3.0)))
-    return Weights(*np.exp(minimize(loss, start, options={"eps": 1e-4, "gtol": 3e-4}).x))
+    def whole(values):
+        weights = np.zeros(len(free))
+        weights[free] = values
+        return weights
+
+    def loss(values):
+        losses = [each.loss(whole(values)) for each in samples]
+        mean = np.average(losses, axis=0, weights=[each.importance for each in samples])
+        return mean[0] + 1e-4 * values @ values, mean[1:][free] + 2e-4 * values
+
+    best = whole(minimize(loss, np.zeros(free.sum()), jac=True, method="L-BFGS-B").x)
+    pairs = zip(CURRENT.memories, best.reshape(len(CURRENT.memories), -1), strict=True)
+    return replace(CURRENT, memories=tuple(replace(m, weights=Weights(*w)) for m, w in pairs))
 
 
-def fixed_fit(case):
-    model = case.model()
-    return model.fit("relocation", **fixed_bandwidths(model))
+def case_scores(sample):
+    """With the shipped settings. Errors are in per cent, and ratios are to constant shares'."""
+    case, data, blend = sample.case, sample.fit.data, sample.blend()
+    ours, rules = sample.score(blend), {k: sample.score(RULES[k](data)) for k in DEMOGRAPHERS}
+    shares = rules.pop("CSP")
+    row = {"median": ours["median_ape"], "mean": ours["mape"], "0.1.0": sample.earlier["mape"]}
+    row["of 0.1.0"], row["ratio"] = ours["mape"] / row["0.1.0"], ours["mape"] / shares["mape"]
+    row |= {name: rule["mape"] / shares["mape"] for name, rule in rules.items()}
+    row["misplaced"] = ours["misplaced"] / shares["misplaced"]
+    row["CSP-MEX misplaced"] = rules["CSP-MEX"]["misplaced"] / shares["misplaced"]
+    row |= {"coverage": ours["coverage"], "0.1.0's": sample.earlier["coverage"]}
+    row |= {size: ours[f"coverage_{size}"] for size in SIZE_CLASSES}
+    regions = Regions.of(data, cases.REGIONS.get(case.source, "region"))
+    free = blend.after(case.years, errors=True)
+    held = free.held_to(Totals.of(data, sample.truth.sum(), None))
+    if len(regions) > 1:
+        row["regions"] = _share_within(regions.sums(sample.truth), *held.by(regions).interval(0.9))
+    row["total"] = _share_within(sample.truth.sum(), *free.by(Regions.of(data, None)).interval(0.9))
+    seen = np.quantile(data.observed_growth, [0.001, 0.999])
+    growth = np.log(blend.after(50).levels / blend.start) / 50
+    return row | {"beyond at 50": 1 - _share_within(growth, *seen)}
 
 
-def measured(cases, fit_of):
-    """Each case's scores, and its sample."""
-    found = []
-    for case in cases:
-        fit = fit_of(case)
-        found.append((case_scores(case, fit), Sample.of(case, fit)))
-        print(f"{case}: {found[-1][0]['ratio']:.3f}", file=sys.stderr)
+def futures_within(sample):
+    """How many sampled futures lie within the 90% intervals, for units and for regions."""
+    case, data = sample.case, sample.fit.data
+    held = sample.blend().after(case.years, errors=True)
+    held = held.held_to(Totals.of(data, sample.truth.sum(), None))
+    regions = Regions.of(data, cases.REGIONS.get(case.source, "region"))
+    return {
+        f"futures of {name}": _share_within(each.sample(DRAWS, seed=0), *each.interval(0.9))
+        for name, each in (("units", held), ("regions", held.by(regions)))
+    }
+
+
+def _share_within(values, lower, upper):
+    return float(np.mean((lower <= values) & (values <= upper)))
+
+
+def samples_by_group():
+    """A main case counts for most in the tuning, and a single region for least."""
+    found = {}
+    for title, group in (MAIN | FURTHER).items():
+        print(title, file=sys.stderr)
+        found[title] = [
+            Sample.searched(case, 2.5)
+            if title in MAIN
+            else Sample.fixed(case, 1 if case.region is None else 0.5)
+            for case in group
+        ]
     return found
 
 
-def report(title, found, without):
-    """`without` has the weights tuned without each country."""
-    rows = [
-        row | {"country left out": sample.ratios(without[sample.case.country])[0]}
-        for row, sample in found
-    ]
-    table = pd.DataFrame(rows, [str(sample.case) for _, sample in found])
-    table.loc["mean"] = table.mean()
-    print(f"\n{title}", table.round(3).to_string(), sep="\n", flush=True)
-
-
-def relocation():
-    ten, further = measured(TEN_CASES, fixed_fit), measured(FURTHER_CASES, fixed_fit)
-    samples = [sample for _, sample in ten + further]
-    print("Shipped:", Weights(), "\nTuned on all:", np.round(astuple(tuned(samples)), 2))
-    without = {name: tuned([s for s in samples if s.case.country != name]) for name in REGIONS}
-    for name, weights in without.items():
-        print(f"Tuned without {name}:", np.round(astuple(weights), 2))
-    report("Fixed bandwidths", ten, without)
-    report("Further cases", further, without)
-    for title, options in (("No forces", {"forces": "", "topography": None}), ("Searched", {})):
-        found = measured(TEN_CASES, lambda case, o=options: case.model(**o).fit("relocation"))
-        report(title, found, without)
-
-
-CASES = {
-    "italy": (italy, {"end": "inc_2014", "tau": 6}, {5: "inc_2019"}),
-    "france": (france, {"end": "pop_2011", "tau": 5}, {5: "pop_2016", 10: "pop_2021"}),
-}
-
-
-def scores(name, models=None):
-    build, early, later = CASES[name]
-    return sg.backtest(build(**early), later, which=models, **BANDWIDTHS)
-
-
-def without_forces(name, table):
-    """The fitted α and φ with every γ at zero, scored in the same way."""
-    build, early, later = CASES[name]
-    model = build(**early)
-    kept = model.fit("trajectory", **BANDWIDTHS).params[["alpha", "phi"]]
-    plain = model.evaluate(kept, method="trajectory", **BANDWIDTHS)
-    uniform = table[table["model"] == UNIFORM].set_index("years")["mape"]
-    rows = []
-    for years, column in later.items():
-        for local in (False, True):
-            frame = plain.forecast(years, local_growth=local)
-            units = plain.to_frame()
-            frame = frame[(frame[column] > 0) & (units["y_start"] > 0) & (units["y_end"] > 0)]
-            totals = frame["y_forecast"] / units["y_end"] * frame[early["end"]]
-            totals *= frame[column].sum() / totals.sum()
-            mape = 100 * (totals / frame[column] - 1).abs().mean()
-            row = {"years": years, "model": "no forces", "local_growth": local, "mape": mape}
-            rows.append(row | {"ratio": mape / uniform[years]})
-    return pd.DataFrame(rows)
-
-
-def other_methods(name):
-    found = scores(name, None if name == "italy" else ["trajectory"])
-    found = pd.concat([found, without_forces(name, found)])
-    shown = ["years", "model", "local_growth", "variance", "mape", "ratio", "coverage"]
-    print(name, found[shown].round(3).to_string(index=False), sep="\n")
+def main():
+    groups = samples_by_group()
+    samples = [each for group in groups.values() for each in group]
+    without = {
+        country: tuned([each for each in samples if each.case.country != country])
+        for country in sorted({each.case.country for each in samples})
+    }
+    weights = {"shipped": CURRENT, "tuned on all": tuned(samples)} | without
+    print(pd.DataFrame({k: default_weights(v) for k, v in weights.items()}).T.round(2).to_string())
+    tables = {}
+    for title, group in groups.items():
+        rows = []
+        for each in group:
+            row, left_out = case_scores(each), each.score(each.blend(without[each.case.country]))
+            row["left out: median"], row["left out: mean"] = (
+                left_out["median_ape"],
+                left_out["mape"],
+            )
+            row["left out: of 0.1.0"] = left_out["mape"] / row["0.1.0"]
+            row["left out: ratio"] = left_out["mape"] * row["ratio"] / row["mean"]
+            rows.append(row | (futures_within(each) if title in MAIN else {}))
+            if title == "Two dates":
+                plain = Sample.fixed(each.case, forces="", topography=None)
+                rows[-1]["no forces"] = (
+                    plain.score(plain.blend())["mape"] * row["ratio"] / row["mean"]
+                )
+        tables[title] = table = pd.DataFrame(rows, [str(each.case) for each in group])
+        if title == "Censuses":
+            pairs = [str(replace(each.case, dates=each.case.dates[-3:])) for each in group]
+            table["of two dates"] = table["mean"] / tables["Two dates"]["mean"][pairs].to_numpy()
+        shown = pd.concat([table, table.mean().to_frame("mean").T])
+        print(f"\n{title}", shown.round(3).to_string(), sep="\n", flush=True)
+    print(
+        "\nMain cases", pd.concat([tables[k] for k in MAIN]).mean().round(3).to_string(), sep="\n"
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sg.SardWarning)
-    for part in sys.argv[1:] or ["relocation", *CASES]:
-        relocation() if part == "relocation" else other_methods(part)
+    main()

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from sardgeo import __version__
 from sardgeo.cli.streams import tolerate_code_pages
 from sardgeo.errors import SardError, SardWarning
 
@@ -49,6 +50,6 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="sardgeo")
+@click.version_option(__version__)
 def main() -> None:
     """Show why places grow: topography, aggregation, repulsion and diffusion."""

@@ -39,7 +39,10 @@ from sardgeo.cli.source import load_source, source_options
     help="Scale each forecast to the later date's true total.  [default: yes]",
 )
 @click.option(
-    "--out", type=click.Path(path_type=Path), metavar="FILE", help="Save the table as CSV."
+    "--by", metavar="COLUMN", help="Scale each forecast to the true total of each of these regions."
+)
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="FILE", help="Save every score as CSV."
 )
 @click.option("--overwrite", is_flag=True, help="Replace that file.")
 @source_options
@@ -53,12 +56,12 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     from sardgeo.outputs.files.atomic import whole_file
     from sardgeo.outputs.files.claims import claim_file
     from sardgeo.studies.backtest.ranking import backtest
-    from sardgeo.studies.backtest.scores import SIZE_COLUMNS
+    from sardgeo.studies.backtest.summary import backtest_summary
 
     if out:
         claim_file(out, overwrite=overwrite, inputs=input_paths())
     units, _ = load_source(options)
-    chosen = {name: options[name] for name in ("h_a", "h_r", "h_m", "match_total")}
+    chosen = {name: options[name] for name in ("h_a", "h_r", "h_m", "match_total", "by")}
     models = options["models"] or None
     table = backtest(
         build_model(units, options), options["later"] or None, which=models, n_jobs=jobs, **chosen
@@ -66,18 +69,4 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     if out:
         with whole_file(out) as draft:
             table.to_csv(draft, index=False)
-    look: dict[str, Any] = {"index": False, "float_format": "{:.3f}".format, "na_rep": ""}
-    main = table.drop(columns=[*SIZE_COLUMNS, "note"]).assign(note=table["note"])
-    click.echo(main.to_string(**look))
-    click.echo(
-        "\nmape, median_ape: mean and median absolute error, in per cent. ratio: mape over uniform "
-        "growth's.\nmisplaced: the absolute errors in per cent of the total. coverage: how often "
-        "the 90% intervals held.\nwidth: their median width, in per cent of the true value."
-    )
-    if len(with_intervals := table[table["coverage"].notna()]):
-        keys = [name for name in ("origin", "years", "model", "local_growth") if name in table]
-        click.echo(
-            "\nIntervals by fifth of units, from the smallest, and in the largest hundredth:"
-        )
-        look["float_format"] = "{:.2f}".format
-        click.echo(with_intervals[[*keys, *SIZE_COLUMNS]].to_string(**look))
+    click.echo(backtest_summary(table))

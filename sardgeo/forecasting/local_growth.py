@@ -7,17 +7,14 @@ is larger in small units. The first two fade with a half-life; the noise does no
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq, nnls
+from scipy.optimize import brentq
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations
+from sardgeo.forecasting.features import OUTLIER, Variance, local_mean
 from sardgeo.space.base import Space
 
-DEFAULT_HALF_LIFE = 4.0
-_REACH_IN_WIDTHS = 10.0
-_OUTLIER = 3.0
-_SIZE_CLASSES = 10
 _HALF_LIVES = (0.05, 200.0)
 
 
@@ -36,20 +33,26 @@ class LocalGrowth:
     """The unexplained growth in standard deviations, whose tails shape the intervals."""
 
     @classmethod
-    def of(cls, space: Space, unexplained: Floats, totals: Floats, years: float) -> "LocalGrowth":
+    def of(
+        cls,
+        space: Space,
+        km: float,
+        unexplained: Floats,
+        totals: Floats,
+        years: float,
+        rounding: Floats | float = 0.0,
+    ) -> "LocalGrowth":
+        """`km` is the reach of the surroundings, and `rounding` the least noise."""
         known = np.isfinite(unexplained) & (totals > 0)
         sizes = np.where(known, totals, np.median(totals[known]))
         rates = np.where(known, unexplained, np.median(unexplained[known]))
-        kernel = space.kernel(regional_reach(space))
+        kernel = space.kernel(km)
         regional = np.full(len(rates), np.median(rates))
         for _ in range(2):
-            own, noise = variances_by_size((rates - regional)[known], sizes[known], sizes)
-            limit = _OUTLIER * np.sqrt(own + noise)
-            tamed = regional + np.clip(rates - regional, -limit, limit)
-            weights = known / (own + noise) / space.areas
-            sums = kernel @ np.column_stack([weights * tamed, weights])
-            reached = sums[:, 1] > 1e-9 * sums[:, 1].max()
-            regional = np.divide(sums[:, 0], sums[:, 1], out=regional, where=reached)
+            variance = Variance.split(rates - regional, sizes, known, rounding)
+            tamed = regional + variance.tamed(rates - regional)
+            regional = local_mean(kernel, tamed, known / variance.whole / space.areas, regional)
+        own, noise = variance.lasting, variance.noise
         trust = known * own / (own + noise)
         shared = float(np.var(regional))
         return cls(
@@ -78,18 +81,13 @@ class LocalGrowth:
         return np.sqrt([variance - regional, regional])
 
 
-def regional_reach(space: Space) -> float:
-    """In km, of the kernel that finds the part shared with the surroundings."""
-    return min(_REACH_IN_WIDTHS * space.width, space.points.extent / 4)
-
-
 def persistence(past: float, future: float, half_life: float) -> float:
     """The slope of a fading rate's mean over the coming years on its mean over the past ones."""
     decay = np.log(2) / half_life
     return float(exprel(-decay * past) * exprel(-decay * future) / _variance_of_mean(decay * past))
 
 
-def estimate_half_life(data: Observations, unexplained: Floats) -> float:
+def estimate_half_life(data: Observations, km: float, unexplained: Floats) -> float:
     """The one under which a panel's first half best predicts its second. Rates are stacked."""
     wide = np.array(
         [data.widen(*pair) for pair in zip(data.split(unexplained), data.periods, strict=True)]
@@ -98,11 +96,11 @@ def estimate_half_life(data: Observations, unexplained: Floats) -> float:
     taus, middle = np.array([period.tau for period in data.periods]), len(data.periods) // 2
     past, future = taus[:middle].sum(), taus[middle:].sum()
     earlier, later = taus[:middle] @ wide[:middle] / past, taus[middle:] @ wide[middle:] / future
-    found = LocalGrowth.of(data.space, earlier, data.first_and_last[0] * data.space.areas, past)
+    found = LocalGrowth.of(data.space, km, earlier, data.first_and_last[0] * data.space.areas, past)
     known = np.isfinite(later)
     signal = found.signal[known] - found.signal[known].mean()
     variance = (found.lasting_variance + found.noise_variance)[known]
-    limit = _OUTLIER * np.sqrt(variance * max(past / future, 1))
+    limit = OUTLIER * np.sqrt(variance * max(past / future, 1))
     slope = signal / variance @ np.clip(later[known], -limit, limit) / (signal / variance @ signal)
     low, high = (persistence(past, future, each) for each in _HALF_LIVES)
     if not low < slope < high:
@@ -113,15 +111,3 @@ def estimate_half_life(data: Observations, unexplained: Floats) -> float:
 def _variance_of_mean(span: float) -> float:
     """Of a rate with unit variance, over `span` times its decay time."""
     return 1 - span / 3 if span < 1e-4 else float(2 * (1 - exprel(-span)) / span)
-
-
-def variances_by_size(
-    deviations: Floats, sizes: Floats, every_size: Floats
-) -> tuple[float, Floats]:
-    """Fit variance = own + noise / size to classes of size, by medians, which outliers leave be."""
-    classes = np.array_split(np.argsort(sizes), min(_SIZE_CLASSES, max(len(sizes) // 15, 1)))
-    spread = np.array([np.median(deviations[each] ** 2) for each in classes]) / 0.455
-    spread = np.maximum(spread, max(1e-3 * np.mean(deviations**2), 1e-24))
-    inverse = np.array([np.median(sizes) / np.median(sizes[each]) for each in classes])
-    own, noise = nnls(np.column_stack([1 / spread, inverse / spread]), np.ones(len(spread)))[0]
-    return float(own), noise * np.median(sizes) / every_size

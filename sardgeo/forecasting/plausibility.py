@@ -5,18 +5,13 @@ from scipy.stats import median_abs_deviation
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observing import FEWEST_UNITS
 from sardgeo.errors import name_units, warn
+from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.forecasting.outlook import Outlook
 from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.settings import DOUBTS
 from sardgeo.forecasting.totals import Totals
-
-_LARGE_SHARE = 0.01
-_FEWEST_LARGE = 5
-_FEWEST_PEERS = 30
-_FAR_IN_DEVIATIONS = 2.0
-_SMALLEST_GAP = 0.03
-_DOUBTFUL_FACTOR = 3.0
-_DOUBTFUL_RATE = 0.1
 
 
 def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outlook:
@@ -32,8 +27,8 @@ def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outl
 def _warn_of_doubtful_totals(
     data: Observations, start: Floats, years: float, totals: Totals
 ) -> None:
-    last, before, given = data.periods[-1], totals.regions.sums(start), totals.amounts[-1]
-    limit = max(_DOUBTFUL_FACTOR, np.exp(min(_DOUBTFUL_RATE * years, np.log(100))))
+    before, given = totals.regions.sums(start), totals.amounts[-1]
+    limit = max(DOUBTS.total_factor, np.exp(min(DOUBTS.total_rate * years, np.log(100))))
     if (far := (given > limit * before) | (given < before / limit)).any():
         first = int(np.argmax(far))
         warn(
@@ -41,8 +36,7 @@ def _warn_of_doubtful_totals(
             f"and was {before[first]:,.6g} at the last date. Check that `total` is in the "
             "units of your columns, and covers the same places."
         )
-    if len(last.units) < len(data.frame):
-        absent = np.setdiff1d(np.arange(len(data.frame)), data.rows[last.units])
+    if len(absent := LeftOut.of(data).rows):
         warn(
             f"There is no forecast for {name_units(data.ids[absent])}, so all of `total` goes "
             "to the other units. If it counts those too, take their part out of it."
@@ -78,13 +72,15 @@ def _warn_of_doubtful_forecasts(
     own = np.where(density > 0, growth, -np.inf) - imposed[regions.codes]
     gaps = np.maximum(own - np.maximum(history, faded), np.minimum(history, faded) - own)
     order = np.flatnonzero(known)[np.argsort(-amounts[known], kind="stable")]
-    peers = history[order[: max(len(order) // 10, _FEWEST_PEERS)]]
-    limit = _FAR_IN_DEVIATIONS * median_abs_deviation(peers, scale="normal")
+    peers = history[order[: max(len(order) // 10, FEWEST_UNITS)]]
+    limit = DOUBTS.deviations * median_abs_deviation(peers, scale="normal")
     count = max(
-        _LARGE_SHARE * len(order), _FEWEST_LARGE, np.sum(amounts > _LARGE_SHARE * amounts.sum())
+        DOUBTS.large_share * len(order),
+        DOUBTS.fewest_large,
+        np.sum(amounts > DOUBTS.large_share * amounts.sum()),
     )
     large = order[: int(count)]
-    if len(far := large[gaps[large] > max(limit, _SMALLEST_GAP / years)]):
+    if len(far := large[gaps[large] > max(limit, DOUBTS.smallest_gap / years)]):
         described = [
             f"{data.names([last.units[k]])[0]}: {np.expm1(history[k]):+.1%} a year so far and "
             f"{(density[k] / last.end[k]) ** (1 / years) - 1:+.1%} forecast"

@@ -8,8 +8,9 @@ from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations, log_growth
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, warn
 from sardgeo.forecasting.forecasters.base import Forecaster
+from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.forecasting.outlook import Outlook
 from sardgeo.forecasting.plausibility import checked
 from sardgeo.forecasting.regions import Regions
@@ -56,6 +57,9 @@ def region_table(
     outlook = forecast(forecaster, years, level, total, by if is_listed(total) else None)
     columns = total_columns(outlook.by(regions), level)
     columns["g_forecast"] = log_growth(columns["total_end"], columns["total_forecast"], years)
+    if len(left_out := LeftOut.of(forecaster.data)):
+        warn(left_out.in_words(by))
+    columns |= left_out.columns(regions, by)
     table = pd.DataFrame({"units": np.bincount(regions.codes)} | columns, regions.names)
     table.attrs = _attrs(outlook)
     return table

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo import __version__
+from sardgeo.forecasting.settings import settings_of
 from sardgeo.formats import RUN, RUN_VERSION
 from sardgeo.outputs.contents import Contents
 from sardgeo.records.benchmark_record import BenchmarkRecord
@@ -22,7 +23,7 @@ from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
 
 _LIBRARIES = (
-    "sardgeo", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",
+    "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",
     "libpysal", "spreg", "matplotlib",
 )  # fmt: skip
 
@@ -47,7 +48,8 @@ def fingerprints(paths: Iterable[Path]) -> list[dict[str, Any]]:
 
 
 def libraries() -> dict[str, str]:
-    return {name: version(name) for name in _LIBRARIES} | {"Python": platform.python_version()}
+    found = {name: version(name) for name in _LIBRARIES}
+    return {"sardgeo": __version__} | found | {"Python": platform.python_version()}
 
 
 def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
@@ -64,8 +66,9 @@ def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
         "command": origin.command,
         "options": {name: _option(name, value) for name, value in origin.options.items()},
         "model": record_of(contents.main).data.options.arguments(),
+        "forecast_settings": settings_of(first).stored(),
         "inputs": origin.inputs,
-        "versions": libraries() | {"sardgeo": __version__},
+        "versions": libraries(),
         **_estimates(first),
         "models": dict(zip(contents.fits, models, strict=True)),
         "warnings": origin.warnings,

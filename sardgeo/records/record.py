@@ -20,6 +20,7 @@ from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.log_growth import llf_of_uniform_growth
 from sardgeo.data.observations import Observations
+from sardgeo.data.rounding import rounding_variance
 from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError
 
@@ -137,7 +138,7 @@ class Record(ABC):
         else:
             levels = (data.stack("start"), data.stack("end"), data.stack("tau"))
             areas = data.space.areas[data.units] if self.variance == "power" else None
-            null = llf_of_uniform_growth(*levels, areas)
+            null = llf_of_uniform_growth(*levels, areas, rounding_variance(data))
         return float(-np.expm1(-2 * (estimate.llf - null) / estimate.nobs))
 
     @property

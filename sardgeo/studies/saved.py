@@ -15,6 +15,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from sardgeo import formats
 from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.errors import SardError, collect_warnings, suggest, warn
+from sardgeo.forecasting.settings import BEFORE_SETTINGS_WERE_STORED, read_settings
 from sardgeo.model.base import Model
 from sardgeo.model.methods import METHODS
 from sardgeo.model.panel import PanelSARD
@@ -48,6 +49,7 @@ def load_study(folder: str | PathLike[str]) -> Mapping[str, Results[Record]]:
     Only the folder's results.gpkg and run.json are read: no pickle, and none of the original
     inputs. Each fit is worked out again when it is first used, at the bandwidths that were chosen,
     so no search is repeated. A warning says if it does not give the saved coefficients back.
+    Its forecasts keep the settings of the release that wrote it.
 
     Parameters
     ----------
@@ -96,6 +98,9 @@ class SavedStudy(Mapping[str, Results[Record]]):
     ) -> None:
         self._folder, self._run, self._tables = folder, run, tables
         self._fits: dict[str, Results[Record]] = {}
+        stored = run.get("forecast_settings")
+        settings = BEFORE_SETTINGS_WERE_STORED if stored is None else read_settings(stored)
+        self._forecast_settings = settings.stored()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._run["models"])
@@ -143,6 +148,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
                 fit = with_placebo(fit, placebo.set_index("parameter"))
             except SardError:
                 fit = fit.with_notes("The saved placebo is left out, as the fit has changed.")
+        fit = fit.changed(forecast_settings=self._forecast_settings)
         return SARDResults(fit.with_notes(*saved.get("notes", ())))
 
     def _benchmark(self, name: str, saved: Mapping[str, Any]) -> BenchmarkResults:

@@ -8,7 +8,7 @@ from benchmarks import forecast
 from benchmarks.countries import PLANE
 from benchmarks.real_data import TEN_CASES, units_of
 from sardgeo.errors import collect_warnings
-from sardgeo.forecasting.forecasters.blend import lasting_years
+from sardgeo.forecasting.features import lasting_years
 from tests.maps import H, model_of, squares
 
 BEST = {"local_growth": True, "level": 0.9}
@@ -68,7 +68,9 @@ def test_trends_fade_while_the_total_keeps_its_growth_and_intervals_widen():
     spreads = {years: years * each["g_forecast"].std() for years, each in futures.items()}
     times = np.arange(0.005, 50, 0.01)
     assert lasting_years(50, 20) == pytest.approx(0.01 * np.sum(0.5 ** (times / 20)))
-    assert spreads[50] / spreads[10] == pytest.approx(lasting_years(50) / lasting_years(10))
+    assert spreads[50] / spreads[10] == pytest.approx(
+        lasting_years(50, 25) / lasting_years(10, 25), rel=0.05
+    )
     assert futures[10]["total_forecast"].sum() == pytest.approx(
         frame["t1"].sum() ** 2 / frame["t0"].sum()
     )
@@ -150,7 +152,7 @@ def test_manhattans_drain_is_named(data_folder):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [TEN_CASES[0], TEN_CASES[2], TEN_CASES[-1]], ids=str)
 def test_real_forecasts_beat_the_best_blend_of_rules(data_folder, case):
-    found = forecast.case_scores(case, forecast.fixed_fit(case))
+    found = forecast.case_scores(forecast.Sample.fixed(case))
     assert found["ratio"] < found["CSP-MEX"] < 1
     assert 0.8 < found["coverage"] < 0.985
     assert found["beyond at 50"] == 0

@@ -52,7 +52,7 @@ def test_the_command_prints_and_saves_the_ranking(later, tmp_path):
         "--out",
         str(tmp_path / "t.csv"),
     ]
-    assert "uniform growth" in CliRunner().invoke(main, arguments).stdout
+    assert "CSP-MEX" in CliRunner().invoke(main, arguments).stdout
     assert pd.read_csv(tmp_path / "t.csv")["rank"].is_monotonic_increasing
     assert "--overwrite" in CliRunner().invoke(main, arguments).stderr
 
@@ -163,3 +163,34 @@ def test_a_track_record_says_how_far_the_free_total_missed(later):
     assert "and not the total" in found.headline
     assert "own total was 10.0% too high, and with it the mean error was 10%" in found.own_total
     assert "100% of them held" in found.too_wide
+
+
+def test_by_holds_every_forecast_to_the_regions_true_totals(later):
+    later["c"] *= np.where(later["side"] == "east", 1.3, 1)
+    model, sums = model_of(later), later.groupby("side")[["b", "c"]].transform("sum")
+    table = sg.backtest(model, {4: "c"}, which="naive", by="side", **H)
+    future = model.fit("naive", **H).forecast(
+        4, local_growth=True, total=later.groupby("side")["c"].sum(), by="side"
+    )
+    guesses = [later["b"] * sums["c"] / sums["b"], future["total_forecast"]]
+    found = [
+        table[rows]["mape"].item() for rows in (table["model"] == "CSP", table["local_growth"])
+    ]
+    assert found == pytest.approx([100 * (each / later["c"] - 1).abs().mean() for each in guesses])
+    with pytest.raises(sg.SardError, match="Leave one of them out"):
+        sg.backtest(model, {4: "c"}, by="side", match_total=False)
+    with pytest.raises(sg.SardError, match="Did you mean 'side'"):
+        sg.backtest(model, {4: "c"}, by="sides")
+
+
+def test_the_command_sums_up_a_panels_origins(later, tmp_path):
+    later["d"] = later["c"] * np.random.default_rng(0).lognormal(0.03, 0.01, len(later))
+    on_earth(later).to_parquet(tmp_path / "units.parquet")
+    line = "--period 0=a --period 5=b --period 9=c --period 12=d --values total --by side "
+    line += "--h-a 15 --h-r 35 --model naive"
+    words = ["backtest", tmp_path / "units.parquet", *line.split(), "--out", tmp_path / "t.csv"]
+    printed = CliRunner().invoke(main, list(map(str, words))).stdout.splitlines()
+    assert printed[0] == "Means over 3 tests, from 5, 9, and 3 to 7 years ahead"
+    (shares,) = (each.split() for each in printed if each.startswith(("CSP ", "uniform growth ")))
+    rows = pd.read_csv(tmp_path / "t.csv").query("model == 'CSP'")
+    assert (len(rows), float(shares[1])) == (3, pytest.approx(rows["mape"].mean(), abs=5e-4))

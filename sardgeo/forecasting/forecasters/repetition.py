@@ -6,6 +6,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.forecasting.forecasters.base import Forecaster
+from sardgeo.forecasting.groups import Shrinkage
 from sardgeo.forecasting.outlook import Outlook
 from sardgeo.records.benchmark_record import BenchmarkRecord
 
@@ -15,7 +16,8 @@ class Repetition(Forecaster):
     fit: BenchmarkRecord
 
     def outlook(self, years: Floats, *, errors: bool = False) -> Outlook:
-        return Outlook(years, self.start, [self._density(each) for each in years] * self.areas)
+        levels = [self._density(each) for each in years] * self.areas
+        return Outlook(years, self.start, Shrinkage.of(self.fit).applied(self.data, levels, years))
 
     def _density(self, years: float) -> Floats:
         density, tau = self.data.periods[-1].end, self.data.tau

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.estimation.log_growth import continuing_growth
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.outlook import Outlook
@@ -20,11 +21,12 @@ class Rule(Forecaster):
         return Outlook(years, self.start, np.array([self.amounts(each) for each in years]))
 
     def amounts(self, years: float) -> Floats:
-        first, last = self.first, self.start
-        both = (first > 0) & (last > 0)
-        growth = last[both].sum() / first[both].sum() if both.any() else 1.0
+        last = self.start
+        growth = np.nan_to_num(
+            continuing_growth(np.nan_to_num(self.first), last, np.ones(len(last)))
+        )
         pattern = self.pattern(years)
-        return pattern * (last.sum() / pattern.sum() * growth ** (years / self.data.span))
+        return pattern * (last.sum() / pattern.sum() * np.exp(growth * years / self.data.span))
 
     def pattern(self, years: float) -> Floats:
         """The amounts, before they are scaled to the total. Here, constant shares."""

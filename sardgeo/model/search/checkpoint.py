@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sardgeo import __version__
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError
@@ -48,7 +48,7 @@ class Checkpoint:
 
 
 def _fingerprint(data: Observations, spec: Specification) -> str:
-    digest = hashlib.sha256(repr((version("sardgeo"), data.options, spec)).encode())
+    digest = hashlib.sha256(repr((__version__, data.options, spec)).encode())
     space = data.space
     arrays: list[np.ndarray] = [
         space.xy,

@@ -1,12 +1,12 @@
 """A study as one GeoPackage, ready for QGIS."""
 
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sardgeo import __version__
 from sardgeo.errors import SardError
 from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION
 from sardgeo.outputs.contents import Contents
@@ -123,7 +123,7 @@ def save_geopackage(contents: Contents, path: Path) -> None:
     about = {
         "format": GEOPACKAGE,
         "format_version": GEOPACKAGE_VERSION,
-        "sardgeo": version("sardgeo"),
+        "sardgeo": __version__,
     }
     about |= {**contents.main.options, "horizon": contents.horizon, "unit": contents.unit}
     about |= {"local_growth": contents.request.local_growth, "level": contents.request.level}

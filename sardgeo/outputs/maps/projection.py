@@ -1,6 +1,7 @@
 """The history and the forecast of one unit or region, with its band."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations
-from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.errors import SardError, name_units, suggest, warn
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.forecasting.plausibility import checked
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Total, Totals
@@ -149,14 +151,23 @@ def _members(
         if not members.any():
             raise SardError(f"{unit!r} has no forecast: the model's `excluded` says why.")
         return data.names(units[members])[0], members
+    left_out = LeftOut.of(data)
     if region is None:
-        return "The whole map", np.ones(len(units), dtype=bool)
+        return _less("The whole map", left_out), np.ones(len(units), dtype=bool)
     if by is None:
         raise SardError(f"Name the column that holds the region {region!r} with `by`.")
     regions = Regions.of(data, by)
     if (place := regions.places([region])[0]) < 0:
         raise SardError(f"Column {by!r} has no {region!r}. {suggest(region, regions.names)}")
-    return str(regions.names[place]), regions.codes == place
+    left_out = replace(left_out, rows=left_out.rows[left_out.places(regions, by) == place])
+    return _less(str(regions.names[place]), left_out, by), regions.codes == place
+
+
+def _less(title: str, left_out: LeftOut, by: Hashable | None = None) -> str:
+    if not (count := len(left_out)):
+        return title
+    warn(left_out.in_words(by))
+    return f"{title}, less {count:,} unit{'s' * (count > 1)}"
 
 
 def _row(data: Observations, unit: Hashable) -> int:

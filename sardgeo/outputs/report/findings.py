@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.coefficients import Coefficient, Kind
+from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
@@ -128,6 +129,9 @@ def outlook(contents: Contents) -> Iterator[Finding]:
             f"The median place is forecast to grow by {fixed(100 * growth.median(), 2)}% a year, "
             f"and {(growth < 0).sum():,} of {growth.size:,} to shrink. {how}.",
         )
+        if len(left_out := LeftOut.of(contents.data)):
+            detail = left_out.in_words(request.region)
+            yield Finding("That total is not the whole map's.", detail, caution=True)
         if tested is None:
             yield Finding("The forecast has not been tested on later data.", caution=True)
     if tested is not None:

@@ -76,7 +76,11 @@ def _forecasts(contents: Contents) -> Iterator[Table]:
         return
     places = contents.forecasts.of_rows(contents.place_rows)
     sums = whole.set_axis([-1] * len(whole))
-    names = ["The whole map", *contents.names_of(places.index.unique())]
+    is_whole = "units_left_out" not in whole
+    names = [
+        "The whole map" if is_whole else "All places with a forecast",
+        *contents.names_of(places.index.unique()),
+    ]
     listed = [("Places", "Place", names, pd.concat([sums, places]))]
     if (regions := contents.region_forecasts) is not None:
         regions = regions.set_index("region")
@@ -92,6 +96,13 @@ def _forecasts(contents: Contents) -> Iterator[Table]:
                 table["total_end"].groupby(level=0, sort=False).first(), decimals
             )
         }
+        if not is_whole:
+            first = table.groupby(level=0, sort=False).first()
+            counts, amounts = first["units_left_out"], _numbers(first["total_left_out"], decimals)
+            columns["Left out of the sum"] = [
+                f"{amount or 'no figure'} ({count:,.0f} of its places)" if count > 0 else ""
+                for count, amount in zip(counts, amounts, strict=True)
+            ]
         for years, part in table.groupby("years"):
             cells = _numbers(part["total_forecast"], decimals)
             if "total_lower" in part:

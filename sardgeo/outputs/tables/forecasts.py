@@ -9,6 +9,7 @@ import pandas as pd
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, warn
 from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.forecasting.outlook import Outlook
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.tables import forecast, total_columns, unit_columns
@@ -32,6 +33,8 @@ class Forecasts:
                 held.append(forecast(forecaster, years, level, total, request.by))
             except SardError as error:
                 warn(f"The forecast is left out at {years:g} years. {error}")
+        if held and len(left_out := LeftOut.of(fit.data)):
+            warn(left_out.in_words(request.by if request.region is None else request.region))
         return cls(fit.data, level, held)
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -53,7 +56,8 @@ class Forecasts:
         except SardError as error:
             warn(f"The forecast is not summed by region. {error}")
             return None
-        tables = [self._totals(each.by(regions)) for each in self.held]
+        left_out = LeftOut.of(self.data).columns(regions, by)
+        tables = [self._totals(each.by(regions)).assign(**left_out) for each in self.held]
         table = pd.concat(tables).sort_index(kind="stable")
         if by is not None:
             table.insert(0, "region", regions.names[table.index])

@@ -10,6 +10,7 @@ from sardgeo.core.equation.forces import MOVES
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import VARIANCES
 from sardgeo.errors import SardError, collect_warnings, require_choice
+from sardgeo.forecasting.regions import Regions
 from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.methods import METHODS
 from sardgeo.model.panel import PanelSARD
@@ -18,7 +19,14 @@ from sardgeo.model.specifying import given_bandwidths, specify, why_not, with_ba
 from sardgeo.records.record import Record
 from sardgeo.results.base import record_of
 from sardgeo.runtime.parallel import map_tasks
-from sardgeo.studies.backtest.scores import Row, Truths, later_densities, ranked, score_fit
+from sardgeo.studies.backtest.scores import (
+    Matching,
+    Row,
+    Truths,
+    later_densities,
+    ranked,
+    score_fit,
+)
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
 from sardgeo.studies.benchmarks.table import BENCHMARKS, default_benchmarks
 
@@ -34,6 +42,7 @@ def backtest(
     h_m: float | None = None,
     which: Iterable[str] | None = None,
     match_total: bool = True,
+    by: Hashable | None = None,
     n_jobs: int = 1,
 ) -> pd.DataFrame:
     """Rank forecasts of dates that the fits never saw, beside the demographers' rules.
@@ -55,6 +64,9 @@ def backtest(
     match_total
         Whether each forecast is held to the later date's true total, so that only its pattern
         over the map is judged.
+    by
+        A column of regions. Each forecast is then held to every region's true total, as it would
+        be to official ones, so that only the pattern within regions is judged.
     n_jobs
         How many models to fit at once.
 
@@ -79,10 +91,12 @@ def backtest(
     """
     data = workspace_of(model, "backtest").data
     names, given = _names(data, which), {"h_a": h_a, "h_r": h_r, MOVES.name: h_m}
+    matching = Matching(match_total, by)
+    Regions.of(data, by)  # A bad column is refused before any long work.
     if later is not None or not data.is_panel:
-        return _from_one_origin(model, later or {}, names, given, match_total, n_jobs)
+        return _from_one_origin(model, later or {}, names, given, matching, n_jobs)
     tables = {
-        origin: _from_one_origin(early, rest, names, given, match_total, n_jobs)
+        origin: _from_one_origin(early, rest, names, given, matching, n_jobs)
         for origin, early, rest in _origins(model)
     }
     table = pd.concat(tables, names=["origin"]).reset_index("origin").reset_index(drop=True)
@@ -96,7 +110,7 @@ class _Trial:
     truths: Truths
     bandwidths: Mapping[str, Mapping[str, Any]]
     """Of each method."""
-    match_total: bool
+    matching: Matching
 
 
 def _from_one_origin(
@@ -104,7 +118,7 @@ def _from_one_origin(
     later: Mapping[float, Hashable],
     names: list[str],
     given: dict[str, Any],
-    match_total: bool,
+    matching: Matching,
     n_jobs: int,
 ) -> pd.DataFrame:
     data = workspace_of(model, "backtest").data
@@ -127,9 +141,9 @@ def _from_one_origin(
     bandwidths = {name: given if name in relocating else shared for name in methods}
     benchmarks = [name for name in names if name in BENCHMARKS]
     tasks = [*([name] for name in methods), *([benchmarks] if benchmarks else [])]
-    trial = _Trial(model, truths, bandwidths, match_total)
+    trial = _Trial(model, truths, bandwidths, matching)
     done = map_tasks(_rows, tasks, shared=trial, n_jobs=n_jobs, description="Backtest")
-    table = ranked(data, truths, [row for rows in done for row in rows], match_total=match_total)
+    table = ranked(data, truths, [row for rows in done for row in rows], matching)
     table.attrs = shared if methods else {}
     return table
 
@@ -180,7 +194,7 @@ def _rows(trial: _Trial, names: list[str]) -> list[Row]:
     return [
         row
         for name, fit in fits.items()
-        for row in score_fit(name, fit, trial.truths, match_total=trial.match_total)
+        for row in score_fit(name, fit, trial.truths, trial.matching)
     ]
 
 

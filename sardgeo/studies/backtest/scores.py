@@ -1,6 +1,7 @@
 """How far forecasts were from what happened."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,6 +31,30 @@ MAIN_COLUMNS = ["years", "rank", "model", "local_growth", "mape", "ratio", "cove
 MAIN_COLUMNS += ["median_ape", "misplaced", "width", "variance"]
 SIZE_COLUMNS = [f"{measure}_{size}" for measure in ("coverage", "width") for size in SIZE_CLASSES]
 _FURTHEST = 500
+
+
+@dataclass(frozen=True)
+class Matching:
+    """Which true totals a forecast is told, so that only its pattern is judged."""
+
+    total: bool = True
+    by: Hashable | None = None
+
+    def __post_init__(self) -> None:
+        if self.by is not None and not self.total:
+            raise SardError(
+                "`by` names the regions whose true totals each forecast is held to, and "
+                "match_total is off. Leave one of them out."
+            )
+
+    def totals(self, data: Observations, levels: Floats, truth: Floats) -> Totals | None:
+        """The units that cannot be scored stand apart, and keep their forecast."""
+        if not self.total:
+            return None
+        regions, scored = Regions.of(data, self.by), np.isfinite(truth)
+        names = pd.Index([*regions.names, "the rest"], tupleize_cols=False)
+        parts = Regions(np.where(scored, regions.codes, len(regions)), names)
+        return Totals(parts, parts.sums(np.where(scored, truth, levels)))
 
 
 def later_densities(data: Observations, later: Mapping[float, Hashable]) -> dict[float, Floats]:
@@ -62,31 +87,28 @@ def later_densities(data: Observations, later: Mapping[float, Hashable]) -> dict
     return truths
 
 
-def score_fit(name: str, fit: Record, truths: Truths, *, match_total: bool) -> Iterator[Row]:
+def score_fit(name: str, fit: Record, truths: Truths, matching: Matching) -> Iterator[Row]:
     """A row for each horizon; for SARD, one without local growth and one with it."""
     for years, truth in truths.items():
         for local in (False, True) if isinstance(fit, SardRecord) else (False,):
             row = {"years": years, "model": name, "local_growth": local, "variance": fit.variance}
             row["note"] = "" if fit.converged else "The fit did not converge."
             try:
-                row |= score(forecaster_of(fit, local), years, truth, match_total=match_total)
+                row |= score(forecaster_of(fit, local), years, truth, matching)
             except SardError as error:
                 row["note"] = str(error)
             yield row
 
 
 def score(
-    forecaster: Forecaster, years: float, truth: Floats, *, match_total: bool
+    forecaster: Forecaster, years: float, truth: Floats, matching: Matching
 ) -> dict[str, float]:
     """Errors and widths are in per cent. Units are classed by their size at the last date."""
     with collect_warnings(silent=True):
         outlook = forecaster.after(years, errors=forecaster.has_errors)
     truth = truth[forecaster.data.periods[-1].units] * forecaster.areas
     scored = np.isfinite(truth)
-    if match_total:
-        parts = Regions(np.where(scored, 0, 1), pd.Index(["the units scored", "the rest"]))
-        amounts = parts.sums(np.where(scored, truth, outlook.levels))
-        outlook = outlook.held_to(Totals(parts, amounts))
+    outlook = outlook.held_to(matching.totals(forecaster.data, outlook.levels, truth))
     limits = outlook.with_limits(LEVEL if outlook.sources else None)
     levels = {name: values[0, scored] for name, values in limits.items()}
     sizes, truth = outlook.start[scored], truth[scored]
@@ -107,12 +129,12 @@ def score(
 
 
 def ranked(
-    data: Observations, truths: Truths, rows: Iterable[Row], *, match_total: bool
+    data: Observations, truths: Truths, rows: Iterable[Row], matching: Matching
 ) -> pd.DataFrame:
     """Those rows and the rules of thumb, best first at each horizon."""
     rules = [
         {"years": years, "model": name, "local_growth": False, "note": ""}
-        | score(rule(data), years, truth, match_total=match_total)
+        | score(rule(data), years, truth, matching)
         for years, truth in truths.items()
         for name, rule in RULES.items()
     ]

@@ -12,7 +12,14 @@ from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS
 from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
-from sardgeo.studies.backtest.scores import LEVEL, later_densities, ranked, score, score_fit
+from sardgeo.studies.backtest.scores import (
+    LEVEL,
+    Matching,
+    later_densities,
+    ranked,
+    score,
+    score_fit,
+)
 
 # A forecast earns trust if it beats constant shares, is within this factor of the best rule,
 _NEAR_THE_BEST = 1.05
@@ -55,9 +62,9 @@ def track_record(
     rows = [
         row
         for name, fit in records.items()
-        for row in score_fit(name, fit, truths, match_total=match_total)
+        for row in score_fit(name, fit, truths, Matching(match_total))
     ]
-    table = ranked(first.data, truths, rows, match_total=match_total)
+    table = ranked(first.data, truths, rows, Matching(match_total))
     faults: list[str] = []
     sentences, own_totals, coverages = [], [], []
     for years, part in table.groupby("years"):
@@ -96,7 +103,7 @@ def _own_total(fit: Record, row: pd.Series, truth: Floats) -> str:
     return (
         f"After {row['years']:g} years the model's own total was {abs(miss):.1%} too "
         f"{'high' if miss > 0 else 'low'}, and with it the mean error was "
-        f"{score(free, row['years'], truth, match_total=False)['mape']:.3g}%."
+        f"{score(free, row['years'], truth, Matching(total=False))['mape']:.3g}%."
     )
 
 
