@@ -50,17 +50,13 @@ class FittedEquation:
         return np.array([self.slopes[name] for name in self.on(self.data.periods[-1]).names])
 
     def ahead(
-        self,
-        times: Sequence[float] | Floats,
-        *,
-        factors: Floats | float = 1.0,
-        sensitivities: bool = False,
+        self, times: Sequence[float] | Floats, *, sensitivities: bool = False
     ) -> list[Floats]:
-        """The states so many years after the last date, from its densities times `factors`."""
+        """The states so many years after the last date."""
         last = self.data.periods[-1]
         equation = self.on(last, self.future_setting)
         start = last.end if self.future_start is None else self.future_start
-        run = Run(start * factors, times, self.future_addition, sensitivities)
+        run = Run(start, times, self.future_addition, sensitivities)
         return equation.solve(equation.vector(self.values), run)
 
     def well_posed(self) -> "FittedEquation":
