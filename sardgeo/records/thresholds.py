@@ -1,15 +1,16 @@
 """Every threshold of the checks and of the verdict, with its reason.
 
-docs/trust.md states most of them, so change it with them. Which units are outliers at all is a
-matter of the data alone, and is settled in `diagnostics.outliers`.
+docs/trust.md states most of them, so change it with them. Two matters belong to the data alone, and
+are settled in lower layers: which units are outliers at all, in `diagnostics.outliers`, and how
+many ties show that figures are rounded, by `MATERIAL_TIES` in `data.rounding`.
 """
-
-from sardgeo.records.evidence import placebo
 
 # The verdict
 
-LEVEL = placebo.LEVEL
+LEVEL = 0.05
 """Below this p-value a coefficient is a finding. A placebo is judged at the same level."""
+FEWEST_DRAWS = 19
+"""With fewer draws of a placebo, no p-value can reach `LEVEL`."""
 TRIES_OF_A_SEARCH = 3
 """A search for bandwidths is about as good as this many separate tries at a small p-value."""
 CLEARLY_MORE_EXPLAINED = 0.01

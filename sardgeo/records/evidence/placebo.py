@@ -13,12 +13,10 @@ from sardgeo.data.observations import Observations
 from sardgeo.data.rounding import rounded_like, rounding_variance
 from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.records.sard_record import SardRecord
+from sardgeo.records.thresholds import FEWEST_DRAWS, LEVEL
 from sardgeo.runtime.parallel import map_tasks
 from sardgeo.validation import whole_number
 
-LEVEL = 0.05
-FEWEST_DRAWS = 19
-"""With fewer, no p-value can reach the level."""
 DRAWN = "placebo_t"
 """The key, in the table's `attrs`, of each coefficient's t in every draw."""
 _ROUNDS_FOR_ALPHA = 4

@@ -14,7 +14,7 @@ from sardgeo.records import thresholds
 from sardgeo.records.checks import outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
-from sardgeo.records.evidence.placebo import FEWEST_DRAWS, checked
+from sardgeo.records.evidence.placebo import checked
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -158,15 +158,15 @@ def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[An
     if p >= thresholds.LEVEL:
         return NOT_SUPPORTED, f"Chance could give an estimate of this size ({_p(p)})."
     evidence = f"The estimate is beyond chance ({_p(p)})"
-    if placebo is not None and (draws := int(placebo["draws"][name])) >= FEWEST_DRAWS:
+    if placebo is not None and (draws := int(placebo["draws"][name])) >= thresholds.FEWEST_DRAWS:
         rank = f"{_p(placebo['p_value'][name])} among {draws} placebos"
         if not placebo["p_value"][name] <= thresholds.LEVEL:
             return NOT_SUPPORTED, f"Data with no forces give as strong a result ({rank})."
         evidence += f", and beyond what data with no forces give ({rank})"
     elif fit.spec.form.lagged:
         return CANNOT_TELL, (
-            f"This method finds forces even where there are none. Run a placebo of {FEWEST_DRAWS} "
-            f"draws or more, or use {_as_arguments(fit)}."
+            "This method finds forces even where there are none. Run a placebo of "
+            f"{thresholds.FEWEST_DRAWS} draws or more, or use {_as_arguments(fit)}."
         )
     elif (
         fit.errors.cov_type in ("classical", "robust")
@@ -205,7 +205,7 @@ def _doubt(fit: Record) -> str | None:
     if faults := _whole_faults(fit):
         return " and ".join(check.headline[0].lower() + check.headline[1:] for check in faults)
     if isinstance(fit, SardRecord) and _has_lags(fit):
-        if fit.placebo is None or fit.placebo["draws"].max() < FEWEST_DRAWS:
+        if fit.placebo is None or fit.placebo["draws"].max() < thresholds.FEWEST_DRAWS:
             return "it finds forces even where there are none, and no placebo has tested it"
         if not any(each.has_effect for each in force_verdicts(fit)):
             return "none of its forces passes both the placebo and the checks"
