@@ -14,6 +14,7 @@ import sardgeo as sg
 from sardgeo.cli import main
 from tests.release.record import FROZEN, STUDIES
 
+FIRST_RELEASE = FROZEN / "95cedef"
 DATES = "--start pop_2010 --end pop_2020 --tau 10 --values total --id code --name name"
 
 
@@ -85,12 +86,12 @@ def test_edited_units_are_noticed(folder, tmp_path):
         sg.load_study(tmp_path / "study")["relocation"]
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", STUDIES[FIRST_RELEASE.name])
 def test_a_study_of_the_first_release_loads(name):
-    options = json.loads((FROZEN / name / "run.json").read_text(encoding="utf-8"))["options"]
-    stored = pyogrio.read_dataframe(FROZEN / name / "results.gpkg", layer="units")
+    options = json.loads((FIRST_RELEASE / name / "run.json").read_text(encoding="utf-8"))["options"]
+    stored = pyogrio.read_dataframe(FIRST_RELEASE / name / "results.gpkg", layer="units")
     with warnings.catch_warnings(action="error", category=sg.SardWarning):
-        fit, *_ = sg.load_study(FROZEN / name).values()
+        fit, *_ = sg.load_study(FIRST_RELEASE / name).values()
     years = options["horizon"] or options["tau"] or 20
     forecast = fit.forecast(years, local_growth=options["local_growth"], level=options["level"])
     for column in {"y_forecast", "y_lower", "y_upper"} & set(stored):
@@ -101,7 +102,7 @@ def test_a_study_of_the_first_release_loads(name):
 def test_what_is_not_a_study_is_refused(tmp_path):
     with pytest.raises(sg.SardError, match="has no run.json"):
         sg.load_study(tmp_path)
-    shutil.copytree(FROZEN / "panel", study := tmp_path / "study")
+    shutil.copytree(FIRST_RELEASE / "panel", study := tmp_path / "study")
     with pytest.raises(KeyError, match="Did you mean 'trajectory'"):
         sg.load_study(study / "run.json")["trajectoy"]
     with closing(sqlite3.connect(study / "results.gpkg")) as database, database:
