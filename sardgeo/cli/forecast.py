@@ -63,6 +63,7 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     """
     check_totals(options)
 
+    from sardgeo.data.observing import amount
     from sardgeo.outputs.forecast_files import FORECAST_FILES, write_forecast
     from sardgeo.outputs.request import Request
     from sardgeo.outputs.simulation_files import claim_files
@@ -87,14 +88,14 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     }
     write_forecast(fit, forecasts, request, scenario, out, about)
     click.echo(f"The forecast of {fit.label}, summed over all units")
-    click.echo(sums.to_string(index=False, float_format="{:,.7g}".format))
+    click.echo(sums.to_string(index=False, float_format=amount))
     by = request.by if request.region is None else request.region
     # Its warnings were raised when the files were written.
     with collect_warnings(silent=True):
         regions = None if by is None else forecasts.sums(by)
     if regions is not None:
         click.echo(f"\nSummed by {by}")
-        click.echo(regions.to_string(index=False, float_format="{:,.7g}".format))
+        click.echo(regions.to_string(index=False, float_format=amount))
     picture = out / ("forecast.png" if scenario is None else "difference.png")
     click.echo(f"\nOpen {out / 'forecast.gpkg'} in QGIS, or see {picture}.")
 

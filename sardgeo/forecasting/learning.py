@@ -68,7 +68,7 @@ def trials_of(past: History, settings: Settings, learning: Learning) -> Iterator
         parts = np.hstack([each.parts for each in trends]) * lasting_years(
             years, settings.half_life
         )
-        scales = ErrorScales.of(trends, settings.spread).whole * years**settings.spread.widening
+        scales = ErrorScales.of(trends, settings.spread, years).whole
         evidence = step * origin / (origin + learning.periods)
         evidence *= 0.5 ** ((span - dates[end]) / learning.half_life)
         yield Trial(parts[known], change[known], scales[known], evidence)

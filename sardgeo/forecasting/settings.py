@@ -86,6 +86,8 @@ class Spread:
 
     widening: float = 0.8
     """Errors grow with this power of the horizon: one half for noise, one for a wrong trend."""
+    noise_widening: float = 0.5
+    """The same for the noise, up to a horizon as long as the years that it was measured over."""
     freedom: float = 4.0
     """Of Student's t."""
     per_variance: float = 0.6
@@ -171,7 +173,7 @@ BEFORE_SETTINGS_WERE_STORED = Settings(
     small_group=30.0,
     features=Features((2, 10, 30), False, False, 9.0, 1.0, np.inf, 5.0, 10.0, 0.5, 2.0),
     learning=None,
-    spread=Spread(0.7, 4.0, 0.6, 0.12, 0.3, 8.0, 0.3, 60.0),
+    spread=Spread(0.7, 0.7, 4.0, 0.6, 0.12, 0.3, 8.0, 0.3, 60.0),
     total=TotalPath(20.0, 0.0, 20.0, 0.2),
     local=LocalTrend(4.0, 10.0),
 )

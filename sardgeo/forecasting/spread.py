@@ -12,19 +12,21 @@ from sardgeo.forecasting.trends import Trends
 
 @dataclass(frozen=True, eq=False)
 class ErrorScales:
-    """Of the error in a unit's log after one year."""
+    """Of the error in a unit's log at one horizon."""
 
     own: Floats
     near: float
     far: float
 
     @classmethod
-    def of(cls, memories: Sequence[Trends], spread: Spread) -> "ErrorScales":
+    def of(cls, memories: Sequence[Trends], spread: Spread, years: float) -> "ErrorScales":
         """The variances are means over the memories."""
         own, near, far = np.zeros(len(memories[0].miss)), 0.0, 0.0
         for trends in memories:
-            factor = trends.years ** (2 - 2 * spread.widening) / len(memories)
-            lasting, noise = trends.variance.lasting, trends.variance.noise
+            ahead = years / trends.years
+            factor = (trends.years * ahead**spread.widening) ** 2 / len(memories)
+            early = min(ahead, 1) ** (2 * spread.noise_widening - 2 * spread.widening)
+            lasting, noise = trends.variance.lasting, early * trends.variance.noise
             own += factor * spread.per_variance * ((1 - spread.near_share) * lasting + noise)
             own += factor * spread.per_miss * trends.miss**2
             near += factor * spread.per_variance * spread.near_share * lasting

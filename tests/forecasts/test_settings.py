@@ -214,8 +214,9 @@ def a_yearly_series_errs_as_its_last_decade_did(settings):
     return np.median(worlds.reversing().margins(settings))
 
 
-@between(24.6, 32.3, "memories.1.years")
+@between(24.8, 32, "memories.1.years")
 def a_century_of_censuses_errs_by_its_lasting_trends(settings):
+    settings = replace(settings, learning=replace(settings.learning, doubt_of_widths=1e9))
     return np.median(worlds.censuses().margins(settings))
 
 
@@ -241,6 +242,12 @@ def a_total_from_two_dates_is_uncertain(settings):
 def margins_grow_more_slowly_than_the_horizon(settings):
     margins = worlds.two_dates().margins
     return np.median(margins(settings, 20) / margins(settings, 5))
+
+
+@between(3.1, 4.2, "spread.noise_widening")
+def a_villages_margins_first_grow_as_the_root_of_time(settings):
+    margins = worlds.two_dates().margins
+    return np.median((margins(settings, 10) / margins(settings, 1))[SMALL])
 
 
 @between(2, 2.8, "spread.freedom")

@@ -13,6 +13,12 @@ OF_A_STANDARD_ERROR = {CLOSED_FORM: 1e-6, ITERATED: 0.005}
 # A contribution is a difference of two growth rates, and has their rounding however small it is.
 OF_A_YEARLY_RATE = 1e-10
 OF_A_LOG_LIKELIHOOD = 1e-3
+# They have groups of two or nine units, whose rates the release's forecasts carried on in full.
+WITH_SMALL_GROUPS = (
+    "relocation, 5 dates, fixed effects",
+    "ols with covariates",
+    "trajectory with covariates",
+)
 
 
 def differences(old, new, tolerance, path=()):
@@ -51,9 +57,8 @@ def _beyond(old, new, margins, path):
 
 def without_corrections(case):
     answers = ANSWERS[case]
-    if case == "relocation, 5 dates, fixed effects":
-        # One of its groups has nine units, and the release carried its rate on in full.
-        return answers | {k: dict.fromkeys(answers[k]) for k in ("forecast", "forecast_regions")}
+    if case in WITH_SMALL_GROUPS:
+        return answers | {k: dict.fromkeys(v) for k, v in answers.items() if "forecast" in k}
     # The sample's Durbin model is near a unit root, where the released errors were too small.
     if "impacts" not in answers.get("durbin", {}):
         return answers

@@ -85,26 +85,25 @@ class Blend(EquationRun):
     def _sources(self, years: Floats, carried: Floats, settings: Settings) -> list[Source]:
         fit, lessons, spread = self.fit, self.lessons, settings.spread
         fit.require_intervals()
-        space, scales = lessons.past.space, ErrorScales.of(lessons.trends, spread)
-        patterns = [
-            unshared(scales.own),
-            shared_nearby(space.xy, spread.near_widths * space.width, scales.near),
-            shared_nearby(space.xy, spread.far_widths * space.width, scales.far),
-        ]
-        widened, tails = years**spread.widening, Student(spread.freedom)
-        of_itself = settings.total.error * lessons.past.common
-        common = widened**2 * (
-            scales.far**2 + (of_itself * self.data.span ** (1 - spread.widening)) ** 2
-        )
+        space, span, tails = lessons.past.space, self.data.span, Student(spread.freedom)
+        scales = [ErrorScales.of(lessons.trends, spread, each) for each in years]
+        near, far = np.array([(each.near, each.far) for each in scales]).T
+        of_itself = settings.total.error * lessons.past.common * span
+        common = far**2 + (of_itself * (years / span) ** spread.widening) ** 2
         if self.data.is_panel:
             common = (common + total_variance(self.data, years)) / 2
-        forces = sum(memory.weights.forces for memory in settings.memories)
+        patterns = [
+            (shared_nearby(space.xy, spread.near_widths * space.width, lessons.width), near),
+            (shared_nearby(space.xy, spread.far_widths * space.width, lessons.width), far),
+            (np.ones((len(space), 1)), np.sqrt(common)),
+        ]
+        forces = carried * sum(memory.weights.forces for memory in settings.memories)
         coefficients = fit.remembered("errors of the forces' growth", self._rate_errors)
         return [
-            *(Source.growing(p, lessons.width * widened, tails, spread.widening) for p in patterns),
-            Source.growing(np.ones((len(space), 1)), np.sqrt(common), tails, spread.widening),
-            Source.growing(coefficients, forces * carried, tails_of_estimates(fit)),
-            Source.growing(self.doubt_of_groups, forces * carried),
+            Source([unshared(lessons.width * each.own) for each in scales], tails, spread.widening),
+            *(Source.growing(*each, tails, spread.widening) for each in patterns),
+            Source.growing(coefficients, forces, tails_of_estimates(fit)),
+            Source.growing(self.doubt_of_groups, forces),
         ]
 
     def _rate_errors(self) -> Floats:
