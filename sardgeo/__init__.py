@@ -5,6 +5,7 @@ Build a model with `SARD` for two dates, or with `PanelSARD` for more, and call 
 
 - Read data: `read_boundaries`, `read_table`, `join_panel`, `reaggregate`, `from_raster`,
   `mean_elevation`, `distance_to`, `load_example` and `load_study`.
+- Project the places to calendar years: `project`, and `write_projection` for its files.
 - Test a fit: `search_bandwidths`, `fit_benchmarks`, `robustness`, `backtest`, `check_resolution`
   and `monte_carlo`.
 - Run the equation forward: `simulate`, `simulate_grid` and `simulate_agents`.

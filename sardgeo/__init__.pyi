@@ -16,13 +16,16 @@ from .outputs.gis.geopackage import write_units as write_units
 from .outputs.maps.charts import plot_convergence as plot_convergence
 from .outputs.maps.charts import plot_correlogram as plot_correlogram
 from .outputs.maps.charts import plot_search as plot_search
+from .outputs.maps.fan_chart import plot_forecast as plot_forecast
 from .outputs.maps.placebo import plot_placebo as plot_placebo
 from .outputs.maps.plots import plot_comparison as plot_comparison
 from .outputs.maps.plots import plot_map as plot_map
-from .outputs.maps.projection import plot_forecast as plot_forecast
 from .outputs.maps.robustness import plot_robustness as plot_robustness
+from .outputs.projections.folder import write_projection as write_projection
 from .outputs.report.page import write_report as write_report
 from .outputs.tables.comparison import compare as compare
+from .projections.making import project as project
+from .projections.projection import Projection as Projection
 from .results.benchmark import BenchmarkResults as BenchmarkResults
 from .results.sard import SARDResults as SARDResults
 from .simulation.agents import simulate_agents as simulate_agents

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import functools
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
@@ -77,6 +77,11 @@ def name_units(ids: Iterable[object], shown: int = 5) -> str:
     rest = f" and {len(names) - shown:,} more" if len(names) > shown else ""
     noun = "unit" if len(names) == 1 else "units"
     return f"{len(names):,} {noun} ({', '.join(names[:shown])}{rest})"
+
+
+def in_a_list(texts: Sequence[str]) -> str:
+    """As in 'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

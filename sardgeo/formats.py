@@ -8,6 +8,8 @@ from sardgeo.errors import SardError
 
 RUN, RUN_VERSION = "sardgeo-run", 1
 GEOPACKAGE, GEOPACKAGE_VERSION = "sardgeo-geopackage", 1
+PROJECTION, PROJECTION_GEOPACKAGE = "sardgeo-projection", "sardgeo-projection-geopackage"
+PROJECTION_FILE, PROJECTION_VERSION = "projection.json", 1
 RUN_FILE, GEOPACKAGE_FILE = "run.json", "results.gpkg"
 
 

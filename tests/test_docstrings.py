@@ -13,7 +13,7 @@ import sardgeo as sg
 NAMES = {name: getattr(sg, name) for name in sg.__all__}
 MEMBERS = {
     f"{owner}.{name}": member
-    for owner in ("SARD", "PanelSARD", "SARDResults", "BenchmarkResults")
+    for owner in ("SARD", "PanelSARD", "SARDResults", "BenchmarkResults", "Projection")
     for name, member in inspect.getmembers(NAMES[owner])
     if not name.startswith("_")
 }

@@ -27,6 +27,7 @@ class Outlook:
     levels: Floats
     """Horizons by units."""
     sources: Sequence[Source] = ()
+    """The units' own errors come first."""
     half_life: float | None = None
     """In which its trends fade, if they do."""
     held: Regions | None = None

@@ -18,24 +18,26 @@ def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outl
     """Held to any totals, with warnings of whatever a reader should doubt at the last horizon."""
     held, years = outlook.held_to(totals), float(outlook.years[-1])
     if totals is not None:
-        _warn_of_doubtful_totals(data, outlook.start, years, totals)
+        warn_of_doubtful_totals(outlook.start, years, totals)
+        _warn_of_absent_units(data)
     density = held.levels[-1] / data.space.areas[data.periods[-1].units]
     _warn_of_doubtful_forecasts(data, years, density, totals)
     return held
 
 
-def _warn_of_doubtful_totals(
-    data: Observations, start: Floats, years: float, totals: Totals
-) -> None:
+def warn_of_doubtful_totals(start: Floats, years: float, totals: Totals) -> None:
     before, given = totals.regions.sums(start), totals.amounts[-1]
     limit = max(DOUBTS.total_factor, np.exp(min(DOUBTS.total_rate * years, np.log(100))))
     if (far := (given > limit * before) | (given < before / limit)).any():
         first = int(np.argmax(far))
         warn(
             f"The total of {totals.regions.names[first]} is given as {given[first]:,.6g}, "
-            f"and was {before[first]:,.6g} at the last date. Check that `total` is in the "
+            f"and was {before[first]:,.6g} at the last date. Check that it is in the "
             "units of your columns, and covers the same places."
         )
+
+
+def _warn_of_absent_units(data: Observations) -> None:
     if len(absent := LeftOut.of(data).rows):
         warn(
             f"There is no forecast for {name_units(data.ids[absent])}, so all of `total` goes "

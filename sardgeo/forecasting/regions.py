@@ -10,33 +10,41 @@ import pandas as pd
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units
-from sardgeo.space.columns import column
+from sardgeo.space.columns import column, display_names
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
     codes: Integers
-    """Of each unit of the last period."""
+    """Of each unit."""
     names: pd.Index
 
     @classmethod
-    def of(cls, data: Observations, by: Hashable | None) -> "Regions":
-        """Without `by`, the whole map is one region."""
-        units = data.periods[-1].units
+    def of(
+        cls,
+        data: Observations,
+        by: Hashable | None,
+        rows: Integers | None = None,
+        *,
+        may_be_blank: bool = False,
+    ) -> "Regions":
+        """Of those rows of the input, or else of the last period's. Without `by`, there is one."""
+        rows = data.rows[data.periods[-1].units] if rows is None else rows
         if by is None:
-            return cls.whole(len(units))
+            return cls.whole(len(rows))
         try:
             codes, names = pd.factorize(
-                column(data.frame, by, "by").iloc[data.rows[units]], sort=True
+                column(data.frame, by, "by").iloc[rows], sort=True, use_na_sentinel=not may_be_blank
             )
         except TypeError as error:
             raise SardError(
                 f"Column {by!r} (`by`) must hold one label for each unit ({error})."
             ) from error
         if (codes < 0).any():
+            blank = display_names(data.frame, data.ids, data.options.name, np.sort(rows[codes < 0]))
             raise SardError(
                 f"Column {by!r} (`by`) has no value for "
-                f"{name_units(data.names(units[codes < 0]))}. Give each unit a region."
+                f"{name_units(blank)}. Give each unit a region."
             )
         return cls(codes, pd.Index(list(names), name=by, tupleize_cols=False))
 

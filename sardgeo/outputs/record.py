@@ -54,7 +54,7 @@ def libraries() -> dict[str, str]:
 
 def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
     first, *others = fits = [record_of(fit) for fit in contents.fits.values()]
-    models = [_estimates(fit) | {"notes": fit.notes} for fit in fits]
+    models = [estimates(fit) | {"notes": fit.notes} for fit in fits]
     # The chosen fit's search and the benchmarks' are tables of the GeoPackage.
     for fit, entry in zip(others, models[1:], strict=True):
         if isinstance(fit, SardRecord) and fit.search is not None:
@@ -69,7 +69,7 @@ def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
         "forecast_settings": settings_of(first).stored(),
         "inputs": origin.inputs,
         "versions": libraries(),
-        **_estimates(first),
+        **estimates(first),
         "models": dict(zip(contents.fits, models, strict=True)),
         "warnings": origin.warnings,
         "files": files,
@@ -77,11 +77,11 @@ def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
     return json.dumps(plain(record), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def recorded_files(path: Path) -> set[str]:
-    """The files that the study with this record wrote; none if it is not such a record."""
+def recorded_files(path: Path, kind: str = RUN) -> set[str]:
+    """The files that the run with this record wrote; none if it is not such a record."""
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
-        return set(record["files"]) if record["format"] == RUN else set()
+        return set(record["files"]) if record["format"] == kind else set()
     except (OSError, ValueError, KeyError, TypeError):
         return set()
 
@@ -97,7 +97,7 @@ def _distance(value: object) -> object:
     return "anywhere" if value == np.inf else value
 
 
-def _estimates(fit: Record) -> dict[str, Any]:
+def estimates(fit: Record) -> dict[str, Any]:
     found: dict[str, Any] = {"method": fit.method, "cov_type": fit.errors.cov_type}
     found |= {"converged": fit.converged, "nobs": fit.estimate.nobs, "llf": fit.estimate.llf}
     found |= {"aicc": fit.aicc, "mse": fit.mse, "prsquared": fit.prsquared}

@@ -17,7 +17,7 @@ from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.tables import unit_table
 from sardgeo.forecasting.totals import Totals
 from sardgeo.forecasting.uncertainty import NORMAL, Source, Student, shared_nearby, unshared
-from sardgeo.outputs.maps.projection import draw_forecast
+from sardgeo.outputs.maps.fan_chart import draw_forecast
 from sardgeo.results.base import record_of
 from tests.maps import model_of
 

@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sardgeo.data.calendar import first_year
 from sardgeo.data.observations import Observations
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.choropleth import PAGE_WIDTH
-from sardgeo.outputs.maps.projection import COLOUR, first_year, observed_totals
+from sardgeo.outputs.maps.fan_chart import COLOUR, observed_totals
 from sardgeo.outputs.numerals import in_full, shortest
 
 MOST_HISTORIES = 9

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.coefficients import Coefficient, Kind
+from sardgeo.errors import in_a_list
 from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
@@ -165,8 +166,7 @@ def _supported(verdicts: Sequence[ForceVerdict], subject: str) -> str:
     if not verdicts:
         return "This model has no forces to test."
     if named := [each.title for each in verdicts if each.is_supported]:
-        listed = " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
-        return f"{subject} support {listed}."
+        return f"{subject} support {in_a_list(named)}."
     if any(each.verdict == CANNOT_TELL for each in verdicts):
         return f"{subject} do not establish any of the forces."
     return f"{subject} support none of the forces."

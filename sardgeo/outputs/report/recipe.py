@@ -21,26 +21,26 @@ def python_recipe(fit: Record) -> str:
     if not isinstance(fit, SardRecord):
         which = fitting.pop("method")
         fitting["cutoffs"] = fitting.pop("cutoff")
-        call = f"sg.fit_benchmarks(model, which={which!r}, {_arguments(fitting)})[{which!r}]"
+        call = f"sg.fit_benchmarks(model, which={which!r}, {written_out(fitting)})[{which!r}]"
     elif fit.is_estimated:
-        call = f"model.fit({_arguments(fitting)})"
+        call = f"model.fit({written_out(fitting)})"
     else:
         del fitting["cov_type"]
-        call = f"model.evaluate({_literal(fit.estimate.by_name)}, {_arguments(fitting)})"
+        call = f"model.evaluate({literal(fit.estimate.by_name)}, {written_out(fitting)})"
     kind = "PanelSARD" if fit.data.is_panel else "SARD"
-    model = f"sg.{kind}(units, {_arguments(building)}{own_weights})"
+    model = f"sg.{kind}(units, {written_out(building)}{own_weights})"
     return f"import sardgeo as sg\n\nmodel = {model}\nfit = {call}"
 
 
-def _arguments(options: Mapping[str, object]) -> str:
-    return ", ".join(f"{k}={_literal(value)}" for k, value in options.items() if value is not None)
+def written_out(options: Mapping[str, object]) -> str:
+    return ", ".join(f"{k}={literal(value)}" for k, value in options.items() if value is not None)
 
 
-def _literal(value: object) -> str:
+def literal(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not np.isfinite(value):
         return f"float('{value}')"
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
-    return f"[{', '.join(map(_literal, listed(value)))}]" if is_listed(value) else repr(value)
+        return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
+    return f"[{', '.join(map(literal, listed(value)))}]" if is_listed(value) else repr(value)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Mask
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
@@ -100,32 +100,59 @@ def score_fit(name: str, fit: Record, truths: Truths, matching: Matching) -> Ite
             yield row
 
 
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A forecast beside what happened, over the units that can be scored."""
+
+    levels: Mapping[str, Floats]
+    """The `forecast`, and its `lower` and `upper` limits if it has them."""
+    truth: Floats
+    sizes: Floats
+    """At the last date fitted."""
+
+    @classmethod
+    def of(
+        cls, forecaster: Forecaster, years: float, truth: Floats, matching: Matching
+    ) -> "Outcome":
+        """`truth` has the densities by unit."""
+        with collect_warnings(silent=True):
+            outlook = forecaster.after(years, errors=forecaster.has_errors)
+        truth = truth[forecaster.data.periods[-1].units] * forecaster.areas
+        scored = np.isfinite(truth)
+        outlook = outlook.held_to(matching.totals(forecaster.data, outlook.levels, truth))
+        limits = outlook.with_limits(LEVEL if outlook.sources else None)
+        levels = {name: values[0, scored] for name, values in limits.items()}
+        return cls(levels, truth[scored], outlook.start[scored])
+
+    @property
+    def errors(self) -> Floats:
+        """Absolute, in per cent."""
+        return 100 * np.abs(self.levels["forecast"] / self.truth - 1)
+
+    @property
+    def held(self) -> Mask:
+        return (self.levels["lower"] <= self.truth) & (self.truth <= self.levels["upper"])
+
+    def scores(self) -> dict[str, float]:
+        """Errors and widths are in per cent."""
+        row = {"mape": np.mean(self.errors), "median_ape": np.median(self.errors)}
+        row["misplaced"] = np.average(self.errors, weights=self.truth)
+        if "lower" in self.levels:
+            widths = 100 * (self.levels["upper"] - self.levels["lower"]) / self.truth
+            row |= {"coverage": self.held.mean(), "width": np.median(widths)}
+            order = np.argsort(self.sizes, kind="stable")
+            classes = [*np.array_split(order, 5), order[-max(len(order) // 100, 1) :]]
+            for size, units in zip(SIZE_CLASSES, classes, strict=True):
+                if len(units):
+                    row[f"coverage_{size}"] = self.held[units].mean()
+                    row[f"width_{size}"] = np.median(widths[units])
+        return {name: float(value) for name, value in row.items()}
+
+
 def score(
     forecaster: Forecaster, years: float, truth: Floats, matching: Matching
 ) -> dict[str, float]:
-    """Errors and widths are in per cent. Units are classed by their size at the last date."""
-    with collect_warnings(silent=True):
-        outlook = forecaster.after(years, errors=forecaster.has_errors)
-    truth = truth[forecaster.data.periods[-1].units] * forecaster.areas
-    scored = np.isfinite(truth)
-    outlook = outlook.held_to(matching.totals(forecaster.data, outlook.levels, truth))
-    limits = outlook.with_limits(LEVEL if outlook.sources else None)
-    levels = {name: values[0, scored] for name, values in limits.items()}
-    sizes, truth = outlook.start[scored], truth[scored]
-    misses = np.abs(levels["forecast"] - truth)
-    row = {"mape": 100 * np.mean(misses / truth), "median_ape": 100 * np.median(misses / truth)}
-    row["misplaced"] = 100 * misses.sum() / truth.sum()
-    if outlook.sources:
-        held = (levels["lower"] <= truth) & (truth <= levels["upper"])
-        widths = 100 * (levels["upper"] - levels["lower"]) / truth
-        row |= {"coverage": held.mean(), "width": np.median(widths)}
-        order = np.argsort(sizes, kind="stable")
-        classes = [*np.array_split(order, 5), order[-max(len(order) // 100, 1) :]]
-        for size, units in zip(SIZE_CLASSES, classes, strict=True):
-            if len(units):
-                row[f"coverage_{size}"] = held[units].mean()
-                row[f"width_{size}"] = np.median(widths[units])
-    return row
+    return Outcome.of(forecaster, years, truth, matching).scores()
 
 
 def ranked(

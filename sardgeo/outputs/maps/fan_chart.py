@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sardgeo.core.arrays import Floats, Mask
+from sardgeo.data.calendar import first_year
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, name_units, suggest, warn
 from sardgeo.forecasting.forecasters.base import Forecaster
@@ -28,7 +29,6 @@ from sardgeo.validation import is_listed, positive_number, share
 
 COLOUR = "#0072b2"
 _LARGE = {"million": 1e6, "billion": 1e9, "trillion": 1e12}
-_CALENDAR = range(1500, 2200)
 # Shares of the horizon: close together at first, where a band widens fastest.
 _STEPS = np.linspace(0, 1, 9)[1:] ** 1.5
 
@@ -188,17 +188,6 @@ def observed_totals(data: Observations, units: np.ndarray) -> Floats:
     ends = [data.widen(period.end, period) for period in data.periods]
     densities = np.fmax([*starts, ends[-1]], [starts[0], *ends])
     return densities[:, units] @ data.space.areas[units]
-
-
-def first_year(data: Observations) -> float | None:
-    """The calendar year of the first date, if the dates or the columns' names tell it."""
-    times = np.array(list(data.options.dates), dtype=float)
-    if int(times[0]) in _CALENDAR:
-        return float(times[0])
-    names = pd.Series([str(name) for name in data.options.dates.values()])
-    years = names.str.extract(r"(?<!\d)(\d{4})(?!\d)")[0].astype(float).to_numpy()
-    agree = np.allclose(years - years[0], times - times[0]) and int(years[0]) in _CALENDAR
-    return float(years[0]) if agree else None
 
 
 def _outcome(end: pd.Series) -> str:

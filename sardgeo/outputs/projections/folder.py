@@ -1,0 +1,115 @@
+"""A projection's folder: every file, published together or not at all."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from sardgeo.errors import SardError, collect_warnings
+from sardgeo.formats import PROJECTION, PROJECTION_FILE
+from sardgeo.outputs.files.atomic import AnyPath, whole_folder
+from sardgeo.outputs.files.claims import claim_place, require_expendable
+from sardgeo.outputs.gis.export import write_csv
+from sardgeo.outputs.projections.contents import ProjectionContents
+from sardgeo.outputs.projections.geopackage import save_geopackage
+from sardgeo.outputs.projections.record import projection_recipe, projection_record
+from sardgeo.outputs.projections.report import projection_page
+from sardgeo.outputs.projections.workbook import write_workbook
+from sardgeo.outputs.record import Origin, recorded_files
+from sardgeo.projections.projection import Projection, plan_of
+from sardgeo.space.columns import listed_columns
+
+FILES = WORKBOOK, CSV, GEOPACKAGE, REPORT, RECORD = (
+    "projection.xlsx",
+    "projection.csv",
+    "projection.gpkg",
+    "report.html",
+    PROJECTION_FILE,
+)
+
+
+def write_projection(
+    plan: Projection,
+    folder: AnyPath,
+    *,
+    region: Hashable | Sequence[Hashable] | None = None,
+    name: Hashable | None = None,
+    unit: str | None = None,
+) -> Path:
+    """Write a projection as a workbook, a CSV file, a GeoPackage and a report.
+
+    The figures are whole people, and add up to the totals. The folder gets projection.xlsx,
+    projection.csv, projection.gpkg, report.html, and projection.json, which repeats the run.
+
+    Parameters
+    ----------
+    plan
+        From `project`.
+    folder
+        An earlier projection's files there are replaced, and no others.
+    region
+        One or more columns to sum the places by, beside the regions of the totals.
+    name
+        The column of the places' names. By default it is the model's.
+    unit
+        What is counted, if not people.
+
+    Returns
+    -------
+    Path
+        The folder.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="pop_2010", end="pop_2020", tau=10,
+    ...                 values="total", id="code", name="name", forces="")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = sg.write_projection(sg.project(model, 2035), folder, region="region")
+    ...     sorted(file.suffix for file in path.iterdir())
+    ['.csv', '.gpkg', '.html', '.json', '.xlsx']
+    """
+    record = plan_of(plan, "write_projection")
+    if not isinstance(folder, str | PathLike):
+        raise SardError(f"write_projection takes a folder's path, not a {type(folder).__name__}.")
+    claim_projection(path := Path(folder).expanduser(), overwrite=True)
+    with collect_warnings() as notes:
+        contents = ProjectionContents(record, listed_columns(region, "region"), name, unit)
+    save_projection(
+        contents, path, Origin(projection_recipe(contents), {}, [], notes), overwrite=True
+    )
+    return path
+
+
+def claim_projection(folder: Path, *, overwrite: bool, inputs: Sequence[Path] = ()) -> list[str]:
+    """Refuse a folder that a projection may not or cannot fill. Give an earlier one's files."""
+    claim_place(folder)
+    present = [name for name in FILES if (folder / name).exists()]
+    if present and not overwrite:
+        raise SardError(f"{folder / present[0]} exists. Choose another folder, or add --overwrite.")
+    earlier = recorded_files(folder / RECORD, PROJECTION)
+    if foreign := [name for name in present if name not in earlier]:
+        raise SardError(
+            f"{folder} holds {', '.join(foreign)}, which no projection wrote and which this one "
+            "would replace. Move what you need, or choose another folder."
+        )
+    require_expendable([folder / name for name in present], inputs)
+    return present
+
+
+def save_projection(
+    contents: ProjectionContents, folder: Path, origin: Origin, *, overwrite: bool
+) -> None:
+    with whole_folder(folder, lambda: claim_projection(folder, overwrite=overwrite)) as draft:
+        with collect_warnings() as notes:
+            save_geopackage(contents, draft / GEOPACKAGE)
+        warnings = list(dict.fromkeys([*contents.plan.notes, *origin.warnings, *notes]))
+        origin, whole = (
+            replace(origin, warnings=warnings),
+            dict.fromkeys(["total", "lower", "upper"], "int64"),
+        )
+        write_csv(contents.places.table().astype(whole), draft / CSV)
+        write_workbook(contents, warnings, draft / WORKBOOK)
+        (draft / REPORT).write_text(projection_page(contents, origin), encoding="utf-8")
+        (draft / RECORD).write_text(projection_record(contents, origin, FILES), encoding="utf-8")

@@ -1,0 +1,67 @@
+"""projection.json: what was projected, from what, and how to repeat it."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from sardgeo.forecasting.settings import settings_of
+from sardgeo.formats import PROJECTION, PROJECTION_VERSION
+from sardgeo.outputs.projections.contents import ProjectionContents
+from sardgeo.outputs.record import Origin, estimates, libraries, plain
+from sardgeo.outputs.report.recipe import literal, python_recipe, written_out
+from sardgeo.projections.plan import Plan
+
+
+def projection_record(contents: ProjectionContents, origin: Origin, files: Sequence[str]) -> str:
+    fit = contents.plan.fit
+    record = {
+        "format": PROJECTION,
+        "format_version": PROJECTION_VERSION,
+        "command": origin.command,
+        "options": origin.options,
+        "inputs": origin.inputs,
+        "versions": libraries(),
+        "model": fit.data.options.arguments(),
+        "fit": estimates(fit),
+        "forecast_settings": settings_of(fit).stored(),
+        "projection": _arguments(contents.plan),
+        "region": contents.groupings,
+        "warnings": origin.warnings,
+        "files": files,
+    }
+    return json.dumps(plain(record), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def projection_recipe(contents: ProjectionContents) -> str:
+    """The Python that repeats it. It needs the input as `units`."""
+    arguments = _arguments(contents.plan)
+    tables = {name: arguments.pop(name) for name in ("totals", "developments")}
+    tables = {name: columns for name, columns in tables.items() if columns is not None}
+    shown = {"region": contents.groupings or None, "name": contents.name, "unit": contents.unit}
+    return "\n".join(
+        [
+            *["import pandas as pd"] * bool(tables),
+            python_recipe(contents.plan.fit),
+            *(f"{name} = pd.DataFrame({literal(each)})" for name, each in tables.items()),
+            f"plan = sg.project(fit, {written_out(arguments)}"
+            + "".join(f", {name}={name}" for name in tables)
+            + ")",
+            f"sg.write_projection(plan, 'projection', {written_out(shown)})",
+        ]
+    )
+
+
+def _arguments(plan: Plan) -> dict[str, Any]:
+    """Those of `project`, with each table as a list for each column."""
+
+    def columns(table: pd.DataFrame | None) -> dict[Any, list[Any]] | None:
+        if table is None:
+            return None
+        table = table.drop(columns=["name", "words"] if "kind" in table else [])
+        return table.astype(object).where(table.notna(), None).to_dict("list")
+
+    base, *years = plan.calendar.tolist()
+    found = {"years": years, "base_year": base, "by": plan.by, "level": plan.level}
+    return found | {"totals": columns(plan.totals), "developments": columns(plan.developments)}

@@ -1,0 +1,1 @@
+"""Projections: a forecast with a calendar, official totals in variants, and developments."""

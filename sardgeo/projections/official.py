@@ -1,0 +1,99 @@
+"""Official totals by calendar year, and the path between them."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.data.observing import amount
+from sardgeo.errors import SardError, warn
+from sardgeo.forecasting.plausibility import warn_of_doubtful_totals
+from sardgeo.forecasting.regions import Regions, name_regions
+from sardgeo.forecasting.settings import DOUBTS
+from sardgeo.forecasting.totals import Totals
+from sardgeo.projections.tables import checked_table, in_variant, numbers_in, require_calendar
+
+
+def checked_totals(given: object, by: Hashable | None, regions: Regions) -> pd.DataFrame | None:
+    """With the columns `variant`, `year`, `total` and `region`, a number among the regions."""
+    if given is None:
+        if by is not None:
+            raise SardError(
+                "`by` names the regions of `totals`, which is missing. For sums by region, give "
+                "`by` to the projection's table."
+            )
+        return None
+    if isinstance(given, Mapping | pd.Series):
+        if by is not None:
+            raise SardError(
+                f"With by={by!r}, `totals` is a table with the columns {by!r}, 'year' and 'total'."
+            )
+        given = pd.DataFrame(list(given.items()), columns=["year", "total"])
+    table = checked_table(given, "totals", ["year", "total", *[by] * (by is not None)], ["variant"])
+    places = np.zeros(len(table), dtype=int) if by is None else regions.places(table[by])
+    if (places < 0).any():
+        unknown = pd.Index(table[by][places < 0].unique())
+        warn(f"`totals` also has {name_regions(unknown)}, not on the map. Those are not used.")
+    found = table[["variant"]].assign(region=places)
+    found["year"] = numbers_in(table, "year", "totals")
+    found["total"] = numbers_in(table, "total", "totals", needed=False)
+    require_calendar(found["year"], "The years of `totals`")
+    if (found["total"] < 0).any():
+        raise SardError(f"Row {(found['total'] < 0).argmax() + 1} of `totals` is negative.")
+    return found[(places >= 0) & found["total"].notna()]
+
+
+def official_path(
+    rows: pd.DataFrame, variant: str, regions: Regions, start: Floats, base: float, years: Floats
+) -> Totals:
+    """One variant's totals in these years. Between those given they change geometrically."""
+    where, before = in_variant(variant), regions.sums(start)
+    if len(twice := rows[rows.duplicated(["region", "year"])]):
+        region, year = twice.iloc[0][["region", "year"]]
+        raise SardError(
+            f"`totals` has several figures for {regions.names[region]} in {year:g}{where}. Keep "
+            "one, name the column of regions with `by`, or tell them apart in a column 'variant'."
+        )
+    given = rows.pivot(index="year", columns="region", values="total")
+    given = given.reindex(columns=range(len(regions)))
+    if base in given.index:
+        _warn_of_another_base(given.loc[base].to_numpy(), before, regions, base)
+    given = given[given.index > base]
+    last = given.notna().mul(given.index, axis=0).max().fillna(0).to_numpy()
+    if (lacking := last == 0).any():
+        raise SardError(
+            f"`totals` has no figure after {base:g} for {name_regions(regions.names[lacking])}"
+            f"{where}. Give one for every region."
+        )
+    if (short := last < years[-1]).any():
+        raise SardError(
+            f"The totals of {name_regions(regions.names[short])} end in {last.min():g}{where}, and "
+            f"the projection needs them up to {years[-1]:g}. Add a later total, or stop earlier."
+        )
+    paths = [
+        _geometric(years, np.r_[base, known.index], np.r_[first, known])
+        for first, known in zip(before, (given[k].dropna() for k in given), strict=True)
+    ]
+    totals = Totals(regions, np.column_stack(paths))
+    warn_of_doubtful_totals(start, years[-1] - base, totals)
+    return totals
+
+
+def _geometric(years: Floats, known_years: Floats, known: Floats) -> Floats:
+    """From or to zero there is no rate, so the change is even."""
+    after = np.searchsorted(known_years, years)
+    share = (years - known_years[after - 1]) / np.diff(known_years)[after - 1]
+    low, high = known[after - 1], known[after]
+    return np.where(low * high > 0, low ** (1 - share) * high**share, low + share * (high - low))
+
+
+def _warn_of_another_base(given: Floats, sums: Floats, regions: Regions, base: float) -> None:
+    gaps = np.nan_to_num(np.abs(given - sums) - DOUBTS.base_gap * sums)
+    if gaps.max() > 0:
+        worst = int(gaps.argmax())
+        warn(
+            f"For {base:g}, `totals` gives {regions.names[worst]} {amount(given[worst])}, and its "
+            f"units add up to {amount(sums[worst])}. The projection starts from the units, so that "
+            "gap is counted as growth. Check that both cover the same places and people."
+        )

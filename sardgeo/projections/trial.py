@@ -1,0 +1,157 @@
+"""A projection's test on the map's own past, beside the demographers' rules."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.bandwidths import Bandwidths
+from sardgeo.data.observations import Observations
+from sardgeo.errors import SardError, collect_warnings, in_a_list, warn
+from sardgeo.forecasting.forecasters.choice import forecaster_of
+from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS, RULES
+from sardgeo.records.sard_record import SardRecord
+from sardgeo.studies.backtest.scores import LEVEL, Matching, Outcome, ranked
+
+OURS = "projection"
+# In widths of the median unit. Searched bandwidths have seen the last date, so these stand in.
+_UNSEARCHED = {"h_a": 3.0, "h_r": 10.0, "h_m": np.inf}
+# Classes of size end at the round numbers nearest to these shares of the places.
+_SIZE_SHARES, _FEWEST_IN_A_CLASS = (1 / 3, 2 / 3, 0.95), 10
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    origin: float
+    year: float
+    matching: Matching
+    table: pd.DataFrame
+    """As `backtest` gives it, for the projection and the rules."""
+    by_size: pd.DataFrame
+    """For each class of size its `places`, its `coverage`, and each forecast's median error."""
+    total_miss: float
+    """How far the extrapolated total was above the true one, as a share of that."""
+
+    @classmethod
+    def of(cls, fit: SardRecord, base: float, horizon: float, matching: Matching) -> "Trial | None":
+        """From the date that is as near that horizon before the last one as the dates allow."""
+        data = fit.data
+        if len(data.periods) < 2:
+            return None
+        gaps = data.span - np.array([period.begins for period in data.periods[1:]])
+        count = int(np.argmin(np.abs(gaps - horizon))) + 1
+        try:
+            with collect_warnings(silent=True):
+                return cls._from(fit, count, base, float(gaps[count - 1]), matching)
+        except SardError as error:
+            warn(f"The projection could not be tested on the map's past. {error}")
+            return None
+
+    @classmethod
+    def _from(
+        cls, fit: SardRecord, count: int, base: float, years: float, matching: Matching
+    ) -> "Trial":
+        (early, units), spec = _until(fit.data, count), fit.spec
+        if fit.search is not None:
+            fixed = {name: widths * early.space.width for name, widths in _UNSEARCHED.items()}
+            fixed = {name: fixed.get(name, km) for name, km in spec.bandwidths.items()}
+            spec = replace(spec, bandwidths=Bandwidths(fixed))
+        refitted = fit.refit(early, spec).changed(forecast_settings=fit.forecast_settings)
+        truth = fit.data.first_and_last[1][units]
+        truth = np.where((truth > 0) & (early.first_and_last[1] > 0), truth, np.nan)
+        ours = forecaster_of(refitted, local_growth=True)
+        rivals = {OURS: ours} | {name: RULES[name](early) for name in DEMOGRAPHERS}
+        outcomes = {name: Outcome.of(each, years, truth, matching) for name, each in rivals.items()}
+        row = {"years": years, "model": OURS, "local_growth": True, "note": ""}
+        table = ranked(early, {years: truth}, [row | outcomes[OURS].scores()], matching)
+        table = table[table["model"].isin(rivals)].drop(
+            columns=["local_growth", "variance", "note"]
+        )
+        table["rank"] = table["mape"].rank(method="min").astype(int)
+        table.insert(0, "origin", base - years)
+        free = Outcome.of(ours, years, truth, Matching(total=False))
+        miss = float(free.levels["forecast"].sum() / free.truth.sum() - 1)
+        return cls(
+            base - years, base, matching, table.reset_index(drop=True), _by_size(outcomes), miss
+        )
+
+    @property
+    def sentence(self) -> str:
+        """How far off it was for places of each size."""
+        sizes = [
+            f"{error:.{error < 10:d}f}% for {size}" for size, error in self.by_size[OURS].items()
+        ]
+        told = "the true total" + (
+            "" if self.matching.by is None else f" of each {self.matching.by}"
+        )
+        return (
+            f"Made in {self.origin:g} for {self.year:g}, with "
+            f"{told if self.matching.total else 'an extrapolated total'}, this projection would "
+            f"typically have been off by {in_a_list(sizes)}."
+        )
+
+    @property
+    def against_the_rules(self) -> str:
+        errors = self.table.set_index("model")["mape"]
+        best = errors.drop(OURS).idxmin()
+        other = f"{errors[CONSTANT_SHARES]:.1f}% for constant shares and " * (
+            best != CONSTANT_SHARES
+        )
+        name = "constant shares" if best == CONSTANT_SHARES else best
+        held = self.table.set_index("model")["coverage"][OURS]
+        return (
+            f"Its mean error was {errors[OURS]:.1f}%, against {other}{errors[best]:.1f}% for "
+            f"{name}, the best of the demographers' rules. Its {LEVEL:.0%} intervals held for "
+            f"{held:.0%} of the places."
+        )
+
+    @property
+    def is_beaten(self) -> bool:
+        return bool(self.table["model"].iloc[0] != OURS)
+
+
+def _until(data: Observations, count: int) -> tuple[Observations, np.ndarray]:
+    """The first so many periods, and the units that they have."""
+    units = np.unique(np.concatenate([period.units for period in data.periods[:count]]))
+    dates: dict[float, Hashable] = dict(list(data.options.dates.items())[: count + 1])
+    early = replace(
+        data,
+        rows=data.rows[units],
+        space=data.space.subset(units),
+        periods=[replace(p, units=np.searchsorted(units, p.units)) for p in data.periods[:count]],
+        options=replace(data.options, dates=dates),
+        heights={name: values[units] for name, values in data.heights.items()},
+        covariates={name: values[units] for name, values in data.covariates.items()},
+        groups=data.groups and replace(data.groups, codes=data.groups.codes[units]),
+    )
+    return early, units
+
+
+def _by_size(outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    ours = outcomes[OURS]
+    limits = _round_limits(ours.sizes)
+    texts = [f"{limit:,.10g}" for limit in limits]
+    names = ["all places"]
+    if limits:
+        between = [f"{low} to {high}" for low, high in pairwise(texts)]
+        names = [f"places of under {texts[0]}", *between, f"{texts[-1]} or more"]
+    classes = np.digitize(ours.sizes, limits)
+    errors = pd.DataFrame({name: each.errors for name, each in outcomes.items()})
+    table = errors.groupby(classes).median()
+    table.insert(0, "places", np.bincount(classes))
+    table["coverage"] = pd.Series(ours.held).groupby(classes).mean()
+    return table.set_axis(pd.Index(names, name="size"))
+
+
+def _round_limits(sizes: Floats) -> list[float]:
+    limits: list[float] = []
+    for quantile in np.quantile(sizes, _SIZE_SHARES):
+        steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(quantile))
+        limit = float(steps[np.argmin(np.abs(np.log(steps / quantile)))])
+        below = np.sum((sizes < limit) & (sizes >= max(limits, default=0)))
+        if min(below, np.sum(sizes >= limit)) >= _FEWEST_IN_A_CLASS:
+            limits.append(limit)
+    return limits

@@ -1,0 +1,85 @@
+"""What a projection says and assumes, in sentences that every output shares."""
+
+from sardgeo.data.observing import amount
+from sardgeo.errors import in_a_list
+from sardgeo.projections.developments import ADD
+from sardgeo.projections.plan import Plan
+
+_MOST_LISTED = 5
+
+
+def answer(plan: Plan, unit: str = "people") -> str:
+    """The total now and in the last year, in each variant."""
+    start, last = plan.start.sum(), plan.shown[-1]
+    ends = {name: variant.central[last].sum() for name, variant in plan.variants.items()}
+    listed = [
+        f"{amount(end)} ({end / start - 1:+.1%})" + f" in the variant {name}" * (len(ends) > 1)
+        for name, end in ends.items()
+    ]
+    return (
+        f"The {len(plan.places):,} places had {amount(start)} {unit} in {plan.base_year:g}. In "
+        f"{plan.years[-1]:g} they have {in_a_list(listed)}."
+    )
+
+
+def about_the_total(plan: Plan) -> str:
+    if plan.totals is not None:
+        where = "the map" if plan.by is None else f"each {plan.by}"
+        return (
+            f"The places add up to the total that was given for {where}. Between the years given, "
+            "totals change at a steady rate. The intervals take them as certain."
+        )
+    first, trial = plan.past_years[0], plan.trial
+    text = (
+        f"No official total was given, so the total is extrapolated from its growth since {first:g}"
+        ". It knows nothing of births, deaths or migration to come. "
+    )
+    if trial is None:
+        return text + "With these dates there is no telling how well that has worked here."
+    return text + (
+        f"Extrapolated in the same way from {trial.origin:g}, the total of {trial.year:g} would "
+        f"have been {abs(trial.total_miss):.1%} too {'high' if trial.total_miss > 0 else 'low'}."
+    )
+
+
+def about_developments(plan: Plan) -> str:
+    """Empty if there are none."""
+    if (table := plan.developments) is None:
+        return ""
+    variants = table["variant"].map(lambda name: f" (variant {name})", na_action="ignore")
+    named = (table["words"] + variants.fillna("")).tolist()
+    rest = f"; and {len(named) - _MOST_LISTED:,} more" * (len(named) > _MOST_LISTED)
+    text = f"These are taken as certain: {'; '.join(named[:_MOST_LISTED])}{rest}. "
+    text += (
+        "They change the total too."
+        if plan.totals is None
+        else "The other places under the same total make up the difference, in proportion."
+    )
+    return text + (table["kind"] == ADD).any().item() * (
+        " A place's trend already holds its usual rate of building, so add only what exceeds it."
+    )
+
+
+def about_the_test(plan: Plan) -> str:
+    if (trial := plan.trial) is None:
+        why = "failed" if plan.fit.data.is_panel else "needs three dates or more"
+        return f"The projection has not been tested on the map's own past, as that {why}."
+    return f"{trial.sentence} {trial.against_the_rules}"
+
+
+def about_the_method(plan: Plan) -> str:
+    years = [f"{each:g}" for each in plan.past_years]
+    dates = f"{len(years)} dates from {years[0]} to {years[-1]}"
+    return (
+        f"Each place's growth blends its own trend, that of its surroundings and the pull of "
+        f"density, as fitted by {plan.fit.label} on {dates}. Large and steady places follow their "
+        "own trend most. All trends fade. Each interval should hold the true figure "
+        f"{100 * plan.level:g} times in 100, if the future is about as turbulent as the past."
+    )
+
+
+def assumptions(plan: Plan) -> dict[str, str]:
+    """By heading."""
+    found = {"The total": about_the_total(plan), "Developments": about_developments(plan)}
+    found |= {"The test on the past": about_the_test(plan), "The method": about_the_method(plan)}
+    return {heading: text for heading, text in found.items() if text}
