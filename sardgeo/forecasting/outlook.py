@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +13,7 @@ from sardgeo.forecasting.uncertainty import Source
 
 # In logs. It keeps a hopeless interval finite.
 WIDEST_MARGIN = 50.0
+_CELLS_IN_A_BATCH = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,24 +69,27 @@ class Outlook:
 
     def sample(self, draws: int, seed: int | None = 0) -> Floats:
         """Whole futures: draws by horizons by units or regions."""
-        return np.array([self._reported(each) for each in islice(self.futures(seed), draws)])
+        return np.concatenate([self._reported(each) for each in self.futures(draws, seed)])
 
-    def futures(self, seed: int | None) -> Iterator[Floats]:
-        """Without end, each like `levels`. They keep the totals that it is held to."""
+    def futures(self, draws: int, seed: int | None = 0) -> Iterator[Floats]:
+        """In batches of draws by horizons by units. They keep the totals that it is held to."""
         rng, links = np.random.default_rng(seed), [each.links(self.years) for each in self.sources]
         regions = self.held or Regions.whole(len(self.start))
-        while True:
-            errors, turbulence = np.zeros(self.levels.shape), rng.random()
+        # Batches have one size however many are asked for, so more draws only add to fewer.
+        batch = int(np.clip(_CELLS_IN_A_BATCH // self.levels.size, 1, 100))
+        for done in range(0, draws, batch):
+            errors, turbulence = np.zeros((*self.levels.shape, batch)), rng.random(batch)
             for source, link in zip(self.sources, links, strict=True):
-                shocks = link @ rng.standard_normal((len(link), source.loadings[0].shape[1]))
-                shocks *= source.tails.stretch(turbulence)
-                errors += [each @ row for each, row in zip(source.loadings, shocks, strict=True)]
-            errors = np.clip(errors, -WIDEST_MARGIN, WIDEST_MARGIN)
+                shocks = rng.standard_normal((len(link), source.loadings[0].shape[1], batch))
+                shocks = np.tensordot(link, shocks, 1) * source.tails.stretch(turbulence)
+                for horizon, loadings in enumerate(source.loadings):
+                    errors[horizon] += loadings @ shocks[horizon]
+            errors = np.moveaxis(errors, 2, 0)[: draws - done].clip(-WIDEST_MARGIN, WIDEST_MARGIN)
             # A sum errs by its units' mean error. Errors in logs would otherwise inflate it.
             totals = regions.sums(self.levels)
             if self.held is None:
                 totals = totals * np.exp(regions.sums(self.levels * errors) / totals)
-            future = self.levels * np.exp(errors)
+            future = np.ascontiguousarray(self.levels * np.exp(errors))
             yield future * Totals(regions, totals).factors(future)
 
     def _reported(self, amounts: Floats) -> Floats:

@@ -57,7 +57,8 @@ class Regions:
 
     def sums(self, values: Floats) -> Floats:
         """Along the last axis."""
-        return (self._members @ values.T).T
+        rows = values.reshape(-1, values.shape[-1])
+        return (self._members @ rows.T).T.reshape(*values.shape[:-1], len(self))
 
     def shares(self, amounts: Floats) -> Sparse:
         """A row for each region, with its units' shares of its amount."""

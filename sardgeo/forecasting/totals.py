@@ -48,14 +48,16 @@ class Totals:
     def factors(self, levels: Floats) -> Floats:
         """By horizon and unit, what brings these levels to the totals."""
         sums = self.regions.sums(levels)
-        if (empty := ((sums <= 0) & (self.amounts > 0)).any(axis=0)).any():
+        if (
+            empty := ((sums <= 0) & (self.amounts > 0)).reshape(-1, len(self.regions)).any(axis=0)
+        ).any():
             raise SardError(
                 f"The forecast is zero throughout {name_regions(self.regions.names[empty])}, so "
                 "there is nothing to share a total by. Give a total of 0 there, or use larger "
                 "regions."
             )
         factors = np.divide(self.amounts, sums, out=np.ones(sums.shape), where=sums > 0)
-        return factors[:, self.regions.codes]
+        return factors[..., self.regions.codes]
 
     def approached(self, start: Floats, shares: Floats) -> "Totals":
         """At these shares of the way to the last totals, from units' `start` at a steady rate."""

@@ -18,8 +18,8 @@ class Tails(Protocol):
     def margin(self, level: float) -> float:
         """Half the interval of this level."""
 
-    def stretch(self, turbulence: float) -> float:
-        """For a future that is more turbulent than this share of all futures."""
+    def stretch(self, turbulence: Floats) -> Floats:
+        """For futures that are more turbulent than these shares of all futures."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class Student:
     def margin(self, level: float) -> float:
         return float(stats.t.isf((1 - level) / 2, self.freedom))
 
-    def stretch(self, turbulence: float) -> float:
+    def stretch(self, turbulence: Floats) -> Floats:
         if self.freedom == np.inf:
-            return 1.0
-        return float(np.sqrt(self.freedom / stats.chi2.isf(turbulence, self.freedom)))
+            return np.ones(len(turbulence))
+        return np.sqrt(self.freedom / stats.chi2.isf(turbulence, self.freedom))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Observed:
     def margin(self, level: float) -> float:
         return float(np.quantile(self.sizes, level))
 
-    def stretch(self, turbulence: float) -> float:
+    def stretch(self, turbulence: Floats) -> Floats:
         nearest = self._nearest
         return nearest.stretch(turbulence) * self.margin(0.9) / nearest.margin(0.9)
 

@@ -93,13 +93,13 @@ class Developments:
     totals: Totals | None
 
     def applied(self, levels: Floats) -> Floats:
-        """To a future that keeps the totals, as the result does."""
-        found, trend = levels.copy(), levels[:, self.reach]
+        """To one future or a batch of them. They keep the totals, as the result does."""
+        found, trend = levels.copy(), levels[..., self.reach]
         wished = self._wished(trend)
         if self.totals is not None:
             # In an extreme future the others may have no room to give, and the scheme falls short.
             wished = np.maximum(self._with_room_made(trend, wished), 1e-9 * trend)
-        found[:, self.reach] = self._bounded(wished)
+        found[..., self.reach] = self._bounded(wished)
         return found
 
     def require_possible(self, levels: Floats) -> None:
@@ -115,7 +115,7 @@ class Developments:
             if self._fixed[cell] < self._added[cell]:
                 self._refuse(own & (self.rows["kind"] != CAP), "more is added than the figure")
         if self.totals is not None:
-            self._require_room(levels[:, self.reach])
+            self._require_room(levels[..., self.reach])
 
     @cached_property
     def reach(self) -> Integers:
@@ -138,20 +138,22 @@ class Developments:
         """Each place by itself. One with fixed figures bends its trend evenly to meet them."""
         wished = trend + self._added
         for place in np.flatnonzero(self._is_steered):
-            met, own = np.isfinite(self._fixed[:, place]), trend[:, place]
-            shape, first = (own, 1.0) if own[met].all() else (np.ones(len(own)), 0.0)
-            needed = (self._fixed - self._added)[met, place] / shape[met]
-            factors = np.interp(self.years, np.r_[self.base, self.years[met]], np.r_[first, needed])
-            wished[:, place] = factors * shape + self._added[:, place]
+            met, own = np.isfinite(self._fixed[:, place]), trend[..., place]
+            shape, first = (own, 1.0) if own[..., met].all() else (np.ones(own.shape), 0.0)
+            needed = (self._fixed - self._added)[met, place] / shape[..., met]
+            knots = np.r_[self.base, self.years[met]]
+            shares = np.array([np.interp(self.years, knots, each) for each in np.eye(len(knots))])
+            factors = first * shares[0] + needed @ shares[1:]
+            wished[..., place] = factors * shape + self._added[:, place]
         return np.maximum(wished, 0)
 
     def _with_room_made(self, trend: Floats, wished: Floats) -> Floats:
         """Each place's gain comes from the others in its region, in proportion to their trends."""
         regions, giving = self._regions, trend * ~self._is_steered
-        others = regions.sums(giving)[:, regions.codes] - giving
-        has_others = others > _SLACK * self._totals[:, regions.codes]
-        asked = np.divide(wished - trend, others, out=np.zeros(self._shape), where=has_others)
-        return wished - giving * (regions.sums(asked)[:, regions.codes] - asked)
+        others = regions.sums(giving)[..., regions.codes] - giving
+        has_others = others > _SLACK * self._totals[..., regions.codes]
+        asked = np.divide(wished - trend, others, out=np.zeros(trend.shape), where=has_others)
+        return wished - giving * (regions.sums(asked)[..., regions.codes] - asked)
 
     def _bounded(self, wished: Floats) -> Floats:
         """What a cap holds back goes to the rest of the region, until none is above its cap."""
@@ -162,7 +164,7 @@ class Developments:
             left = np.maximum(self._totals - regions.sums(levels * is_set), 0)
             free = regions.sums(levels * ~is_set)
             factors = np.divide(left, free, out=np.ones(free.shape), where=free > 0)
-            levels = np.where(is_set, levels, levels * factors[:, regions.codes])
+            levels = np.where(is_set, levels, levels * factors[..., regions.codes])
             if not (above := levels > self.caps).any():
                 break
             levels, is_set = np.minimum(levels, self.caps), is_set | above
@@ -174,7 +176,7 @@ class Developments:
         least = regions.sums(np.nan_to_num(self._fixed))
         most = regions.sums(np.where(is_set, self._fixed, np.where(wished > 0, self.caps, 0)))
         can_give = ~is_set & (trend > 0)
-        is_alone = regions.sums(can_give.astype(float))[:, regions.codes] == can_give
+        is_alone = regions.sums(can_give.astype(float))[..., regions.codes] == can_give
         is_stuck = (made < -_SLACK * trend) | (is_alone & ~is_set & (self._added != 0))
         faults = {
             "the fixed figures add up to more than": least > totals * (1 + _SLACK),

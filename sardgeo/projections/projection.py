@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Hashable
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -111,13 +110,15 @@ class Projection:
             "Draw fewer at a time, with different seeds.",
         )
         futures = [
-            [each.sums(variant.future(free)[plan.shown]) for variant in variants.values()]
-            for free in islice(next(iter(variants.values())).free.futures(seed), draws)
+            np.stack([each.sums(v.future(free)[:, plan.shown]) for v in variants.values()], axis=1)
+            for free in next(iter(variants.values())).free.futures(draws, seed)
         ]
         index = pd.MultiIndex.from_product(
             [*keys.values(), plan.calendar[1:]], names=[*keys, "year"]
         )
-        return index.to_frame(index=False).assign(total=np.transpose(futures, (0, 3, 1, 2)).ravel())
+        return index.to_frame(index=False).assign(
+            total=np.concatenate(futures).transpose(0, 3, 1, 2).ravel()
+        )
 
 
 def plan_of(projection: object, caller: str) -> Plan:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class Variant:
         return self.developed(self.held.levels)
 
     def future(self, free: Floats) -> Floats:
-        """From one of the free outlook's."""
+        """From the free outlook's."""
         return self.developed(self._held(free))
 
     def developed(self, levels: Floats) -> Floats:
@@ -60,14 +59,16 @@ class Variant:
         years, draws = np.arange(len(self.central)), self._draws
         kept = 2 * draws * len(years) * sum(min(len(each), len(reach)) for each in groupings)
         tallies = [_Tally(each, np.unique(each.codes[reach]), len(years)) for each in groupings]
-        for batch in np.array_split(years, int(np.clip(np.ceil(kept / _MOST_KEPT), 1, len(years)))):
-            for free in islice(self.free.futures(0), draws):
+        for chosen in np.array_split(
+            years, int(np.clip(np.ceil(kept / _MOST_KEPT), 1, len(years)))
+        ):
+            for free in self.free.futures(draws):
                 held = self._held(free)
                 future = self.developed(held)
                 for tally in tallies:
-                    tally.count(batch, self.free.start, held, future)
+                    tally.count(chosen, self.free.start, held, future)
             for tally in tallies:
-                tally.close(batch, level)
+                tally.close(chosen, level)
         return [self._figures(tally.regions, level, tally) for tally in tallies]
 
     @property
@@ -104,12 +105,15 @@ class _Tally:
         """Without and with the developments, by lower and upper."""
         self._sums: list[Floats] = []
 
-    def count(self, batch: Integers, start: Floats, held: Floats, future: Floats) -> None:
-        sums = self.regions.sums(np.vstack([start, held[batch], future[batch]]))
-        self.declines[batch] += sums[-len(batch) :] < sums[0] * (1 - _ROUNDING)
-        self._sums.append(sums[1:, self.kept])
+    def count(self, chosen: Integers, start: Floats, held: Floats, future: Floats) -> None:
+        before, sums = self.regions.sums(start), self.regions.sums(future[:, chosen])
+        self.declines[chosen] += (sums < before * (1 - _ROUNDING)).sum(axis=0)
+        if len(self.kept):
+            plain = self.regions.sums(held[:, chosen])
+            self._sums.append(np.stack([plain[..., self.kept], sums[..., self.kept]], axis=1))
 
-    def close(self, batch: Integers, level: float) -> None:
-        found = np.quantile(self._sums, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        self.quantiles[:, :, batch] = found.reshape(2, 2, len(batch), len(self.kept)).swapaxes(0, 1)
-        self._sums = []
+    def close(self, chosen: Integers, level: float) -> None:
+        if len(self.kept):
+            sums, self._sums = np.concatenate(self._sums), []
+            found = np.quantile(sums, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            self.quantiles[:, :, chosen] = found.swapaxes(0, 1)
