@@ -23,7 +23,7 @@ from benchmarks import forecast_cases as cases
 from benchmarks.real_data import TEN_CASES, Case, fixed_bandwidths
 from sardgeo.forecasting.features import lasting_years
 from sardgeo.forecasting.forecasters.choice import forecaster_of
-from sardgeo.forecasting.forecasters.rules import DEMOGRAPHERS, RULES
+from sardgeo.forecasting.forecasters.rules import DEMOGRAPHERS, RULES, USUAL_BASE
 from sardgeo.forecasting.learning import default_weights
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.settings import BEFORE_SETTINGS_WERE_STORED, CURRENT, Weights
@@ -118,7 +118,10 @@ def tuned(samples):
 def case_scores(sample):
     """With the shipped settings. Errors are in per cent, and ratios are to constant shares'."""
     case, data, blend = sample.case, sample.fit.data, sample.blend()
-    ours, rules = sample.score(blend), {k: sample.score(RULES[k](data)) for k in DEMOGRAPHERS}
+    ours, rules = (
+        sample.score(blend),
+        {k: sample.score(RULES[k](data, USUAL_BASE)) for k in DEMOGRAPHERS},
+    )
     shares = rules.pop("CSP")
     row = {"median": ours["median_ape"], "mean": ours["mape"], "0.1.0": sample.earlier["mape"]}
     row["of 0.1.0"], row["ratio"] = ours["mape"] / row["0.1.0"], ours["mape"] / shares["mape"]

@@ -21,7 +21,7 @@ def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outl
         warn_of_doubtful_totals(outlook.start, years, totals)
         _warn_of_absent_units(data)
     density = held.levels[-1] / data.space.areas[data.periods[-1].units]
-    _warn_of_doubtful_forecasts(data, years, density, totals)
+    _warn_of_doubtful_forecasts(data, years, density, totals, is_plain=outlook.half_life is None)
     return held
 
 
@@ -46,7 +46,7 @@ def _warn_of_absent_units(data: Observations) -> None:
 
 
 def _warn_of_doubtful_forecasts(
-    data: Observations, years: float, density: Floats, totals: Totals | None
+    data: Observations, years: float, density: Floats, totals: Totals | None, *, is_plain: bool
 ) -> None:
     last = data.periods[-1]
     growth = log_growth(last.end, density, years)
@@ -90,8 +90,9 @@ def _warn_of_doubtful_forecasts(
         ]
         warn(
             f"Among the largest units, the forecast is far from the unit's own history for "
-            f"{name_units(described, shown=10)}. Check these before you publish them. A "
-            "'relocation' fit with local_growth=True keeps closest to large units' own trends."
+            f"{name_units(described, shown=10)}. Check these before you publish them."
+            + is_plain
+            * " A 'relocation' fit with local_growth=True keeps closest to large units' own trends."
         )
 
 

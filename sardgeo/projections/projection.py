@@ -47,7 +47,7 @@ class Projection:
 
     @property
     def backtest(self) -> pd.DataFrame | None:
-        """The test on the map's own past, with the columns of `sardgeo.backtest`.
+        """The test on the map's own past, with the measures of `sardgeo.backtest`.
 
         It has a row for the projection and for each of the demographers' rules, all made at the
         `origin` for the last date. It is None with fewer than three dates.

@@ -12,9 +12,9 @@ from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, in_a_list, warn
 from sardgeo.forecasting.forecasters.choice import forecaster_of
-from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS, RULES
+from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS, RULES, USUAL_BASE
 from sardgeo.records.sard_record import SardRecord
-from sardgeo.studies.backtest.scores import LEVEL, Matching, Outcome, ranked
+from sardgeo.studies.backtest.scores import LEVEL, Matching, Outcome
 
 OURS = "projection"
 # In widths of the median unit. Searched bandwidths have seen the last date, so these stand in.
@@ -63,15 +63,14 @@ class Trial:
         truth = fit.data.first_and_last[1][units]
         truth = np.where((truth > 0) & (early.first_and_last[1] > 0), truth, np.nan)
         ours = forecaster_of(refitted, local_growth=True)
-        rivals = {OURS: ours} | {name: RULES[name](early) for name in DEMOGRAPHERS}
+        rivals = {OURS: ours} | {name: RULES[name](early, USUAL_BASE) for name in DEMOGRAPHERS}
         outcomes = {name: Outcome.of(each, years, truth, matching) for name, each in rivals.items()}
-        row = {"years": years, "model": OURS, "local_growth": True, "note": ""}
-        table = ranked(early, {years: truth}, [row | outcomes[OURS].scores()], matching)
-        table = table[table["model"].isin(rivals)].drop(
-            columns=["local_growth", "variance", "note"]
-        )
-        table["rank"] = table["mape"].rank(method="min").astype(int)
+        table = pd.DataFrame([{"model": name} | each.scores() for name, each in outcomes.items()])
+        table.insert(2, "ratio", table["mape"] / outcomes[CONSTANT_SHARES].scores()["mape"])
+        table.insert(0, "rank", table["mape"].rank(method="min").astype(int))
+        table.insert(0, "years", years)
         table.insert(0, "origin", base - years)
+        table = table.sort_values("rank", kind="stable")
         free = Outcome.of(ours, years, truth, Matching(total=False))
         miss = float(free.levels["forecast"].sum() / free.truth.sum() - 1)
         return cls(

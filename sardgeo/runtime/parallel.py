@@ -129,9 +129,10 @@ def _published(job: _Job, backend: Any) -> Iterator[Any]:
     """A small handle by which a worker finds the job."""
     if hasattr(backend, "client"):
         # A task's result, unlike scattered data, is made again when the worker holding it dies.
+        # It stays pickled, as Dask may fetch it more than once for one worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            future = backend.client.submit(pickle.loads, bytes(dumps(job)), pure=False)
+            future = backend.client.submit(bytes, bytes(dumps(job)), pure=False)
         yield future
     elif isinstance(backend, LokyBackend):
         with tempfile.TemporaryDirectory(prefix="sardgeo-") as folder:
@@ -143,13 +144,11 @@ def _published(job: _Job, backend: Any) -> Iterator[Any]:
 
 
 @lru_cache(maxsize=1)
-def _read_job(path: Path) -> _Job:
-    return pickle.loads(path.read_bytes())
+def _read_job(source: Path | bytes) -> _Job:
+    return pickle.loads(source.read_bytes() if isinstance(source, Path) else source)
 
 
 def _run(handle: Any, task: _Sealed) -> tuple[Any, list[str]]:
-    if isinstance(handle, Path):
-        handle = _read_job(handle)
-    elif not isinstance(handle, _Job):  # joblib keeps the work here when a cluster has one core
-        handle = handle.result()
-    return handle.run(task.item)
+    if not isinstance(handle, _Job | Path | bytes):
+        handle = handle.result()  # joblib keeps the work here when a cluster has one core
+    return (handle if isinstance(handle, _Job) else _read_job(handle)).run(task.item)

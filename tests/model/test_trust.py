@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import countries, coverage, forecast, recovery
+from benchmarks import countries, coverage, forecast_rivals, recovery
 
 pytestmark = pytest.mark.slow
 
@@ -28,7 +28,7 @@ def test_conley_intervals_hold_where_classical_ones_do_not():
 
 @pytest.mark.parametrize(("country", "limit"), [("italy", 0.92), ("france", 1)])
 def test_the_forecast_beats_uniform_growth(data_folder, country, limit):
-    table = forecast.scores(country, ["trajectory"])
+    table = forecast_rivals.scores(country, ["trajectory"])
     ours = table[(table["model"] == "trajectory") & table["local_growth"]]
     assert ours["ratio"].max() < limit
     assert ours["coverage"].between(0.85, 0.96).all()

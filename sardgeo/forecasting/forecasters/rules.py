@@ -1,21 +1,28 @@
 """The rules that fit in a spreadsheet, which a model has to beat."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.log_growth import continuing_growth
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Period, log_growth
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.outlook import Outlook
 
 # MEX is defined to slow growth towards this multiple of the last level, and decline towards 1/5.
 _CEILING = 5.0
+USUAL_BASE = 10.0
+"""The years of the past that demographers give their rules."""
 
 
+@dataclass(frozen=True, eq=False)
 class Rule(Forecaster):
-    """It sees the first and the last date. The whole map keeps its past growth."""
+    """It sees two dates. The whole map keeps its growth between them."""
+
+    base: float = np.inf
+    """The first of them is as near so many years before the last as the dates allow."""
 
     def outlook(self, years: Floats, *, errors: bool = False) -> Outlook:
         return Outlook(years, self.start, np.array([self.amounts(each) for each in years]))
@@ -26,19 +33,29 @@ class Rule(Forecaster):
             continuing_growth(np.nan_to_num(self.first), last, np.ones(len(last)))
         )
         pattern = self.pattern(years)
-        return pattern * (last.sum() / pattern.sum() * np.exp(growth * years / self.data.span))
+        return pattern * (last.sum() / pattern.sum() * np.exp(growth * years / self.span))
 
     def pattern(self, years: float) -> Floats:
         """The amounts, before they are scaled to the total. Here, constant shares."""
         return self.start
 
     @property
+    def span(self) -> float:
+        return self.data.span - self._since.begins
+
+    @property
     def first(self) -> Floats:
-        return self.data.first_and_last[0][self.data.periods[-1].units] * self.areas
+        first = self.data.widen(self._since.start, self._since)
+        return first[self.data.periods[-1].units] * self.areas
 
     @property
     def rate(self) -> Floats:
-        return np.nan_to_num(log_growth(self.first, self.start, self.data.span))
+        return np.nan_to_num(log_growth(self.first, self.start, self.span))
+
+    @property
+    def _since(self) -> Period:
+        wanted = max(self.data.span - self.base, 0)
+        return min(self.data.periods, key=lambda period: abs(period.begins - wanted))
 
 
 class OwnTrend(Rule):
@@ -51,7 +68,7 @@ class OwnTrend(Rule):
 class LinearOrExponential(Rule):
     def pattern(self, years: float) -> Floats:
         gain = self.start - self.first
-        linear = self.start + gain * years / self.data.span
+        linear = self.start + gain * years / self.span
         return np.where(gain > 0, linear, self.start * np.exp(self.rate * years))
 
 
@@ -72,7 +89,7 @@ class MeanOfSharesAndModified(ModifiedExponential):
 
 UNIFORM, CONSTANT_SHARES = "uniform growth", "CSP"
 DEMOGRAPHERS = (CONSTANT_SHARES, "LIN/EXP", "MEX", "CSP-MEX")
-RULES: dict[str, Callable[[Observations], Forecaster]] = {
+RULES: dict[str, Callable[..., Forecaster]] = {
     UNIFORM: Rule,
     "own trend": OwnTrend,
     CONSTANT_SHARES: Rule,

@@ -74,6 +74,7 @@ def _write_sums(
     sheet.freeze_panes(1, min(labels.shape[1], 2))
     sheet.autofilter(0, 0, len(labels), labels.shape[1] + len(columns) - 1)
     sheet.repeat_rows(0)
+    sheet.repeat_columns(0, min(labels.shape[1], 2) - 1)
     sheet.set_landscape()
 
 
