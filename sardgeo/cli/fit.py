@@ -16,6 +16,7 @@ from sardgeo.cli.source import load_source, source_options
 from sardgeo.errors import collect_warnings, warn
 
 if TYPE_CHECKING:
+    from sardgeo.data.observations import Observations
     from sardgeo.outputs.contents import Contents
     from sardgeo.outputs.request import Request
 
@@ -157,8 +158,9 @@ def command(
         origin = Origin(_command_line(context), _recorded(context), fingerprints(files), notes)
         model = build_model(units, options | {"max_order": _rings(len(units), options)})
         jobs = jobs or jobs_for(model, options["method"], benchmarks=options["benchmarks"])
-        request = _request(options, jobs)
-        request.check(workspace_of(model, "sardgeo fit").data)
+        data = workspace_of(model, "sardgeo fit").data
+        request = _request(options, data, jobs)
+        request.check(data)
         fits = run_study(
             model,
             bandwidths={name: options[name] for name in ("h_a", "h_r", "h_m")},
@@ -193,10 +195,10 @@ def _rings(count: int, options: dict[str, Any]) -> int | None:
     return None
 
 
-def _request(options: dict[str, Any], jobs: int) -> "Request":
+def _request(options: dict[str, Any], data: "Observations", jobs: int) -> "Request":
     from sardgeo.outputs.request import Request
 
-    asked = forecast_request(options)
+    asked = forecast_request(options, data)
     asked["later"] = options["later"] or None
     asked |= {name: options[name] for name in ("name", "places", "placebo", "seed")}
     return Request(**asked, n_jobs=jobs)

@@ -77,7 +77,7 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
         raise SardError(f"The study has no fit {name!r} (--model). {suggest(name, fits)}")
     fit = record_of(fits[name])
     options |= _from_study(study, fit, options)
-    request = Request(**forecast_request(options), name=fit.data.options.name)
+    request = Request(**forecast_request(options, fit.data), name=fit.data.options.name)
     request.check(fit.data)
     scenario = _scenario(fit, request, options["what_if"]) if options["what_if"] else None
     forecasts = Forecasts.of(fit, request)

@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from sardgeo.model.base import Model
 
 
+PERIOD_FORMS = (
+    "A column such as pop_2010 needs no YEAR=, and 'pop_*' or pop_1990..pop_2020 gives several."
+)
+
+
 class Reach(click.ParamType):
     """A distance in km, or "anywhere"."""
 
@@ -37,6 +42,27 @@ def parse_dates(_context: click.Context, _option: click.Parameter, given: tuple[
     return periods
 
 
+def parse_periods(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict:
+    """A column that names its year needs no YEAR=. A series is its own key until it is loaded."""
+    dated, series = [], {}
+    for text in given:
+        if "=" in text or text.replace(".", "", 1).isdigit():
+            dated.append(text)
+            continue
+        from sardgeo.inputs.years import is_series, split_year
+
+        if is_series(text):
+            series[text] = text
+        elif year := split_year(text)[0]:
+            dated.append(f"{year:g}={text}")
+        else:
+            raise click.BadParameter(
+                f"{text!r} is not of the form NUMBER=COLUMN, and names no single year. Repeat "
+                "the option for each date, as in --period 2010=before --period 2020=after."
+            )
+    return parse_dates(context, option, tuple(dated)) | series
+
+
 _OPTIONS = (
     click.option("--start", metavar="COLUMN", help="The quantity at the first date."),
     click.option("--end", metavar="COLUMN", help="The quantity at the last date."),
@@ -46,8 +72,9 @@ _OPTIONS = (
         "periods",
         metavar="YEAR=COLUMN",
         multiple=True,
-        callback=parse_dates,
-        help="A date of a panel, in place of --start, --end and --tau. Give three or more.",
+        callback=parse_periods,
+        help="A date of a panel, in place of --start, --end and --tau. Give three or more. "
+        + PERIOD_FORMS,
     ),
     click.option(
         "--effects",

@@ -18,7 +18,8 @@ _BOUNDARY_OPTIONS: dict[str, dict[str, Any]] = {
     "select": {
         "metavar": "COLUMN=VALUE",
         "multiple": True,
-        "help": "Keep only these units of BOUNDARIES. Takes !=, a|b, ? and *. Repeatable.",
+        "help": "Keep only these units, by a column of BOUNDARIES or of --table. Takes !=, a|b, "
+        "? and *. Repeatable.",
     },
     "crs": {"metavar": "CRS", "help": "CRS of a file that names none, such as EPSG:4326."},
     "dissolve": {"is_flag": True, "help": "Merge the rows that share an --id."},
@@ -124,6 +125,7 @@ def load_source(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame", list[Path]
 
     from sardgeo.inputs.names import as_list
     from sardgeo.inputs.source import Roles, Source
+    from sardgeo.inputs.years import periods_among
 
     def columns(*names: str) -> list[str]:
         named = (options.get(name) for name in names)
@@ -133,15 +135,22 @@ def load_source(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame", list[Path]
             for column in as_list(each.values() if isinstance(each, dict) else each)
         ]
 
+    series = [date for date in options.get("periods", ()) if isinstance(date, str)]
     roles = Roles(
-        dates=columns("start", "end", "periods", "later"),
+        dates=[name for name in columns("start", "end", "periods", "later") if name not in series],
+        series=series,
         area=columns("area"),
         other_numbers=columns("topography", "covariates"),
-        labels=columns("name", "region", "fixed_effects", "cluster"),
+        labels=columns("name", "region", "by", "fixed_effects", "cluster"),
         are_densities=options.get("values") == "density",
     )
     source = Source(id=options["id"], **given)
-    return source.load(roles), source.files()
+    units = source.load(roles)
+    if series:
+        # The record lists the columns that were found, so that it repeats the same run.
+        found = periods_among(options["periods"], list(units.columns))
+        options["periods"] = click.get_current_context().params["periods"] = found
+    return units, source.files()
 
 
 def _with_elevation_as_topography(command: Command) -> Command:

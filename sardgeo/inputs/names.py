@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
@@ -13,11 +15,24 @@ _CODE_HEADER = re.compile(
     r"(?<![a-z])(id|ags|key|geo|cod|nuts|lau|zip|insee|istat)(?![a-z])"
     r"|code|c[oó]digo|codice|codgeo|fips|geoid|schlüssel|kennziffer"
 )
+_flag: ContextVar[str | None] = ContextVar("flag", default=None)
 
 
 def option(name: str) -> str:
     """An argument as both Python and the command line spell it."""
+    if flag := _flag.get():
+        return f"`{name}` ({flag} {name}=...)"
     return f"`{name}` (--{name.replace('_', '-')})"
+
+
+@contextmanager
+def options_under(flag: str) -> Iterator[None]:
+    """For a file whose options are given as `flag NAME=VALUE`, so that messages say so."""
+    token = _flag.set(flag)
+    try:
+        yield
+    finally:
+        _flag.reset(token)
 
 
 def fold(text: object) -> str:

@@ -1,23 +1,25 @@
 """From the files that a command names to units that a model can take."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.inputs.boundaries.files import files_of
-from sardgeo.inputs.boundaries.read import make_units, read_shapes
+from sardgeo.inputs.boundaries.read import make_units, passing, read_shapes
 from sardgeo.inputs.codes.links import read_links
+from sardgeo.inputs.filters import parse_filters
 from sardgeo.inputs.joins.join import join_rows, rows_by_code
 from sardgeo.inputs.names import codes_of, fold
 from sardgeo.inputs.rasters.files import Raster, parts_of
 from sardgeo.inputs.rasters.read import mean_elevation
 from sardgeo.inputs.tables.numbers import decimal_evidence, is_blank, to_number
-from sardgeo.inputs.tables.read import read_table
+from sardgeo.inputs.tables.read import parse_replacement, read_table
+from sardgeo.inputs.years import series_in
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,12 @@ class Roles:
     other_numbers: Sequence[str]
     labels: Sequence[str]
     are_densities: bool
+    series: Sequence[str] = ()
+    """Further dates, such as 'pop_*'."""
+
+    def among(self, columns: Sequence[object]) -> "Roles":
+        found = (name for each in self.series for name in series_in(each, columns).values())
+        return replace(self, dates=[*self.dates, *found])
 
     @property
     def numbers(self) -> list[str]:
@@ -73,20 +81,35 @@ class Source:
         merges = links is not None and (self.merge or not self.table)
         encoding = self.boundary_encoding or (None if self.table else self.encoding)
         rows = read_shapes(self.boundaries, layer=self.layer, crs=self.crs, encoding=encoding)
+        table = self._read_table() if self.table and self.id else None
+        roles = roles.among([*rows.columns, *(() if table is None else table.columns)])
         rows = _with_numbers(rows, roles.numbers)
+        later = [
+            text
+            for text, each in zip(self.select, parse_filters(self.select), strict=True)
+            if self.table and not _among([each.column], rows)
+        ]
+        now = [text for text in self.select if text not in later]
         totals = [] if self.table else list(self.totals)
         if merges:
             totals += _among([*self.totals, *roles.dates, *roles.area], rows)
         units, elsewhere = make_units(
             rows,
             id=self.id,
-            where=[*self.select, *(() if self.table else self.where)],
+            where=[*now, *(() if self.table else self.where)],
             dissolve=self.dissolve,
             links=links if merges else None,
             totals=totals,
         )
-        if self.table and self.id:
-            units = self._join(units, self.id, links, elsewhere, roles)
+        if table is not None and self.id:
+            if later:
+                # The join that counts is the second, whose warnings concern the chosen units alone.
+                with collect_warnings(silent=True):
+                    whole = self._join(units, table, self.id, links, elsewhere, roles)
+                kept = _chosen(whole, self.id, later)
+                elsewhere = [*elsewhere, *units[self.id][~kept]]
+                units = units[kept].reset_index(drop=True)
+            units = self._join(units, table, self.id, links, elsewhere, roles)
         if self.elevation:
             units = self._with_heights(units, self.elevation)
         return _spelt_as(units, [*roles.numbers, *roles.labels])
@@ -95,29 +118,32 @@ class Source:
         others = [self.correspondence, self.elevation and Path(parts_of(str(self.elevation))[0])]
         return [*files_of(self.boundaries), *self.table, *filter(None, others)]
 
+    def _read_table(self) -> pd.DataFrame:
+        long = [name for name in self.long or () if len(self.table) == 1 or name != "file"]
+        return read_table(
+            self.table,
+            id=self.table_id or self.id,
+            sheet=self.sheet,
+            columns=[*long, *self.columns] if self.columns else None,
+            where=self.where,
+            decimal=self.decimal,
+            missing=self.missing,
+            replace=dict(map(parse_replacement, self.replace)),
+            encoding=self.encoding,
+            separator=self.separator,
+            header=self.header,
+        )
+
     def _join(
         self,
         units: gpd.GeoDataFrame,
+        table: pd.DataFrame,
         id: str,
         links: pd.DataFrame | None,
         elsewhere: list[str],
         roles: Roles,
     ) -> gpd.GeoDataFrame:
         key = list(self.table_id or [id])
-        long = [name for name in self.long or () if len(self.table) == 1 or name != "file"]
-        table = read_table(
-            self.table,
-            id=key,
-            sheet=self.sheet,
-            columns=[*long, *self.columns] if self.columns else None,
-            where=self.where,
-            decimal=self.decimal,
-            missing=self.missing,
-            replace=dict(map(_replacement, self.replace)),
-            encoding=self.encoding,
-            separator=self.separator,
-            header=self.header,
-        )
         table = _with_numbers(table, [*roles.numbers, *self.totals, *(self.long or ())[1:]])
         totals = list(self.totals)
         if links is not None and not self.long:
@@ -140,6 +166,18 @@ class Source:
         return units.assign(elevation=mean_elevation(units, raster, id=self.id, nodata=self.nodata))
 
 
+def _chosen(units: gpd.GeoDataFrame, id: str, filters: Sequence[str]) -> np.ndarray:
+    """By columns of the table, which a unit without a row there lacks."""
+    kept = passing(units, filters, "the boundaries or the table")
+    for name in _among([each.column for each in parse_filters(filters)], units):
+        if (lacking := units[name].isna() & ~kept).any():
+            warn(
+                f"The table has no {name!r} for {name_units(units[id][lacking])}, which --select "
+                "therefore leaves out. Check that none of them belongs to your map."
+            )
+    return kept
+
+
 def _raster(file: Path, choices: Sequence[str]) -> Raster:
     bands = [int(choice) for choice in choices if choice.isdecimal()]
     names = [choice for choice in choices if not choice.isdecimal()]
@@ -148,14 +186,6 @@ def _raster(file: Path, choices: Sequence[str]) -> Raster:
     if names and bands:
         return file, names[0], bands[0]
     return (file, names[0]) if names else (file, bands[0]) if bands else str(file)
-
-
-def _replacement(text: str) -> tuple[str, float]:
-    mark, _, number = text.rpartition("=")
-    try:
-        return mark, float(number)
-    except ValueError:
-        raise SardError(f"--replace takes TEXT=NUMBER, such as '-=0', and got {text!r}.") from None
 
 
 def _among(names: Sequence[str], frame: pd.DataFrame) -> list[str]:

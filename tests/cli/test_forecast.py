@@ -129,6 +129,21 @@ def test_a_study_of_a_raster_gives_each_result_on_the_rasters_grid(tmp_path):
         assert file.read(band) == pytest.approx(start, rel=1e-6, nan_ok=True)
 
 
+def test_totals_are_dated_from_the_studys_last_year(study, tmp_path):
+    last = max(map(int, json.loads((study / "run.json").read_bytes())["options"]["periods"]))
+    table = tmp_path / "totals.csv"
+    table.write_text(f'Official totals\n\nvariant,{last + 5}\nLow,"1,100"\nHigh,"1,200"\n')
+    words = ["forecast", study, "--total-table", table, "--out", tmp_path / "a", "--horizon"]
+    assert "--total-option decimal=" in run(*words, 5, status=1).output
+    words[2:2] = ["--total-option", "decimal=."]
+    assert "--total-option 'where=variant=Low'" in run(*words, 5, status=1).output
+    words[2:2] = ["--total-option", "where=variant=High"]
+    assert f"which is {last + 10}" in run(*words, 10, status=1).output
+    run(*words, 5)
+    units = pyogrio.read_dataframe(tmp_path / "a" / "forecast.gpkg", layer="units")
+    assert units["total_forecast"].sum() == pytest.approx(1200)
+
+
 def test_polygons_are_not_written_as_a_raster(study, tmp_path):
     with pytest.raises(sg.SardError, match="for the cells of a raster"):
         sg.write_units(sg.load_study(study), tmp_path / "units.tif")

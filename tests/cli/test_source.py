@@ -10,6 +10,7 @@ import rasterio
 import shapely
 
 import sardgeo as sg
+from sardgeo.cli.model import parse_periods
 from sardgeo.cli.source import load_source, source_options
 from tests.inputs.saved_tables import SAVERS
 
@@ -17,6 +18,7 @@ from tests.inputs.saved_tables import SAVERS
 @click.command()
 @click.option("--start")
 @click.option("--end")
+@click.option("--period", "periods", multiple=True, callback=parse_periods)
 @click.option("--values")
 @click.option("--area")
 @click.option("--topography", multiple=True)
@@ -42,7 +44,7 @@ def test_every_file_read_is_named_and_the_options_are_used_up():
         units, files, options = load("towns.shp --id region --dissolve --totals v")
     assert list(units["v"]) == [3, 4]
     assert {file.suffix for file in files} == {".shp", ".shx", ".dbf", ".prj", ".cpg"}
-    assert set(options) == {"id", "start", "end", "values", "area", "topography"}
+    assert set(options) == {"id", "start", "end", "periods", "values", "area", "topography"}
 
 
 def test_a_long_table_with_its_ambiguities_settled(tmp_path):
@@ -182,3 +184,50 @@ def test_italy_from_its_zip_and_its_long_table(data_folder, italy):
     joined, expected = fit(units, "2008", "2019"), fit(italy, "inc_2008", "inc_2019")
     assert set(units["id"][joined.resid.notna()]) == set(italy["id"])
     assert joined.params.to_dict() == pytest.approx(expected.params.to_dict(), rel=0.01)
+
+
+@pytest.mark.filterwarnings("error::sardgeo.SardWarning")
+def test_units_are_selected_by_a_column_of_the_table(tmp_path):
+    (tmp_path / "t.csv").write_text("code,zone,v,n\n01,07,1,5\n02,08,2,6\n03,07,4,7\n")
+    line = "towns.shp --id code --table t.csv --select zone=07"
+    assert list(load(line)[0]["n"]) == [5, 7]
+    assert list(load(f"{line} --select region=s")[0]["n"]) == [7]
+    with pytest.raises(sg.SardError, match=r"boundaries or the table called 'zon'.*'zone'"):
+        load(f"{line} --select zon=07")
+    (tmp_path / "t.csv").write_text("code,zone,n\n01,07,5\n02,08,6\n")
+    with pytest.warns(sg.SardWarning, match=r"no 'zone' for 1 unit \(03\), which --select"):
+        assert list(load(line)[0]["n"]) == [5]
+
+
+@pytest.mark.parametrize(
+    ("periods", "expected"),
+    [
+        ("p_2000 2020=v", {2000: "p_2000", 2020: "v"}),
+        ("p_*", {1990: "p_1990", 2000: "p_2000", 2010: "P_2010"}),
+        ("p_2000..p_2010 2020=v", {2000: "p_2000", 2010: "P_2010", 2020: "v"}),
+        ("p_* 2000=v", {1990: "p_1990", 2000: "v", 2010: "P_2010"}),
+        ("p_2000..p_2020", "no column for 2020"),
+        ("q_*", "finds no column"),
+        ("p_* p_*_men", "two columns for 2000"),
+        ("p_2000..q_2010", "not a series"),
+        ("v", "names no single year"),
+    ],
+)
+def test_dates_are_found_by_the_years_in_their_names(tmp_path, periods, expected):
+    rows = (f"0{code},1,2,3,4,5" for code in "123")
+    (tmp_path / "t.csv").write_text(
+        "\n".join(["code,P_2010,p_1990,p_2000,p_2000_men,p_max", *rows])
+    )
+    line = "towns.shp --id code --table t.csv" + "".join(f" --period {p}" for p in periods.split())
+    if isinstance(expected, dict):
+        assert load(line)[2]["periods"] == expected
+    else:
+        with pytest.raises((sg.SardError, click.BadParameter), match=expected):
+            load(line)
+
+
+def test_a_correspondence_adds_up_a_series_of_dates(tmp_path):
+    (tmp_path / "t.csv").write_text("code,p2000,p2010\n01,1,3\n09,2,4\n02,5,5\n03,7,7\n")
+    (tmp_path / "links.csv").write_text("old,new\n09,01\n")
+    units, *_ = load("towns.shp --id code --table t.csv --correspondence links.csv --period p*")
+    assert units.loc[0, ["p2000", "p2010"]].tolist() == [3, 7]

@@ -128,9 +128,14 @@ def test_a_second_table_is_not_read_under_the_first_header(write, first, second)
     assert rows(sg.read_table(path, header=row)) == [["03", 7, 8], ["04", 9, 9]]
 
 
-def test_a_name_above_the_header_points_to_the_option(write):
-    with pytest.raises(sg.SardError, match="row 1 has that text.*--header"):
-        sg.read_table(write(lines("zone,7,3 / 01,5,6 / 02,3,4")), id="zone")
+def test_a_first_row_that_names_the_id_is_the_header(write):
+    table = sg.read_table(write(lines("Title /  / zone,7,3 / 01,5,6 / 02,3,4")), id="zone")
+    assert table.to_dict("list") == {"zone": ["01", "02"], "7": [5, 3], "3": [6, 4]}
+
+
+def test_a_name_among_the_rows_points_to_the_option(write):
+    with pytest.raises(sg.SardError, match="row 2 has that text.*--header"):
+        sg.read_table(write(lines("09,8,8 / zone,7,3 / 01,5,6 / 02,3,4")), id="zone")
 
 
 @pytest.mark.parametrize(

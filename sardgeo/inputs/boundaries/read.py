@@ -128,7 +128,7 @@ def make_units(
     totals: str | Sequence[str] | None,
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
     """The units that pass the filters, and the codes of those that do not."""
-    kept = _passing(rows, where)
+    kept = passing(rows, where, "the boundaries")
     if id is None:
         return rows[kept].reset_index(drop=True), []
     rows = rows.rename(columns={find_name(id, rows.columns, "column of the boundaries"): id})
@@ -149,21 +149,15 @@ def make_units(
     return units, list(codes[~codes.isin([*units[id], ""])].unique())
 
 
-def _passing(rows: gpd.GeoDataFrame, where: Where) -> np.ndarray:
+def passing(rows: gpd.GeoDataFrame, where: Where, what: str) -> np.ndarray:
     kept = np.ones(len(rows), dtype=bool)
     for each in parse_filters(where):
         names = rows.columns.drop(rows.geometry.name)
-        try:
-            cells = list(codes_of(rows[find_name(each.column, names, "column of the boundaries")]))
-        except SardError as error:
-            raise SardError(
-                f"{error} Units are chosen before a table is joined. If the column is the "
-                "table's, choose by the codes instead, with a pattern such as 'code=09*|10*'."
-            ) from None
+        cells = list(codes_of(rows[find_name(each.column, names, f"column of {what}")]))
         each.require_a_match(cells)
         kept &= each.passes(cells)
     if not kept.any():
-        raise SardError("No row of the boundaries passes every filter.")
+        raise SardError(f"No row of {what} passes every filter.")
     return kept
 
 

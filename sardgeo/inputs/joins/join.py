@@ -238,17 +238,24 @@ def _ceased(rows: pd.DataFrame, start: str, end: str) -> float:
 
 def _attach(units: gpd.GeoDataFrame, rows: pd.DataFrame) -> gpd.GeoDataFrame:
     """A column whose name the units have already gets the suffix `_table`."""
-    taken = {fold(column) for column in units.columns}
-    free = taken | {fold(column) for column in rows.columns}
+    taken = {fold(column): column for column in units.columns}
+    free = taken.keys() | {fold(column) for column in rows.columns}
     names = {}
     for column in rows.columns:
         if fold(column) in taken:
             names[column] = f"{column}_table"
             while fold(names[column]) in free:
                 names[column] += "_"
-    if clashes := [column for column in rows.select_dtypes("number") if column in names]:
+    differing = {
+        column: codes_of(rows[column]).to_numpy() != codes_of(units[taken[fold(column)]]).to_numpy()
+        for column in rows.select_dtypes("number")
+        if column in names
+    }
+    if clashes := [column for column, differs in differing.items() if differs.any()]:
+        count = np.any(list(differing.values()), axis=0).sum()
         warn(
-            f"Both the boundaries and the table have {', '.join(map(repr, clashes))}. The "
+            f"Both the boundaries and the table have {', '.join(map(repr, clashes))}, and they "
+            f"differ in {count:,} unit(s). The name means the boundaries' column, and the "
             f"table's is called {', '.join(repr(names[column]) for column in clashes)}."
         )
     added = rows.rename(columns=names).reset_index(drop=True)

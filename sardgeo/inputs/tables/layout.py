@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -59,8 +60,11 @@ class Layout:
         )
 
 
-def find_layout(cells: Cells, header: int | None, name: str) -> Layout:
-    """`header` is the row of column names, counted from 1; 0 if there is none; None to look."""
+def find_layout(cells: Cells, header: int | None, name: str, keys: Collection[str] = ()) -> Layout:
+    """`header` is the row of column names, counted from 1; 0 if there is none; None to look.
+
+    `keys` are names that the header is expected to have.
+    """
     rows = cells.rows
     if all(count_filled(row) < 2 for row in rows):
         raise SardError(
@@ -70,7 +74,7 @@ def find_layout(cells: Cells, header: int | None, name: str) -> Layout:
     if cells.first_row_is_header and header in (None, 1):
         top, body = [0], [at for at in range(1, len(rows)) if count_filled(rows[at])]
     else:
-        top, body = _find_rows(Page(rows), header, name)
+        top, body = _find_rows(Page(rows), header, name, keys)
     if not body:
         raise SardError(f"{name} has no rows of data below its header. Check {option('header')}.")
     width = max(extent_of(rows[at]) for at in top or body)
@@ -95,9 +99,11 @@ def find_layout(cells: Cells, header: int | None, name: str) -> Layout:
     )
 
 
-def _find_rows(page: Page, header: int | None, name: str) -> tuple[list[int], list[int]]:
+def _find_rows(
+    page: Page, header: int | None, name: str, keys: Collection[str]
+) -> tuple[list[int], list[int]]:
     if header is None:
-        top = page.header_rows()
+        top = page.header_rows(keys)
     elif isinstance(header, Integral) and 0 <= header <= len(page.rows):
         top = page.header_from(header - 1) if header else []
     else:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise, takewhile
 
 from sardgeo.inputs.names import as_text, fold, is_code_header
@@ -39,7 +40,16 @@ class Page:
             if 2 * sum(map(_has_digit, cells)) >= max(len(cells), 1):
                 self.coded.append(column)
 
-    def header_rows(self) -> list[int]:
+    def header_rows(self, keys: Collection[str] = ()) -> list[int]:
+        """A row that names a key is a header, though its other names be numbers such as 5, 10."""
+        top, wanted = self._header_by_looks(), set(map(fold, keys))
+        below = next((at for at in self.used if at > max(top, default=-1)), None)
+        naming = [at for at in (*top, below) if at is not None and wanted & _texts(self.rows[at])]
+        if below is None or naming != [below]:
+            return top
+        return [*top, below] if below - 1 in top else [below]
+
+    def _header_by_looks(self) -> list[int]:
         rows = self.rows
         first = next(at for at in self.used if extent_of(rows[at]) >= self.extent)
         above = [at for at in self.used if at <= first and self._could_be_header(rows[at])]
@@ -239,6 +249,10 @@ def count_filled(row: Row) -> int:
 
 def extent_of(row: Row) -> int:
     return next((end for end in range(len(row), 0, -1) if row[end - 1] != ""), 0)
+
+
+def _texts(row: Row) -> set[str]:
+    return {fold(cell) for cell in row if not is_number(cell)}
 
 
 def _has_digit(cell: Cell) -> bool:

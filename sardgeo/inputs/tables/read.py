@@ -9,7 +9,7 @@ import pandas as pd
 
 from sardgeo.errors import SardError, require_choice
 from sardgeo.inputs import limits
-from sardgeo.inputs.filters import Where, parse_filters
+from sardgeo.inputs.filters import RowFilter, Where, parse_filters
 from sardgeo.inputs.names import as_list, as_text, fold, option
 from sardgeo.inputs.tables.amounts import NumberReader, holds_amounts
 from sardgeo.inputs.tables.cells import Cells, read_cells
@@ -90,11 +90,10 @@ def read_table(
     paths = [limits.existing_path(each) for each in _as_paths(path)]
     if len({each.resolve() for each in paths}) < len(paths):
         raise SardError("A table is named twice, so its rows would count twice. Name it once.")
-    meanings = _meanings(missing, replace)
     layouts, amounts = [], []
     for each in paths:
         cells = read_cells(each, sheet=sheet, encoding=encoding, separator=separator)
-        layout = find_layout(_translated(cells, meanings), header, each.name)
+        layout = find_layout(with_marks(cells, missing, replace), header, each.name, as_list(id))
         amounts.append(_amounts(layout, id))
         layouts.append(carry_labels_down(layout, amounts[-1]))
     for name in as_list(columns):
@@ -103,7 +102,7 @@ def read_table(
     tables = {
         file: _frame(layout, _names(layout, id, columns), numeric, kept, decimal)
         for file, layout, numeric, kept in zip(
-            paths, layouts, amounts, _kept_rows(layouts, where), strict=True
+            paths, layouts, amounts, kept_rows(layouts, parse_filters(where)), strict=True
         )
         if kept.any()
     }
@@ -123,9 +122,21 @@ def _as_paths(path: limits.FilePath | Sequence[limits.FilePath]) -> list[limits.
     return paths
 
 
-def _meanings(
-    missing: str | Sequence[str] | None, replace: Mapping[str, float] | None
-) -> dict[str, Cell]:
+def parse_replacement(text: str) -> tuple[str, float]:
+    """An entry of `replace`, as it is typed in a command."""
+    mark, _, number = text.rpartition("=")
+    try:
+        return mark, float(number)
+    except ValueError:
+        raise SardError(
+            f"{option('replace')} takes TEXT=NUMBER, such as '-=0', and got {text!r}."
+        ) from None
+
+
+def with_marks(
+    cells: Cells, missing: str | Sequence[str] | None, replace: Mapping[str, float] | None
+) -> Cells:
+    """The cells, with the user's marks turned into what they stand for."""
     if not isinstance(replace, Mapping | None):
         raise SardError("`replace` must map texts to numbers, as in {'-': 0}.")
     meanings: dict[str, Cell] = {fold(as_text(mark)): "-" for mark in as_list(missing)}
@@ -136,10 +147,6 @@ def _meanings(
                 "which could as well be part of a code or a header."
             )
         meanings[fold(text)] = finite_number(f"The number for {text!r}", number)
-    return meanings
-
-
-def _translated(cells: Cells, meanings: dict[str, Cell]) -> Cells:
     if not meanings:
         return cells
     rows = [[meanings.get(fold(as_text(cell)), cell) for cell in row] for row in cells.rows]
@@ -155,9 +162,9 @@ def _amounts(layout: Layout, id: str | Sequence[str] | None) -> list[int]:
     ]
 
 
-def _kept_rows(layouts: list[Layout], where: Where) -> list[np.ndarray]:
+def kept_rows(layouts: list[Layout], filters: list[RowFilter]) -> list[np.ndarray]:
     kept = [np.ones(len(layout.row_numbers), dtype=bool) for layout in layouts]
-    for each in parse_filters(where):
+    for each in filters:
         columns = [layout.columns[layout.find(each.column)] for layout in layouts]
         each.require_a_match([cell for cells in columns for cell in cells])
         for rows, cells in zip(kept, columns, strict=True):

@@ -1,0 +1,1 @@
+"""What is known of the years ahead: official totals, and developments."""
