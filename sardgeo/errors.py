@@ -3,14 +3,16 @@
 import contextlib
 import difflib
 import functools
+import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 
 _NOT_THE_CALLER = (str(Path(__file__).parent), functools.__file__, contextlib.__file__)
 _collectors: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("collectors", default=())
+_spellings: ContextVar[Mapping[str, str] | None] = ContextVar("spellings", default=None)
 
 
 class SardError(ValueError):
@@ -49,6 +51,7 @@ class SardWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a `SardWarning` that points at the caller's own line."""
+    message = _respelt(message)
     for notes, silent in reversed(_collectors.get()):
         if message not in notes:
             notes.append(message)
@@ -69,6 +72,24 @@ def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
         yield notes
     finally:
         _collectors.reset(token)
+
+
+@contextlib.contextmanager
+def arguments_as(spellings: Mapping[str, str]) -> Iterator[None]:
+    """In this block's warnings and errors, an `argument` is called what a command calls it."""
+    token = _spellings.set(spellings)
+    try:
+        yield
+    except SardError as error:
+        raise SardError(_respelt(str(error))) from error
+    finally:
+        _spellings.reset(token)
+
+
+def _respelt(message: str) -> str:
+    """Not where the message itself goes on to name the option."""
+    spellings = _spellings.get() or {}
+    return re.sub(r"`(\w+)`(?! \(--)", lambda name: spellings.get(name[1], name[0]), message)
 
 
 def name_units(ids: Iterable[object], shown: int = 5) -> str:

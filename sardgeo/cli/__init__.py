@@ -10,7 +10,7 @@ from sardgeo import __version__
 from sardgeo.cli.streams import tolerate_code_pages
 from sardgeo.errors import SardError, SardWarning
 
-COMMANDS = ("fit", "forecast", "check", "example", "simulate", "montecarlo", "backtest")
+COMMANDS = ("fit", "project", "forecast", "check", "example", "simulate", "montecarlo", "backtest")
 
 
 class _Commands(click.Group):

@@ -1,19 +1,25 @@
 """`sardgeo fit`: the whole study, from a boundary file to a folder of results."""
 
-import shlex
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
-from sardgeo.cli.model import Reach, build_model, check_dates, model_options, parse_dates
+from sardgeo.cli.model import (
+    bandwidth_options,
+    build_model,
+    check_dates,
+    model_options,
+    parse_dates,
+    rings_for,
+)
 from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.errors import collect_warnings, warn
+from sardgeo.cli.typed import command_line
+from sardgeo.errors import collect_warnings
 
 if TYPE_CHECKING:
     from sardgeo.data.observations import Observations
@@ -25,30 +31,12 @@ _FIT_OPTIONS = (
     "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "benchmarks",
 )  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
-_FEW_RINGS = 2
-_MOST_UNITS_WITH_ALL_RINGS = 200_000
-_NOT_REPEATED = {"jobs", "scheduler", "overwrite"}
 
 
 @click.command("fit")
 @model_options
 @click.option("--method", type=click.Choice(_METHODS), default="ml", show_default=True)
-@click.option(
-    "--h-a",
-    type=float,
-    metavar="KM",
-    multiple=True,
-    help="Reach of aggregation. Repeat it to try several; leave it out to search.",
-)
-@click.option(
-    "--h-r", type=float, metavar="KM", multiple=True, help="Reach of repulsion, likewise."
-)
-@click.option(
-    "--h-m",
-    type=Reach(),
-    multiple=True,
-    help="Reach of moves in relocation, likewise: km, or anywhere.",
-)
+@bandwidth_options
 @click.option("--scheme", type=click.Choice(["gfd", "volumes"]), help="How space is differenced.")
 @click.option("--variance", type=click.Choice(["constant", "power"]), help="Of the errors.")
 @click.option("--cov-type", type=click.Choice(_COV_TYPES), help="Standard errors.")
@@ -155,8 +143,8 @@ def command(
     with collect_warnings() as notes:
         units, files = load_source(options)
         files = [*files, *filter(None, [options["total_table"]])]
-        origin = Origin(_command_line(context), _recorded(context), fingerprints(files), notes)
-        model = build_model(units, options | {"max_order": _rings(len(units), options)})
+        origin = Origin(command_line(context), _recorded(context), fingerprints(files), notes)
+        model = build_model(units, options | {"max_order": rings_for(len(units), options)})
         jobs = jobs or jobs_for(model, options["method"], benchmarks=options["benchmarks"])
         data = workspace_of(model, "sardgeo fit").data
         request = _request(options, data, jobs)
@@ -182,19 +170,6 @@ def command(
     )
 
 
-def _rings(count: int, options: dict[str, Any]) -> int | None:
-    """On a very large map, relocation takes few by default. The others' results depend on them."""
-    if options["max_order"] is not None or count <= _MOST_UNITS_WITH_ALL_RINGS:
-        return options["max_order"]
-    if options["method"] == "relocation":
-        return _FEW_RINGS
-    warn(
-        f"With {count:,} units, the ten rings of neighbours that Moran's I and the spatial error "
-        "look at take much time and memory. --max-order 2 saves most of it."
-    )
-    return None
-
-
 def _request(options: dict[str, Any], data: "Observations", jobs: int) -> "Request":
     from sardgeo.outputs.request import Request
 
@@ -217,26 +192,3 @@ def _recorded(context: click.Context) -> dict[str, Any]:
     """In run.json a single horizon is a number, and only several are a list."""
     horizons = context.params["horizon"]
     return context.params | {"horizon": horizons if horizons[1:] else next(iter(horizons), None)}
-
-
-def _command_line(context: click.Context) -> str:
-    """The command as it was typed, less where it ran and the leave to replace a study."""
-    words = ["sardgeo", "fit", str(context.params["boundaries"])]
-    for option in context.command.params:
-        name = str(option.name)
-        typed = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
-        if not typed or not isinstance(option, click.Option) or name in _NOT_REPEATED:
-            continue
-        value = context.params[name]
-        if option.is_flag:
-            words.append((option.opts if value else option.secondary_opts)[0])
-            continue
-        if name in ("periods", "later"):
-            value = [f"{year}={column}" for year, column in value.items()]
-        for each in value if option.multiple else [value]:
-            words += [option.opts[0], *map(_word, each if option.nargs > 1 else [each])]
-    return shlex.join(words)
-
-
-def _word(value: object) -> str:
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

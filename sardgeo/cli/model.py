@@ -1,10 +1,12 @@
 """The options that describe a model, shared by the commands that fit one."""
 
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from sardgeo.cli.source import Command
+from sardgeo.errors import warn
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -63,11 +65,11 @@ def parse_periods(context: click.Context, option: click.Parameter, given: tuple[
     return parse_dates(context, option, tuple(dated)) | series
 
 
-_OPTIONS = (
-    click.option("--start", metavar="COLUMN", help="The quantity at the first date."),
-    click.option("--end", metavar="COLUMN", help="The quantity at the last date."),
-    click.option("--tau", type=float, metavar="YEARS", help="Years between the two."),
-    click.option(
+_OPTIONS = {
+    "start": click.option("--start", metavar="COLUMN", help="The quantity at the first date."),
+    "end": click.option("--end", metavar="COLUMN", help="The quantity at the last date."),
+    "tau": click.option("--tau", type=float, metavar="YEARS", help="Years between the two."),
+    "periods": click.option(
         "--period",
         "periods",
         metavar="YEAR=COLUMN",
@@ -76,21 +78,21 @@ _OPTIONS = (
         help="A date of a panel, in place of --start, --end and --tau. Give three or more. "
         + PERIOD_FORMS,
     ),
-    click.option(
+    "effects": click.option(
         "--effects",
         type=click.Choice(["time", "unit", "both"]),
         help="Of a panel.  [default: time]",
     ),
-    click.option(
+    "values": click.option(
         "--values",
         type=click.Choice(["total", "density"]),
         required=True,
         help="Whether the quantity is each unit's total, or already per km².",
     ),
-    click.option(
+    "topography": click.option(
         "--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable."
     ),
-    click.option(
+    "covariates": click.option(
         "--covariate",
         "--covariates",
         "covariates",
@@ -98,35 +100,80 @@ _OPTIONS = (
         multiple=True,
         help="Adds to the growth rate, such as winter temperature. Repeatable.",
     ),
-    click.option(
+    "fixed_effects": click.option(
         "--fixed-effects", metavar="COLUMN", help="Groups, each with a growth rate of its own."
     ),
-    click.option(
+    "name": click.option(
         "--name", metavar="COLUMN", help="Names of the units, for messages, maps and tables."
     ),
-    click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]"),
-    click.option(
+    "area": click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]"),
+    "forces": click.option(
         "--forces",
         metavar="LETTERS",
         help="Those to include, such as AD, or '' for none.  [default: all that the method has]",
     ),
-    click.option(
+    "max_order": click.option(
         "--max-order",
         type=click.IntRange(min=1),
         metavar="RINGS",
         help="How many rings of neighbours the spatial error and Moran's I use.  "
         "[default: 10; 2 for relocation on a very large map]",
     ),
-    click.option(
+    "conventions": click.option(
         "--conventions", type=click.Choice(["metric", "paper"]), default="metric", show_default=True
     ),
+}
+_BANDWIDTHS = (
+    click.option(
+        "--h-a",
+        type=float,
+        metavar="KM",
+        multiple=True,
+        help="Reach of aggregation. Repeat it to try several; leave it out to search.",
+    ),
+    click.option(
+        "--h-r", type=float, metavar="KM", multiple=True, help="Reach of repulsion, likewise."
+    ),
+    click.option(
+        "--h-m",
+        type=Reach(),
+        multiple=True,
+        help="Reach of moves in relocation, likewise: km, or anywhere.",
+    ),
 )
+_FEW_RINGS = 2
+_MOST_UNITS_WITH_ALL_RINGS = 200_000
+
+
+def some_model_options(*names: str) -> Callable[[Command], Command]:
+    return lambda command: _with(command, [_OPTIONS[name] for name in names])
 
 
 def model_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
+    return _with(command, list(_OPTIONS.values()))
+
+
+def bandwidth_options(command: Command) -> Command:
+    return _with(command, _BANDWIDTHS)
+
+
+def _with(command: Command, options: Sequence[Callable[[Any], Any]]) -> Command:
+    for option in reversed(options):
         command = option(command)
     return command
+
+
+def rings_for(count: int, options: dict[str, Any]) -> int | None:
+    """On a very large map, relocation takes few by default. The others' results depend on them."""
+    if options["max_order"] is not None or count <= _MOST_UNITS_WITH_ALL_RINGS:
+        return options["max_order"]
+    if options["method"] == "relocation":
+        return _FEW_RINGS
+    warn(
+        f"With {count:,} units, the ten rings of neighbours that Moran's I and the spatial error "
+        "look at take much time and memory. --max-order 2 saves most of it."
+    )
+    return None
 
 
 def check_dates(options: dict[str, Any]) -> None:

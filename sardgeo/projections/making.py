@@ -1,6 +1,6 @@
 """From a model and what a planner knows to a projection."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -83,7 +83,33 @@ def project(
     >>> plan.table().groupby("year")["total"].sum().round().tolist()[-1]
     5500000.0
     """
-    data = _data_of(model)
+    return Projection(
+        make_plan(
+            model,
+            years,
+            lambda model: model.fit("relocation"),
+            base_year=base_year,
+            totals=totals,
+            by=by,
+            developments=developments,
+            level=level,
+        )
+    )
+
+
+def make_plan(
+    model: Model | SARDResults,
+    years: float | Iterable[float],
+    fitted: Callable[[Model], Results],
+    *,
+    base_year: float | None,
+    totals: object,
+    by: Hashable | None,
+    developments: object,
+    level: float,
+) -> Plan:
+    """A model is `fitted` only once all that can be checked without a fit has passed."""
+    data = data_of(model)
     with collect_warnings() as notes:
         level, base = share("level", level), _base_year(data, base_year)
         asked, places = _years(years, base), Places.of(data)
@@ -99,7 +125,7 @@ def project(
             for name in variants_of(official, known)
         }
 
-        fit = record_of(model if isinstance(model, SARDResults) else model.fit("relocation"))
+        fit = record_of(model if isinstance(model, SARDResults) else fitted(model))
         free, variants = places.outlook(fit, every - base), {}
         checked(data, forecaster_of(fit, local_growth=True).after(asked[-1] - base), None)
         for name, path in paths.items():
@@ -126,10 +152,10 @@ def project(
             developments=None if known is None else known.drop(columns="place"),
             trial=Trial.of(fit, base, asked[-1] - base, Matching(official is not None, by)),
         )
-    return Projection(replace(plan, notes=tuple(dict.fromkeys([*fit.notes, *notes]))))
+    return replace(plan, notes=tuple(dict.fromkeys([*fit.notes, *notes])))
 
 
-def _data_of(model: object) -> Observations:
+def data_of(model: object) -> Observations:
     if isinstance(model, Results):
         if not isinstance(model, SARDResults):
             raise SardError("A benchmark has no intervals to project with. Give the model itself.")
@@ -140,7 +166,7 @@ def _data_of(model: object) -> Observations:
     if data.options.values != "total":
         raise SardError(
             "A projection adds places up, so it needs their totals. Multiply the densities by the "
-            "areas, and give the model values='total'."
+            "areas, and make a model whose values are 'total'."
         )
     return data
 
@@ -153,10 +179,12 @@ def _base_year(data: Observations, given: float | None) -> float:
                 f"The year of {data.options.dates[last]!r} is not known. Give it as `base_year`."
             )
         return known
-    require_calendar(np.array([base := finite_number("base_year", given)]), "base_year and years")
+    require_calendar(
+        np.array([base := finite_number("base_year", given)]), "`base_year` and `years`"
+    )
     if int(last) in CALENDAR and base != last:
         raise SardError(
-            f"The model's last date is {last:g}, and base_year is {base:g}. Leave it out."
+            f"The model's last date is {last:g}, and `base_year` is {base:g}. Leave it out."
         )
     return base
 

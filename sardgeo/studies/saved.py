@@ -136,9 +136,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         choices["logdet"] = asked.get("logdet") or "auto"
         choices["scheme"] = asked.get("scheme") if METHODS[method].schemes else None
         fit = record_of(
-            self._model.fit(
-                method, variance=asked.get("variance"), **self._errors(saved), **choices
-            )
+            self.model.fit(method, variance=asked.get("variance"), **self._errors(saved), **choices)
         )
         is_chosen = name == next(iter(self))
         if (table := self._tables.get("search") if is_chosen else saved.get("search")) is not None:
@@ -155,7 +153,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         variance = self._run["options"].get("variance") or METHODS[self._run["method"]].variance
         choices = {"cutoffs": saved["cutoff"], "engine": saved["engine"], "variance": variance}
         (fit,) = fit_benchmarks(
-            self._model, which=saved["method"], **choices, **self._errors(saved)
+            self.model, which=saved["method"], **choices, **self._errors(saved)
         ).values()
         record, table = record_of(fit), self._tables.get("cutoff_search")
         if table is not None and len(own := table[table["model"] == name]):
@@ -169,7 +167,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         }
 
     @cached_property
-    def _model(self) -> Model:
+    def model(self) -> Model:
         arguments = dict(self._run.get("model") or _model_of_command(self._run["options"]))
         arguments.pop("own_contiguity", None)
         named = [each for key in _COLUMN_ARGUMENTS for each in listed(arguments.get(key))]

@@ -20,7 +20,7 @@ _WIDEST_VARIANTS = 2
 
 
 def totals_by_year(
-    file: TableFile, by: str | None, regions: Iterable[object], base_year: float
+    file: TableFile, by: str | None, regions: Iterable[object], base_year: float | None
 ) -> pd.DataFrame:
     """As `project` takes them: `year` and `total`, and any `variant` and `by`."""
     with _read(file, by, regions, base_year) as (table, cells):
@@ -30,7 +30,7 @@ def totals_by_year(
                 f"with years such as 2030, or name a column of years in {option('year')}. If its "
                 f"row of names was missed, set {option('header')}."
             )
-        if len(empty := cells[cells["total"].isna() & (cells["year"] > base_year)]):
+        if len(empty := cells[cells["total"].isna() & (cells["year"] > (base_year or 0))]):
             warn(
                 f"{table.name} has {len(empty):,} empty total(s), which are left out. The first "
                 f"is for {_describe(empty.iloc[0])}."
