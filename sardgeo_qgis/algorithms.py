@@ -1,7 +1,8 @@
-"""The three algorithms, each a dialog for one command."""
+"""The algorithms, each a dialog for one command."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from qgis.core import (
@@ -14,7 +15,7 @@ from qgis.core import (
 
 from . import layers
 from .base import Algorithm
-from .options import INPUT, Answers, Assignments, Choice, Field, Number, Switch
+from .options import INPUT, Answers, Assignments, Choice, Field, File, Number, Option, Switch
 
 REPORT = "REPORT"
 _ID = Field("--id", "Code of each unit", numeric=False)
@@ -33,6 +34,10 @@ _REACHES = (
     Number("--h-a", "Reach of aggregation in km", advanced=True),
     Number("--h-r", "Reach of repulsion in km", advanced=True),
 )
+_NAME = Field("--name", "Name of each unit", numeric=False)
+_COVARIATES = Field("--covariate", "Other variables that explain growth (covariates)", several=True)
+_MOVES = Number("--h-m", "Reach of relocation in km", advanced=True)
+_JOBS = Number("--jobs", "Processor cores to use", whole=True, advanced=True)
 _OVERWRITE = Switch("--overwrite", "Overwrite earlier results in the folder")
 
 
@@ -66,7 +71,18 @@ class CheckData(Algorithm):
         return layers.findings_in(package)
 
 
-class FitStudy(Algorithm):
+class _WithReport(Algorithm):
+    report: str
+
+    def initAlgorithm(self, configuration: dict | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputHtml(REPORT, self.report))
+
+    def further_results(self, folder: Path) -> dict[str, str]:
+        return {REPORT: str(folder / "report.html")}
+
+
+class FitStudy(_WithReport):
     command = "fit"
     title = "Fit a study"
     help = (
@@ -80,13 +96,13 @@ class FitStudy(Algorithm):
     )
     options = (
         _ID,
-        Field("--name", "Name of each unit", numeric=False),
+        _NAME,
         Field("--start", _START, required=True),
         Field("--end", _END, required=True),
         Number("--tau", "Years between the two dates", required=True),
         _VALUES,
         _TOPOGRAPHY,
-        Field("--covariate", "Other variables that explain growth (covariates)", several=True),
+        _COVARIATES,
         Field(
             "--fixed-effects", "Groups with their own growth rate (fixed effects)", numeric=False
         ),
@@ -104,23 +120,62 @@ class FitStudy(Algorithm):
             ),
         ),
         *_REACHES,
-        Number("--h-m", "Reach of relocation in km", advanced=True),
+        _MOVES,
         _AREA,
         Field("--region", "Regions to sum the contributions by", numeric=False, advanced=True),
         Number("--horizon", "Years to forecast (0 for none)", advanced=True),
         Number("--placebo", "Draws of the placebo test", whole=True, advanced=True),
-        Number("--jobs", "Processor cores to use", whole=True, advanced=True),
+        _JOBS,
         Switch("--no-benchmarks", "Skip the benchmark models", advanced=True),
         _OVERWRITE,
     )
     package_name = "results.gpkg"
+    report = "Report of the study"
 
-    def initAlgorithm(self, configuration: dict | None = None) -> None:
-        super().initAlgorithm(configuration)
-        self.addOutput(QgsProcessingOutputHtml(REPORT, "Report of the study"))
 
-    def further_results(self, folder: Path) -> dict[str, str]:
-        return {REPORT: str(folder / "report.html")}
+class ProjectPopulation(_WithReport):
+    command = "project"
+    title = "Project population"
+    help = (
+        "Projects the population of every place to the years that you name, with intervals. Choose "
+        "two or more fields of past populations, whose names hold their years, such as pop_2010. "
+        "With three or more, the projection is tested on the map's own past.\n"
+        "Official totals are a table by year, and if wanted by region and in variants. Without "
+        "them, the total is extrapolated.\n"
+        "Developments are a table with the columns id, kind (add, cap or fix), amount and year.\n"
+        "The maps are added as a group, and the report is linked in the Results Viewer. Choose a "
+        "folder to keep them and the workbook."
+    )
+    options = (
+        _ID,
+        _NAME,
+        Field("--period", "Population at each past date, such as pop_2010", several=True),
+        Option("--years", "Years to project to, such as 2030, 2040", required=True),
+        File("--total-table", "Table of official totals"),
+        Field("--by", "Regions of those totals, if they are not for the whole map", numeric=False),
+        File("--developments", "Table of developments: schemes, caps and fixed figures"),
+        Field("--region", "Other groupings to sum the places by", numeric=False, several=True),
+        Field("--start", "Earlier population, if no field's name holds its year", advanced=True),
+        Field("--end", "Latest population, likewise", advanced=True),
+        Number("--tau", "Years between those two", advanced=True),
+        Number("--base-year", "Year of the latest population", whole=True, advanced=True),
+        Number("--level", "Level of the intervals, if not 0.9", advanced=True),
+        Option("--unit", "What is counted, if not people", advanced=True),
+        replace(_COVARIATES, advanced=True),
+        *_REACHES,
+        _MOVES,
+        _AREA,
+        _JOBS,
+        _OVERWRITE,
+    )
+    package_name = "projection.gpkg"
+    report = "Report of the projection"
+
+    def maps(self, package: Path) -> list[QgsVectorLayer]:
+        """All those of the leading variant, which comes first, and the others' relative change."""
+        maps = layers.maps_in(package)
+        others = [each for each in maps[1:] if "layername=map_relative_change_" in each.source()]
+        return maps[: maps.index(others[0])] + others if others else maps
 
 
 class Forecast(Algorithm):

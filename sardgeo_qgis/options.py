@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -12,6 +13,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterMatrix,
     QgsProcessingParameterNumber,
     QgsProcessingParameterString,
@@ -80,6 +82,16 @@ class Field(Option):
         if not self.several:
             return super()._values(answers)
         return answers.algorithm.parameterAsFields(answers.parameters, self.name, answers.context)
+
+
+@dataclass
+class File(Option):
+    def _define(self) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFile(self.name, self.label, optional=not self.required)
+
+    def _values(self, answers: Answers) -> list[str]:
+        path = answers.algorithm.parameterAsFile(answers.parameters, self.name, answers.context)
+        return [str(Path(path).absolute())] if path else []
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What QGIS loads: the provider of the three algorithms, and its one setting."""
+"""What QGIS loads: the provider of the algorithms, and its one setting."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms import CheckData, FitStudy, Forecast
+from .algorithms import CheckData, FitStudy, Forecast, ProjectPopulation
 from .base import COMMAND_SETTING
 
 
@@ -36,7 +36,7 @@ class Provider(QgsProcessingProvider):
         ProcessingConfig.settings.pop(COMMAND_SETTING, None)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (CheckData, FitStudy, Forecast):
+        for algorithm in (CheckData, FitStudy, Forecast, ProjectPopulation):
             self.addAlgorithm(algorithm())
 
 

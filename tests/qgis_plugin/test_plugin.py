@@ -10,6 +10,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import shapely
@@ -122,6 +123,30 @@ def test_a_study_of_the_sample_is_fitted_mapped_and_forecast(desktop):
     assert_styled(maps, 1200)
     assert {"map_g_obs", "map_g_A", "map_g_C"} <= {m["source"].split("=")[-1] for m in maps}
     assert Path(fit["results"]["REPORT"]).read_text(encoding="utf-8").startswith("<!")
+
+
+@pytest.mark.slow
+def test_a_projection_keeps_its_totals_and_adds_the_maps_that_matter(desktop, tmp_path):
+    towns = sg.load_example()
+    sums = towns.groupby("region")["pop_2020"].sum()
+    factors = {"Low": 1.0, "Mid": 1.05, "High": 1.1}
+    totals = pd.concat({name: (sums * k).round() for name, k in factors.items()}, names=["variant"])
+    totals.rename(2040).to_csv("official totals.csv")
+    Path("plans.csv").write_text(f"code,kind,amount,year\n{towns['code'][0]},fix,777,2040\n")
+    parameters = {"ID": "code", "NAME": "name", "PERIOD": ["pop_2000", "pop_2010", "pop_2020"]}
+    parameters |= {"YEARS": "2030, 2040", "BY": "region", "H_A": 15, "H_R": 45, "H_M": 30}
+    parameters |= {"TOTAL_TABLE": "official totals.csv", "DEVELOPMENTS": "plans.csv"}
+    (seen,) = desktop(run("project", "outlook", parameters))
+    assert seen["ok"], seen["log"]
+    assert_styled(maps := seen["groups"]["Projection: outlook"], 1200)
+    assert [each["source"].split("=map_")[-1] for each in maps] == [
+        *(f"{kind}_2040_Mid" for kind in ("relative_change", "change", "chance_of_decline")),
+        *("relative_change_2040_Low", "relative_change_2040_High"),
+    ]
+    units = gpd.read_file("outlook/projection.gpkg", layer="units").set_index("code")
+    assert units.groupby("region")["total_2040_High"].sum().to_dict() == totals["High"].to_dict()
+    assert units.loc[towns["code"][0], "total_2040_Low"] == 777
+    assert seen["reports"] == [str(tmp_path / "outlook" / "report.html")]
 
 
 @pytest.mark.slow
