@@ -148,7 +148,8 @@ def _years_above(
     """The year or horizon of each column, and what else heads those that have one."""
     for row in reversed(telling):
         if (horizons := heads[row].map(horizon_in).astype(float)).notna().any():
-            return horizons, _dated(table, heads[telling].drop(columns=row), horizons)
+            _warn_of_unused(table, heads.index[horizons.isna()], "is not headed by a horizon")
+            return horizons, heads[telling].drop(columns=row)[horizons.notna()]
     if not _has_years(heads[telling]):
         # But not from a line such as "Exported, 2024-05-01", whose first cell names no column.
         first = table.layout.headers[0]
@@ -158,12 +159,10 @@ def _years_above(
         for at in years.index[years.isna()]:
             year, words.loc[at, row] = split_year(heads.loc[at, row])
             years[at] = year or np.nan
-    return years, _dated(table, words, years) if years.notna().any() else words
-
-
-def _dated(table: Table, heads: pd.DataFrame, years: pd.Series) -> pd.DataFrame:
+    if years.isna().all():
+        return years, words
     _warn_of_unused(table, years.index[years.isna()], "names no single year")
-    return heads[years.notna()]
+    return years, words[years.notna()]
 
 
 def _chosen(table: Table, above: pd.DataFrame) -> pd.DataFrame:

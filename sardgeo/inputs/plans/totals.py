@@ -72,7 +72,8 @@ def totals_by_horizon(
             raise SardError(
                 f"{cause}, which is {', '.join(f'{last_year + each:g}' for each in lacking)}, as "
                 f"the last date is {last_year:g}. It has {years}. Choose horizons that end in "
-                "those years, or use `sardgeo project`, which fills in the years between."
+                "those years, or use `sardgeo project`, which fills in the years between. If those "
+                f"are not the totals' years, list the other columns in {file.flag} columns=NAME."
             )
         raise SardError(
             f"{cause}. {'The year of the last date is not known, so h' if years else 'H'}ead a "
