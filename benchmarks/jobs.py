@@ -8,6 +8,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from scipy import io, ndimage
 
@@ -125,6 +126,38 @@ def italy_study(*more):
     return command("fit", FILES["italy"], *line.split(), "--id", "id", "--out", "study", *more)
 
 
+def projection(departments=None):
+    """From the censuses since 1990, with made-up variants by department, a scheme and a cap."""
+    frame, folder = real_data.units_of("france"), tempfile.TemporaryDirectory()
+    now = frame.groupby("department")["pop_2021"].sum()[departments or slice(None)]
+    totals = pd.concat(
+        pd.DataFrame({year: now * (1 + rate) ** (year - 2021) for year in (2030, 2040)})
+        .round(-2)
+        .assign(variant=name)
+        for name, rate in {"low": 0.002, "central": 0.006, "high": 0.01}.items()
+    )
+    totals.to_csv(Path(folder.name, "totals.csv"), float_format="%.0f")
+    plans = "id,kind,amount,year\n34129,add,3000,2035\n31149,cap,42000,2030\n"
+    Path(folder.name, "plans.csv").write_text(plans)
+    line = "--id id --name name --period pop_1990..pop_2021 --years 2030,2035,2040 --by department"
+    words = [
+        FILES["france"],
+        "--table",
+        FILES["france"].with_name("history.parquet"),
+        *line.split(),
+    ]
+    if departments:
+        words += ["--select", f"id={'|'.join(f'{code}*' for code in departments)}"]
+    for option, name in (("--total-table", "totals.csv"), ("--developments", "plans.csv")):
+        words += [option, Path(folder.name, name)]
+
+    def work():
+        with folder:
+            return command("project", *words, "--out", "outlook")()
+
+    return work
+
+
 def demo():
     """The command of `make demo`, read from the Makefile."""
     recipe = (ROOT / "Makefile").read_text().split("$(BIN)/sardgeo ")[1].split("\n\n")[0]
@@ -194,6 +227,8 @@ JOBS = {
     "relocation-raster": partial(synthetic_fit, 1_000_000, "relocation", raster=True),
     "study-relocation": partial(italy_study, "--method", "relocation", "--no-benchmarks"),
     "demo": demo,
+    "project": partial(projection, ["11", "30", "31", "34", "81", "82"]),
+    "project-france": projection,
     "panel": italy_panel,
     "study": partial(italy_study, "--conventions", "paper"),
     "study-metric": italy_study,

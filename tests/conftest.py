@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -39,6 +40,18 @@ def qgis_python(program):
     if subprocess.run([*command, "-c", "import qgis"], capture_output=True).returncode:
         unavailable("python3-qgis is not installed")
     return command
+
+
+@pytest.fixture(scope="session")
+def open_in_qgis(qgis_python):
+    def inspect(path):
+        home = {"HOME": str(path.parent), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
+        arguments = [ROOT / "tests/outputs/open_in_qgis.py", path, path.with_suffix(".png")]
+        done = subprocess.run([*qgis_python, *arguments], env=home, capture_output=True, text=True)
+        assert done.stdout, done.stderr
+        return json.loads(done.stdout)
+
+    return inspect
 
 
 @pytest.fixture(scope="session")

@@ -18,14 +18,15 @@ def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outl
     """Held to any totals, with warnings of whatever a reader should doubt at the last horizon."""
     held, years = outlook.held_to(totals), float(outlook.years[-1])
     if totals is not None:
-        warn_of_doubtful_totals(outlook.start, years, totals)
-        _warn_of_absent_units(data)
+        _warn_of_doubtful_totals(data, outlook.start, years, totals)
     density = held.levels[-1] / data.space.areas[data.periods[-1].units]
     _warn_of_doubtful_forecasts(data, years, density, totals, is_plain=outlook.half_life is None)
     return held
 
 
-def warn_of_doubtful_totals(start: Floats, years: float, totals: Totals) -> None:
+def _warn_of_doubtful_totals(
+    data: Observations, start: Floats, years: float, totals: Totals
+) -> None:
     before, given = totals.regions.sums(start), totals.amounts[-1]
     limit = max(DOUBTS.total_factor, np.exp(min(DOUBTS.total_rate * years, np.log(100))))
     if (far := (given > limit * before) | (given < before / limit)).any():
@@ -35,9 +36,6 @@ def warn_of_doubtful_totals(start: Floats, years: float, totals: Totals) -> None
             f"and was {before[first]:,.6g} at the last date. Check that it is in the "
             "units of your columns, and covers the same places."
         )
-
-
-def _warn_of_absent_units(data: Observations) -> None:
     if len(absent := LeftOut.of(data).rows):
         warn(
             f"There is no forecast for {name_units(data.ids[absent])}, so all of `total` goes "

@@ -117,11 +117,11 @@ def make_plan(
         official = checked_totals(totals, by, regions)
         known = checked_developments(developments, places, base)
         fixed = [] if known is None else known["year"][known["kind"] == FIX]
-        every, start = np.union1d(asked, fixed), places.history[-1]
+        every = np.union1d(asked, fixed)
         paths = {
             name: None
             if official is None
-            else official_path(rows_in(official, name), name, regions, start, base, every)
+            else official_path(rows_in(official, name), name, regions, places, base, every)
             for name in variants_of(official, known)
         }
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
+from sardgeo.data.observations import log_growth
 from sardgeo.data.observing import amount
 from sardgeo.errors import SardError, warn
-from sardgeo.forecasting.plausibility import warn_of_doubtful_totals
 from sardgeo.forecasting.regions import Regions, name_regions
 from sardgeo.forecasting.settings import DOUBTS
 from sardgeo.forecasting.totals import Totals
+from sardgeo.projections.places import Places
 from sardgeo.projections.tables import checked_table, in_variant, numbers_in, require_calendar
 
 
@@ -45,10 +46,10 @@ def checked_totals(given: object, by: Hashable | None, regions: Regions) -> pd.D
 
 
 def official_path(
-    rows: pd.DataFrame, variant: str, regions: Regions, start: Floats, base: float, years: Floats
+    rows: pd.DataFrame, variant: str, regions: Regions, places: Places, base: float, years: Floats
 ) -> Totals:
     """One variant's totals in these years. Between those given they change geometrically."""
-    where, before = in_variant(variant), regions.sums(start)
+    where, before = in_variant(variant), regions.sums(places.history[-1])
     if len(twice := rows[rows.duplicated(["region", "year"])]):
         region, year = twice.iloc[0][["region", "year"]]
         raise SardError(
@@ -76,7 +77,7 @@ def official_path(
         for first, known in zip(before, (given[k].dropna() for k in given), strict=True)
     ]
     totals = Totals(regions, np.column_stack(paths))
-    warn_of_doubtful_totals(start, years[-1] - base, totals)
+    _warn_of_a_turn(totals, places, years[-1] - base, where)
     return totals
 
 
@@ -96,4 +97,23 @@ def _warn_of_another_base(given: Floats, sums: Floats, regions: Regions, base: f
             f"For {base:g}, `totals` gives {regions.names[worst]} {amount(given[worst])}, and its "
             f"units add up to {amount(sums[worst])}. The projection starts from the units, so that "
             "gap is counted as growth. Check that both cover the same places and people."
+        )
+
+
+def _warn_of_a_turn(totals: Totals, places: Places, years: float, where: str) -> None:
+    """A total in thousands, or of one sex, is far from what the region's past leads to."""
+    regions, ends = totals.regions, places.history[[0, -1]]
+    first, last = regions.sums(np.where(np.isfinite(ends).all(axis=0), ends, 0))
+    past, before = np.nan_to_num(log_growth(first, last, places.data.span)), regions.sums(ends[1])
+    ahead = log_growth(before, totals.amounts[-1], years)
+    turns = np.nan_to_num(np.abs(ahead - past))
+    # Over a short time a small gap, such as one of definition, would pass for a turn.
+    if (far := turns * years > DOUBTS.turn * max(years, 5)).any():
+        worst = int(turns.argmax())
+        warn(
+            f"The totals of {name_regions(regions.names[far])}{where} are far from the past. "
+            f"{regions.names[worst]} goes from {amount(before[worst])} to "
+            f"{amount(totals.amounts[-1, worst])}, by {np.expm1(ahead[worst]):+.1%} a year, after "
+            f"{np.expm1(past[worst]):+.1%} a year so far. Check that they are in the units of your "
+            "columns, and cover the same places and people."
         )

@@ -1,10 +1,6 @@
-import json
-import os
 import sqlite3
-import subprocess
 from contextlib import closing
 from importlib.metadata import version
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -24,18 +20,6 @@ from sardgeo.outputs.maps.classes import NO_DATA
 @pytest.fixture(scope="module")
 def package(fits, options, tmp_path_factory):
     return sg.write_geopackage(fits, tmp_path_factory.mktemp("gis") / "my study.gpkg", **options)
-
-
-@pytest.fixture(scope="module")
-def open_in_qgis(qgis_python):
-    def inspect(path):
-        home = {"HOME": str(path.parent), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
-        arguments = [Path(__file__).with_name("open_in_qgis.py"), path, path.with_suffix(".png")]
-        done = subprocess.run([*qgis_python, *arguments], env=home, capture_output=True, text=True)
-        assert done.stdout, done.stderr
-        return json.loads(done.stdout)
-
-    return inspect
 
 
 def read(path, layer):

@@ -1,5 +1,7 @@
 import json
+import shutil
 import subprocess
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 
 import sardgeo as sg
 from sardgeo.forecasting.regions import Regions
+from sardgeo.outputs.maps.classes import NO_DATA
 from sardgeo.outputs.projections.contents import largest_remainders
 from tests.projections.conftest import fit_of, known, official
 
@@ -141,3 +144,16 @@ def test_libreoffice_shows_codes_and_names_as_they_are(written, program, tmp_pat
     shown = pd.read_csv(tmp_path / "projection.csv", dtype=str)
     assert shown["code"][:2].tolist() == ["0000", "0001"]
     assert shown["name"][:5].tolist() == HOSTILE
+
+
+@pytest.mark.slow
+def test_qgis_finds_every_map_styled(written, open_in_qgis, tmp_path):
+    seen = open_in_qgis(Path(shutil.copy(written[0] / "projection.gpkg", tmp_path)))
+    assert {"units", "map_change_2040_high", "map_chance_of_decline_2040__low"} < set(
+        seen["layers"]
+    )
+    assert len(seen["ticked"]) == 1
+    for name, layer in (seen["layers"] | seen["project"]).items():
+        assert layer["renderer"] == "graduatedSymbol", name
+        assert None not in layer["colours"], name
+        assert layer["colours"][7] == NO_DATA, name

@@ -191,8 +191,10 @@ def test_totals_that_look_wrong_are_doubted(fit, frame):
     now = frame["pop_2020"].sum()
     with pytest.warns(sg.SardWarning, match="that gap is counted as growth"):
         sg.project(fit, 2030, totals={2020: 1.1 * now, 2030: 1.2 * now})
-    with pytest.warns(sg.SardWarning, match="in the units of your columns"):
-        sg.project(fit, 2030, totals={2030: now / 1000})
+    for part in (0.001, 0.5):
+        with pytest.warns(sg.SardWarning, match="far from the past.*in the units of your columns"):
+            sg.project(fit, 2030, totals={2030: part * now})
+    assert "far from the past" not in " ".join(sg.project(fit, 2030, totals={2030: now}).notes)
     more = pd.concat([official(frame), official(frame)[:1].assign(side="Total")])
     with pytest.warns(sg.SardWarning, match=r"also has 1 region \(Total\)"):
         sg.project(fit, 2030, totals=more.rename(columns=str.upper), by="side")

@@ -1,7 +1,7 @@
 """Linear regression with Student's t errors, whose scale is a power of a size."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import betaln
@@ -36,6 +36,7 @@ class StudentErrors:
     """Centred. Without them the scale is the same for every row."""
     floors: Floats | None = None
     """What each row adds to its squared scale, however well the rows fit."""
+    _latest: dict[Scale, Floats | float] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, sizes: Floats | None, rounding: Floats) -> "StudentErrors":
@@ -84,8 +85,12 @@ class StudentErrors:
         return Scale(float(level), float(scale.power + power_step))
 
     def _own_scales(self, scale: Scale) -> Floats | float:
-        tilt = 0.0 if self.log_sizes is None else scale.power * self.log_sizes / 2
-        return np.exp(scale.level + tilt)
+        """The latest are kept: each step of a regression asks for the same ones three times."""
+        if (found := self._latest.get(scale)) is None:
+            tilt = 0.0 if self.log_sizes is None else scale.power / 2 * self.log_sizes
+            self._latest.clear()
+            found = self._latest[scale] = np.exp(scale.level + tilt)
+        return found
 
 
 def weights(standardised: Floats) -> Floats:
@@ -118,6 +123,7 @@ def student_regression(
     tolerance: float = 1e-5,
 ) -> StudentFit:
     """By reweighted least squares from coefficients of zero, which outliers cannot have moved."""
+    columns = np.asfortranarray(columns)  # Weighting the rows is then several times as fast.
     plain = (
         columns if groups is None else groups.weighted(np.ones(len(response))).residuals(columns)
     )
