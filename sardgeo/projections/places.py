@@ -48,7 +48,8 @@ class Places:
             return plain
         warn(
             f"A covariate or a date is missing for {name_units(plain.names_of(unfitted[is_known]))}"
-            ". Those are projected from their own and their neighbours' trends, without the forces."
+            ". The fit leaves those out, but they are projected all the same, from their own and "
+            "their neighbours' trends."
         )
         return cls(data, _completed(data, totals))
 

@@ -121,7 +121,9 @@ def _until(data: Observations, count: int) -> tuple[Observations, np.ndarray]:
         rows=data.rows[units],
         space=data.space.subset(units),
         periods=[replace(p, units=np.searchsorted(units, p.units)) for p in data.periods[:count]],
-        options=replace(data.options, dates=dates),
+        options=replace(
+            data.options, dates=dates, effects=data.options.effects if count > 1 else None
+        ),
         heights={name: values[units] for name, values in data.heights.items()},
         covariates={name: values[units] for name, values in data.covariates.items()},
         groups=data.groups and replace(data.groups, codes=data.groups.codes[units]),

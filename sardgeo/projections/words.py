@@ -64,7 +64,9 @@ def about_the_test(plan: Plan) -> str:
     if (trial := plan.trial) is None:
         why = "failed" if plan.fit.data.is_panel else "needs three dates or more"
         return f"The projection has not been tested on the map's own past, as that {why}."
-    return f"{trial.sentence} {trial.against_the_rules}"
+    tested, ahead = trial.year - trial.origin, plan.years[-1] - plan.base_year
+    further = f" That was over {tested:g} years, so expect larger errors over {ahead:g}."
+    return f"{trial.sentence}{further * bool(ahead > 1.25 * tested)} {trial.against_the_rules}"
 
 
 def about_the_method(plan: Plan) -> str:

@@ -21,10 +21,10 @@ from sardgeo.studies.benchmarks.fitting import fit_benchmarks
 from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, default_benchmarks
 
 OTHER_METHODS = ("ml", "ml-white", "iv", "ols", "naive", "relocation")
-# Below this, starting the workers takes longer than they save.
-_WORTH_WORKERS = 1000
 _BYTES_PER_WORKER = 5e8
-# For a likelihood's factorisations, and for relocation alone.
+# Each pair is for a likelihood's factorisations, and for relocation alone. With fewer rows than
+# the first gives, starting the workers takes longer than they save.
+_WORTH_WORKERS = (1000, 30_000)
 _BYTES_PER_ROW = (1.3e5, 3e3)
 
 
@@ -58,9 +58,9 @@ def run_study(
 def jobs_for(model: Model, method: str, *, benchmarks: bool) -> int:
     """How many workers a study should use: every core, as far as the memory goes."""
     rows = len(workspace_of(model, "A study").data.units)
-    if rows < _WORTH_WORKERS:
-        return 1
     is_light = METHODS[method].form.relocates and not benchmarks
+    if rows < _WORTH_WORKERS[is_light]:
+        return 1
     return affordable_jobs(_BYTES_PER_WORKER + rows * _BYTES_PER_ROW[is_light])
 
 

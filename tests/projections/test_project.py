@@ -156,6 +156,13 @@ def test_an_extrapolated_total_is_said_to_be_so_with_its_past_miss(fit, frame):
     )
 
 
+def test_a_fit_by_another_method_is_projected_and_tested(frame):
+    fit = sg.PanelSARD(frame, periods=DATES, values="total").fit("naive", **H)
+    plan, future = sg.project(fit, 2035), fit.forecast(15, local_growth=True, level=0.9)
+    assert in_year(plan.table(), 2035)["upper"].to_numpy() == pytest.approx(future["total_upper"])
+    assert "over 5 years, so expect larger errors over 15" in " ".join(str(plan).split())
+
+
 def test_searched_bandwidths_do_not_reach_the_test(frame):
     model = sg.PanelSARD(frame, periods=DATES, values="total")
     tables = [
