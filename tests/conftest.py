@@ -33,6 +33,14 @@ def program():
     return lambda name: shutil.which(name) or unavailable(f"{name} is not installed")
 
 
+@pytest.fixture(scope="module")
+def browser(program):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"))
+
+
 @pytest.fixture(scope="session")
 def qgis_python(program):
     """The command of the Python that has QGIS."""

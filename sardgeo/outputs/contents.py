@@ -12,7 +12,7 @@ from sardgeo.errors import SardError
 from sardgeo.outputs import budget
 from sardgeo.outputs.maps.atlas import MapLayer, atlas
 from sardgeo.outputs.maps.outlines import Outlines
-from sardgeo.outputs.names import Fits, displayed, free_name, named_fits, titles
+from sardgeo.outputs.names import Fits, displayed, free_name, named_fits, place_names, titles
 from sardgeo.outputs.request import Request
 from sardgeo.outputs.tables.comparison import Comparison, with_columns
 from sardgeo.outputs.tables.estimates import coefficients
@@ -103,14 +103,9 @@ class Contents:
         return self.names_of(np.arange(len(self.data.frame)))
 
     def names_of(self, rows: np.ndarray | pd.Index, *, with_ids: bool = True) -> list[str]:
-        ids = [str(each) for each in self.data.ids[rows]]
-        if self.request.name in (None, self.id):
-            return ids
-        names = zip(self.data.frame[self.request.name].iloc[rows], ids, strict=True)
-        return [
-            code if pd.isna(name) else f"{name} ({code})" if with_ids else str(name)
-            for name, code in names
-        ]
+        name = self.request.name
+        names = None if name in (None, self.id) else self.data.frame[name].iloc[rows]
+        return place_names(self.data.ids[rows], names, with_ids=with_ids)
 
     @cached_property
     def place_rows(self) -> list[int]:

@@ -48,6 +48,17 @@ def displayed(text: str) -> str:
     return text.replace("Income lag", "Initial level")
 
 
+def place_names(ids: Iterable[object], names: pd.Series | None, *, with_ids: bool) -> list[str]:
+    """'Milano (015146)', as names may repeat. A place without a name has its id alone."""
+    codes = [str(each) for each in ids]
+    if names is None:
+        return codes
+    return [
+        code if pd.isna(name) else f"{name} ({code})" if with_ids else str(name)
+        for name, code in zip(names, codes, strict=True)
+    ]
+
+
 def rows_of_places(places: object, ids: Iterable[object], names: pd.Series | None) -> list[int]:
     """A place is an id or else a name, which may be that of several units."""
     wanted = listed_places(places)

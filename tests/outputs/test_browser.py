@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import sardgeo as sg
+from tests.browsing import SCREENS, find, middle, number, opened
 
 pytestmark = pytest.mark.slow
-SCREENS = {"laptop": (1366, 768), "phone": (390, 844)}
 
 
 @pytest.fixture(scope="module")
@@ -17,45 +17,14 @@ def report(fits, options, tmp_path_factory):
     return sg.write_report(fits, tmp_path_factory.mktemp("web") / "report.html", **options)
 
 
-@pytest.fixture(scope="module")
-def browser(program):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"))
-
-
 @pytest.fixture(params=SCREENS)
 def page(browser, report, request):
-    """The open report. A test fails if it logs anything or asks for another file."""
-    width, height = SCREENS[request.param]
-    page = browser.new_page(
-        offline=True,
-        viewport={"width": width, "height": height},
-        has_touch=request.param == "phone",
-        permissions=["clipboard-read", "clipboard-write"],
-    )
-    logged, requested = [], []
-    page.on("console", lambda message: logged.append(message.text))
-    page.on("pageerror", logged.append)
-    page.on("request", lambda request: requested.append(request.url))
-    page.goto(report.as_uri())
-    page.wait_for_selector("#map[data-ready]")
-    yield page
-    page.close()
-    assert logged == []
-    assert [url for url in requested if not url.startswith("data:")] == [report.as_uri()]
-
-
-def number(text):
-    return float(text.replace("−", "-").replace(",", ""))
+    with opened(browser, report, request.param) as page:
+        yield page
 
 
 def view(page, canvas="#map"):
     return [float(each) for each in page.get_attribute(canvas, "data-view").split()]
-
-
-def find(page, name):
-    page.fill("#find", name)
-    page.press("#find", "Enter")
 
 
 def tooltip(page):
@@ -70,11 +39,6 @@ def fingers(page, *moves):
         kind = "touchStart" if step == 0 else "touchMove" if points else "touchEnd"
         touches = [{"x": x, "y": y, "id": k} for k, (x, y) in enumerate(points)]
         session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": touches})
-
-
-def middle(page):
-    box = page.locator("#map").bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 def test_the_first_screen_is_the_verdict_a_map_and_the_forces(page, awkward):

@@ -37,19 +37,31 @@ def columns_of(contents: ProjectionContents, sums: Sums) -> list[Column]:
 
 
 def map_layers(contents: ProjectionContents) -> list[MapLayer]:
-    """On the input's rows, the leading variant's first. Maps of one kind share their classes."""
-    layers, columns = [], columns_of(contents, contents.places)
-    for kind in (SHARE, CHANGE, CHANCE):
-        own = [each for each in columns if each.kind == kind]
-        pooled = np.concatenate([each.values for each in own])
-        if np.isfinite(pooled).any():
-            classes = _CHANCES if kind == CHANCE else classify(pooled, signed=True)
-            layers += [(each, classes) for each in own]
+    """On the input's rows, the leading variant's first."""
+    columns = columns_of(contents, contents.places)
+    layers = [
+        (each, classes)
+        for kind, classes in map_classes(contents).items()
+        for each in columns
+        if each.kind == kind
+    ]
     layers.sort(key=lambda pair: (pair[0].variant != contents.lead, pair[0].variant))
     return [
         MapLayer(each.kind, each.name, each.variable, classes, contents.on_input(each.values))
         for each, classes in layers
     ]
+
+
+def map_classes(contents: ProjectionContents) -> dict[str, Classes]:
+    """For each kind of map, one scale for all variants and years, made to suit the last year."""
+    change, share = changes(contents.places)
+    found = {}
+    for kind, values in {SHARE: share, CHANGE: change}.items():
+        if np.isfinite(values).any():
+            least, *breaks, greatest = classify(values[:, -1], signed=True).edges
+            breaks += [] if least < 0 < greatest else [0.0]
+            found[kind] = classify(values[:, 1:], signed=True, breaks=breaks)
+    return found | {CHANCE: _CHANCES}
 
 
 def _columns(contents: ProjectionContents, sums: Sums) -> Iterator[Column]:

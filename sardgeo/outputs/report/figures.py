@@ -29,7 +29,7 @@ from sardgeo.runtime.parallel import map_tasks
 PRINT_DPI = 300
 VECTOR_FORMATS = ("pdf", "svg")
 FIGURE_FILES = tuple(f"{name}.{end}" for name in CAPTIONS for end in ("png", *VECTOR_FORMATS))
-_SCREEN_PIXELS = 1500
+_SCREEN_DPI, _SCREEN_PIXELS = 200, 1500
 _OF_EACH_MODEL = {"residuals": "resid", "local_moran": "moran_1"}
 _LARGEST_LABELLED = 5
 _LABELS_APART = 0.12
@@ -66,7 +66,7 @@ def draw_figures(
     """Give the report's pictures. In `folder` each is saved as PNG and in the vector `formats`."""
     if not (drawings := list(_figures(contents))):
         return []
-    dpi = PRINT_DPI if folder else min(PRINT_DPI, 200)
+    dpi = PRINT_DPI if folder else min(PRINT_DPI, _SCREEN_DPI)
     press = _Press(_basemap(contents), dpi, ("png", *formats) if folder else ())
     done = map_tasks(
         _print, drawings, shared=press, n_jobs=contents.request.n_jobs, description="Figures"
@@ -78,6 +78,11 @@ def draw_figures(
             assert folder is not None
             (folder / f"{name}.{suffix}").write_bytes(content)
     return sorted(pictures, key=lambda each: list(CAPTIONS).index(each.name))
+
+
+def screen_map(basemap: Basemap, layer: MapLayer) -> str:
+    """One map for a page, as a data URL."""
+    return _print(_Press(basemap, _SCREEN_DPI, ()), (layer.topic, partial(_maps, [layer])))[0]
 
 
 def _print(press: _Press, drawing: tuple[str, Drawing]) -> tuple[str, dict[str, bytes]]:

@@ -11,6 +11,7 @@ from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
+from sardgeo.outputs.report.parts import Finding
 from sardgeo.outputs.report.terms import part_titles
 from sardgeo.records.checks import offsets
 from sardgeo.records.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
@@ -18,15 +19,6 @@ from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
 
 _MOST_CHECKS_NAMED = 3
-
-
-@dataclass(frozen=True)
-class Finding:
-    headline: str
-    detail: str = ""
-    caution: bool = False
-    section: str = ""
-    """Of the report, where there is more."""
 
 
 @dataclass(frozen=True)

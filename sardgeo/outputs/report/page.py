@@ -17,9 +17,10 @@ from sardgeo.outputs.record import Origin, libraries
 from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.figures import Picture, draw_figures
 from sardgeo.outputs.report.recipe import python_recipe
+from sardgeo.outputs.report.study_map import study_map
 from sardgeo.outputs.report.tables import about_estimates, report_tables
 from sardgeo.outputs.report.terms import terms
-from sardgeo.outputs.report.web_map import MOST_UNITS, web_map
+from sardgeo.outputs.report.web_map import MOST_UNITS
 from sardgeo.outputs.request import Request
 from sardgeo.outputs.tables.estimates import extension_note
 
@@ -58,14 +59,14 @@ def write_report(fits: Fits, path: AnyPath, **options: Any) -> Path:
 def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin) -> str:
     zoomable = len(contents.frame) <= MOST_UNITS and contents.layers
     return render(
-        "report.html",
+        "study.html",
         title=f"Why places grew: {_span(contents.data)}",
         subtitle=_subtitle(contents),
         verdict=findings.verdict(contents, for_command=bool(origin.options)),
         forces=findings.movers(contents),
         findings=list(findings.findings(contents)),
         outlook=list(findings.outlook(contents)),
-        map=web_map(contents) if zoomable else None,
+        data=study_map(contents) if zoomable else None,
         comparison=contents.comparison.to_html(),
         about_estimates=about_estimates(contents),
         tables=list(report_tables(contents)),
@@ -73,8 +74,7 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
         checks=contents.checks,
         notes=_notes(contents, origin.warnings),
         terms=terms(contents),
-        recipe=origin.command,
-        inputs=origin.inputs,
+        origin=origin,
         extension=extension_note(contents.fits),
         libraries=libraries(),
     )

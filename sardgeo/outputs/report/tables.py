@@ -1,7 +1,6 @@
 """The report's smaller tables, as cells of text."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,20 +11,10 @@ from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, numeral, shortest
+from sardgeo.outputs.report.parts import Table
 from sardgeo.outputs.report.terms import part_titles
 from sardgeo.records.checks.listing import classical_errors_are_doubted
 from sardgeo.records.sard_record import SardRecord
-
-_MOST_ROWS = 120
-
-
-@dataclass(frozen=True)
-class Table:
-    section: str
-    title: str
-    caption: str
-    headings: list[str]
-    rows: list[list[str]]
 
 
 def report_tables(contents: Contents) -> Iterator[Table]:
@@ -62,13 +51,13 @@ def _budgets(contents: Contents) -> Iterator[Table]:
     for title, key, names, table in listed:
         rates = {titles[part]: _numbers(100 * table[f"g_{part}"], 2) for part in shown}
         caption = "In % a year. The parts add up to the observed growth, in the last column."
-        yield _table("tables", f"{title}: growth", caption, key, names, rates)
+        yield Table.of("tables", f"{title}: growth", caption, key, names, rates)
         amounts = table[[f"change_{part}" for part in shown]]
         decimals = _decimals(amounts.iloc[:, -1])
         cells = [_numbers(column, decimals) for _, column in amounts.items()]
         caption = f"The same parts in {unit}, over all {years} years."
         columns = dict(zip(rates, cells, strict=False))
-        yield _table("tables", f"{title}: gains and losses", caption, key, names, columns)
+        yield Table.of("tables", f"{title}: gains and losses", caption, key, names, columns)
 
 
 def _forecasts(contents: Contents) -> Iterator[Table]:
@@ -112,7 +101,7 @@ def _forecasts(contents: Contents) -> Iterator[Table]:
                     for middle, low, high in zip(cells, *limits, strict=True)
                 ]
             columns[f"In {years:g} years"] = cells
-        yield _table("forecast", title, caption, key, names, columns)
+        yield Table.of("forecast", title, caption, key, names, columns)
 
 
 def _backtest(contents: Contents) -> Iterator[Table]:
@@ -135,7 +124,7 @@ def _backtest(contents: Contents) -> Iterator[Table]:
             "90% intervals held (%)": _numbers(100 * table["coverage"], 0),
         }
         title = f"Test on the data of {years:g} years later"
-        yield _table("forecast", title, caption, "Forecast", names, columns)
+        yield Table.of("forecast", title, caption, "Forecast", names, columns)
 
 
 def _parameters(contents: Contents) -> Iterator[Table]:
@@ -148,7 +137,7 @@ def _parameters(contents: Contents) -> Iterator[Table]:
         both = {"Estimate": fit.params, "Classical": fit.bse, "Robust": fit.errors_as("robust")}
         columns = {name: list(map(numeral, values)) for name, values in both.items()}
         title = "Classical and robust standard errors"
-        yield _table("estimates", title, caption, "Coefficient", fit.names, columns)
+        yield Table.of("estimates", title, caption, "Coefficient", fit.names, columns)
     if isinstance(fit, SardRecord) and (fit.spec.form.relocates or not fit.spec.form.integrated):
         yield _structural(fit, contents.unit)
 
@@ -178,7 +167,7 @@ def _structural(fit: SardRecord, unit: str | None) -> Table:
     both = {"In the equation": fit.structural, "Standard error": errors}
     names = [titles[name] for name in fit.structural.index]
     columns = {name: list(map(numeral, values)) for name, values in both.items()}
-    return _table("estimates", "The equation's own rates", caption, "Term", names, columns)
+    return Table.of("estimates", "The equation's own rates", caption, "Term", names, columns)
 
 
 def _impacts(contents: Contents) -> Iterator[Table]:
@@ -192,21 +181,9 @@ def _impacts(contents: Contents) -> Iterator[Table]:
     for name, values in impacts.drop(columns=["model", "variable"]).items():
         columns[capitalised(str(name).replace("_se", " s.e."))] = list(map(numeral, values))
     names = [contents.labels[name] for name in impacts["model"]]
-    yield _table("estimates", "Impacts in the spatial benchmarks", caption, "Model", names, columns)
-
-
-def _table(
-    section: str,
-    title: str,
-    caption: str,
-    key: str,
-    names: Sequence[str],
-    columns: Mapping[str, Sequence[str]],
-) -> Table:
-    if len(names) > _MOST_ROWS:
-        caption += f" These are the first {_MOST_ROWS} of {len(names):,}; the GeoPackage has all."
-    rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
-    return Table(section, title, caption, [key, *columns], rows[:_MOST_ROWS])
+    yield Table.of(
+        "estimates", "Impacts in the spatial benchmarks", caption, "Model", names, columns
+    )
 
 
 def _decimals(amounts: pd.Series) -> int:

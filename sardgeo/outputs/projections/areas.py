@@ -1,0 +1,138 @@
+"""Everything that the report can chart: the places, the whole map and the groups."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.outputs.names import place_names
+from sardgeo.outputs.projections.columns import SHARE, map_classes
+from sardgeo.outputs.projections.contents import ProjectionContents
+from sardgeo.outputs.projections.tables import BLANK
+from sardgeo.outputs.report.web_map import MOST_UNITS, legend, packed, web_map
+from sardgeo.projections.plan import CHANCE, FIGURES, Sums
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """They are known by number: the input's rows if they are mapped, the whole map, the groups."""
+
+    contents: ProjectionContents
+
+    @property
+    def is_mapped(self) -> bool:
+        return len(self.contents.data.frame) <= MOST_UNITS
+
+    @property
+    def whole_map(self) -> int:
+        return len(self.contents.data.frame) * self.is_mapped
+
+    def of_groups(self, grouping: Hashable) -> range:
+        groups = self.contents.groups
+        sizes = [len(sums.regions) for sums in groups.values()][: list(groups).index(grouping) + 1]
+        return range(self.whole_map + 1 + sum(sizes[:-1]), self.whole_map + 1 + sum(sizes))
+
+    def names_of(self, rows: np.ndarray, *, with_ids: bool = True) -> list[str]:
+        data, name = self.contents.data, self.contents.name
+        names = None if name in (None, self.contents.id) else data.frame[name].iloc[rows]
+        return place_names(data.ids[rows], names, with_ids=with_ids)
+
+    @property
+    def borders(self) -> pd.Series | None:
+        """The column whose borders the maps draw."""
+        return next((self.contents.data.frame[each] for each in self.contents.groupings), None)
+
+    def page_data(self) -> dict[str, Any]:
+        """What templates/projection.js reads."""
+        contents, plan, rows = self.contents, self.contents.plan, np.arange(self.whole_map)
+        figures = {name: self._figures(name) for name in FIGURES}
+        total, scales = figures["total"], map_classes(contents)
+        return {
+            "map": web_map(contents.outlines, self.names_of(rows), self.borders)
+            if self.is_mapped
+            else None,
+            "scales": {
+                kind: {"breaks": classes.edges[1:-1]}
+                | legend(classes, 100 if kind in (SHARE, CHANCE) else 1)
+                for kind, classes in scales.items()
+            },
+            "unit": contents.unit,
+            "interval": interval_name(contents),
+            "variants": contents.variants,
+            "years": plan.calendar.tolist(),
+            "pastYears": plan.past_years[:-1].tolist(),
+            "wholeMap": self.whole_map,
+            "groupings": [self._grouping(name, sums) for name, sums in contents.groups.items()],
+            "developments": self._developments(),
+            # Doubles hold any whole number of people exactly, and small ones pack best.
+            "history": packed(self._history() - total[0, 0], "<f8"),
+            "base": packed(total[0, 0], "<f8"),
+            "change": packed(total - total[0, 0], "<f8"),
+            "below": packed(total - figures["lower"], "<f8"),
+            "above": packed(figures["upper"] - total, "<f8"),
+            "chance": packed(np.nan_to_num(100 * figures[CHANCE]).round(), "u1"),
+        }
+
+    @cached_property
+    def _sums(self) -> list[Sums]:
+        return [self.contents.whole_map, *self.contents.groups.values()]
+
+    def _joined(self, places: Floats, sums: list[Floats]) -> Floats:
+        """Along the last axis, with NaN for the rows that have no projection."""
+        rows = np.full((*places.shape[:-1], self.whole_map), np.nan)
+        if self.is_mapped:
+            rows[..., self.contents.rows] = places
+        return np.concatenate([rows, *sums], axis=-1)
+
+    def _figures(self, name: str) -> Floats:
+        sums = [each.figures[name] for each in self._sums]
+        return self._joined(self.contents.places.figures[name], sums)
+
+    def _history(self) -> Floats:
+        """Before the base year. A sum is NaN at a date for which one of its places is."""
+        past = self.contents.plan.places.history[:-1]
+        sums = [each.regions.sums(past) for each in self._sums]
+        return self._joined(self.contents.places.regions.sums(past), sums).round()
+
+    def _grouping(self, name: Hashable, sums: Sums) -> dict[str, Any]:
+        members = np.full(len(self.contents.data.frame), -1)
+        members[self.contents.plan.places.rows] = sums.regions.codes
+        return {
+            "name": str(name),
+            "first": self.of_groups(name).start,
+            "groups": group_names(sums),
+            "ofRow": packed(members, "<i4") if self.is_mapped else None,
+        }
+
+    def _developments(self) -> list[dict[str, Any]]:
+        """Each with the areas that it lies in."""
+        plan = self.contents.plan
+        if (table := plan.developments) is None:
+            return []
+        each = plan.places.each
+        places = np.argsort(each.codes)[each.names.get_indexer(table["id"])]
+        areas = [plan.places.rows[places]] * self.is_mapped + [np.full(len(places), self.whole_map)]
+        for name, sums in self.contents.groups.items():
+            areas.append(self.of_groups(name).start + sums.regions.codes[places])
+        return [
+            {"areas": own, "variant": None if pd.isna(variant) else variant, "words": words}
+            for own, variant, words in zip(
+                np.transpose(areas).tolist(), table["variant"], table["words"], strict=True
+            )
+        ]
+
+
+def interval_name(contents: ProjectionContents) -> str:
+    return f"{100 * contents.plan.level:g}% interval"
+
+
+def group_names(sums: Sums) -> list[str]:
+    """As in the workbook: a code that was read as a number gains no decimals."""
+    return [
+        BLANK if pd.isna(name) else str(name).removesuffix(".0" * isinstance(name, float))
+        for name in sums.regions.names
+    ]

@@ -1,0 +1,107 @@
+"""What a study puts on the zoomable map: its layers, and why each place grew."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.outputs.budget import parts
+from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
+from sardgeo.outputs.numerals import shortest
+from sardgeo.outputs.report.terms import part_titles
+from sardgeo.outputs.report.web_map import legend, packed, web_map
+from sardgeo.outputs.variables import describe
+from sardgeo.results.base import record_of
+
+_MODELS = "Fitted growth of each model"
+
+
+def study_map(contents: Contents) -> dict[str, Any]:
+    """What templates/study.js reads."""
+    series = _Series(contents.results)
+    layers = [_layer(layer, series) for layer in _layers(contents)]
+    budget = _budget(contents, series)
+    amounts = [contents.unit or "in all"] * (contents.sard is not None)
+    return {
+        "map": web_map(contents.outlines, contents.unit_names, contents.regions),
+        "layers": layers,
+        "budget": budget,
+        "budgetHeadings": ["", "% a year", *amounts],
+        "forecast": _forecast(contents, series),
+        "values": series.packed,
+    }
+
+
+class _Series:
+    """Each column's values as they are shown, packed once and known by their number."""
+
+    def __init__(self, results: pd.DataFrame) -> None:
+        self._results = results
+        self._numbers: dict[str, int] = {}
+        self.packed: list[str] = []
+
+    def of(self, column: str, values: np.ndarray | None = None) -> int:
+        if column not in self._numbers:
+            if values is None:
+                values = describe(column).scale * self._results[column].to_numpy(float)
+            self._numbers[column] = len(self.packed)
+            self.packed.append(packed(np.where(np.isfinite(values), values, np.nan), "<f4"))
+        return self._numbers[column]
+
+
+def _layers(contents: Contents) -> Iterator[MapLayer]:
+    """Those of the study, and the other models' fitted growth on the scale of the observed."""
+    yield from contents.layers
+    growth = next((layer for layer in contents.layers if layer.topic == "growth"), None)
+    if growth is None or len(contents.fits) == 1:
+        return
+    for name, fit in contents.fits.items():
+        record = record_of(fit)
+        fitted = record.data.table({"g": record.fitted_growth})["g"]
+        if not fitted.index.equals(contents.frame.index):
+            fitted = fitted.reindex(contents.frame.index)
+        variable = replace(growth.variable, title=f"Fitted growth: {contents.labels[name]}")
+        if len(finite := fitted[np.isfinite(fitted)]):
+            least, *inner, greatest = growth.classes.edges
+            edges = (min(least, finite.min()), *inner, max(greatest, finite.max()))
+            classes = replace(growth.classes, edges=edges)
+            yield MapLayer(_MODELS, f"g_fit_{name}", variable, classes, fitted.to_numpy())
+
+
+def _layer(layer: MapLayer, series: _Series) -> dict[str, Any]:
+    return {
+        "column": layer.column,
+        "topic": layer.topic,
+        "group": TOPICS[layer.topic].group if layer.topic in TOPICS else layer.topic,
+        "title": layer.variable.title,
+        "unit": layer.variable.unit,
+        "areKinds": bool(layer.classes.names),
+        **legend(layer.classes, layer.variable.scale),
+        "classes": packed(layer.classes.of(layer.values), "i1"),
+        "series": series.of(layer.column, layer.values * layer.variable.scale),
+    }
+
+
+def _budget(contents: Contents, series: _Series) -> list[dict[str, Any]]:
+    *explained, unexplained = parts(contents.record)
+    subtotal, titles = ["fit"] * (len(explained) > 1), part_titles(contents.record)
+    return [
+        {
+            "title": titles[part],
+            "isSum": part in (*subtotal, "obs"),
+            "rate": series.of(f"g_{part}"),
+            "amount": None if contents.sard is None else series.of(f"change_{part}"),
+        }
+        for part in (*explained, *subtotal, unexplained, "obs")
+    ]
+
+
+def _forecast(contents: Contents, series: _Series) -> dict[str, Any] | None:
+    columns = [c for c in ("total_forecast", "total_lower", "total_upper") if c in contents.results]
+    if not columns:
+        return None
+    title = f"Forecast in {shortest(contents.horizon)} years"
+    return {"title": title, "series": [series.of(column) for column in columns]}

@@ -1,0 +1,212 @@
+// A projection's switches, its map and the card of the chosen area. Its data come from areas.py.
+const { unit: counted, variants, years, wholeMap } = data;
+const MOST_DEVELOPMENTS = 3;
+const [observed, base, change, below, above] = await Promise.all(
+  ["history", "base", "change", "below", "above"].map((name) => unpack(data[name], Float64Array)));
+const chance = await unpack(data.chance, Uint8Array);
+for (const grouping of data.groupings) grouping.ofRow &&= await unpack(grouping.ofRow, Int32Array);
+
+const switches = [...document.querySelectorAll("select[name]")];
+const shown = Object.fromEntries(switches.map(({ name, value }) => [name, value]));
+const map = data.map && await openMap(data.map, { fillTooltip, pick: ({ row }) => choose(row) });
+const groups = data.groupings.flatMap((grouping) => grouping.groups.map((label, code) => ({
+  name: `${grouping.name}: ${label}`, holds: ({ row }) => grouping.ofRow[row] === code })));
+// The map is left blank outside what the chosen area `holds`.
+const areas = [...map?.units ?? [], { name: "The whole map" }, ...groups]
+  .map(({ name, holds = () => true }, number) => ({ name, holds, number, size: base[number] }));
+let chosen = wholeMap;
+
+const cellOf = (area, variant = +shown.variant, year = +shown.year) =>
+  (variant * years.length + year) * base.length + area;
+
+function figuresOf(area, variant = +shown.variant, year = +shown.year) {
+  const cell = cellOf(area, variant, year);
+  const total = base[area] + change[cell];
+  return {
+    year: years[year], total, lower: total - below[cell], upper: total + above[cell],
+    change: change[cell], start: base[area], chance: chance[cell],
+  };
+}
+
+// These say what answers.py says in the tables.
+const inVariant = () => variants.length > 1 ? ` in the variant “${variants[shown.variant]}”` : "";
+const isCertain = ({ lower, upper, chance }) => lower === upper && chance % 100 === 0;
+const intervalOf = (figures) =>
+  isCertain(figures) ? "taken as certain" : `${numeral(figures.lower, 0)} to ${numeral(figures.upper, 0)}`;
+const chanceOf = ({ chance }) => ({ 0: "under 1%", 100: "over 99%" })[chance] ?? `${chance}%`;
+const perCentOf = ({ change, start }) => start <= 0 ? ""
+  : `${signed(Math.sign(change) * Math.floor(1000 * Math.abs(change) / start + 0.5) / 10, 1)}%`;
+const changeOf = (figures) =>
+  `${signed(figures.change)}${figures.start > 0 ? ` (${perCentOf(figures)})` : ""}`;
+
+function fillTooltip(tooltip, { row }) {
+  const figures = figuresOf(row);
+  if (Number.isNaN(figures.total)) return add(tooltip, "p", "No projection");
+  add(tooltip, "p", `${numeral(figures.total, 0)} ${counted} in ${figures.year}: ${changeOf(figures)}`);
+  add(tooltip, "p", `Chance of decline: ${chanceOf(figures)}`);
+}
+
+// One scale of circles serves every variant and year.
+const circleScale = { largest: 0, sum: 0, land: 0 };
+for (const unit of map?.units ?? []) circleScale.land += unit.mainland?.area ?? 0;
+for (let first = 0; first < change.length; first += base.length) {
+  const sizes = change.subarray(first, first + wholeMap).map((amount) => Math.abs(amount) || 0);
+  circleScale.largest = sizes.reduce((most, size) => Math.max(most, size), circleScale.largest);
+  circleScale.sum = Math.max(circleScale.sum, sizes.reduce((sum, size) => sum + size, 0));
+}
+
+function showMap() {
+  const first = cellOf(0);
+  const amountOf = ({ row }) => change[first + row];
+  const bySign = { breaks: [0, 1], labels: ["loss", "no change", "gain"], colours: ["#f6d5c8", "#f2f2f2", "#d5e6f2"] };
+  const span = `${years[0]} to ${years[shown.year]}${variants.length > 1 ? `, ${variants[shown.variant]}` : ""}`;
+  const { title, valueOf, textOf, breaks, labels, colours } = {
+    change: {
+      ...bySign, title: `Change in ${counted} (circles)`, valueOf: amountOf,
+      textOf: (figures) => signed(figures.change),
+    },
+    relative_change: {
+      ...data.scales.relative_change, title: "Change in %", textOf: perCentOf,
+      valueOf: (unit) => base[unit.row] > 0 ? amountOf(unit) / base[unit.row] : NaN,
+    },
+    chance_of_decline: {
+      ...data.scales.chance_of_decline, title: "Chance of decline in %", textOf: chanceOf,
+      valueOf: (unit) => Number.isNaN(amountOf(unit)) ? NaN : chance[first + unit.row] / 100,
+    },
+  }[shown.measure];
+  const classOf = (value) => Number.isNaN(value) ? -1 : breaks.findLastIndex((limit) => limit <= value) + 1;
+  const { holds } = areas[chosen];
+  const labelOf = ({ name, row }) => `${name.replace(/ \([^()]*\)$/, "")} ${textOf(figuresOf(row))}`;
+  map.panes[0].choose({
+    unit: `${title}, ${span}`, labels, colours,
+    classes: Int8Array.from(map.units, (unit) => classOf(valueOf(unit))),
+    isBlank: (unit) => !holds(unit),
+    decorate(pane, visible) {
+      const units = visible.filter((unit) => holds(unit) && amountOf(unit))
+        .sort((one, other) => Math.abs(amountOf(other)) - Math.abs(amountOf(one)));
+      if (shown.measure === "change" && units.length) drawCircles(pane, units, amountOf, circleScale);
+      return () => drawNames(pane, units, map.units[chosen], amountOf, labelOf);
+    },
+  });
+}
+
+const pathOf = (variant) => years.map((_, year) => figuresOf(chosen, variant, year));
+const pastOf = (area) => [
+  ...data.pastYears.map((year, date) => ({ year, total: base[area] + observed[date * base.length + area] })),
+  { year: years[0], total: base[area] },
+];
+
+function showFan() {
+  if (Number.isNaN(base[chosen])) return;
+  const paths = variants.map((name, variant) => ({ name, points: pathOf(variant) }));
+  drawFan(byId("fan"), {
+    unit: counted, interval: data.interval, past: pastOf(chosen),
+    ahead: paths[shown.variant].points, variants: paths, year: years[shown.year],
+  });
+}
+
+function showCard() {
+  const [figures, outcome, within] = [figuresOf(chosen), byId("outcome"), byId("within")];
+  const isProjected = !Number.isNaN(figures.total);
+  byId("chosen").textContent = areas[chosen].name;
+  byId("area").value = chosen < wholeMap ? "" : chosen;
+  for (const id of ["within", "outcome", "remarks"]) byId(id).replaceChildren();
+  for (const id of ["fan", "figures"]) byId(id).toggleAttribute("hidden", !isProjected);
+  if (!isProjected) return outcome.append(`It has no figure for ${years[0]}, so it has no projection and is in no sum.`);
+  for (const { first, ofRow } of chosen < wholeMap ? data.groupings : []) {
+    const { name, number } = areas[first + ofRow[chosen]];
+    Object.assign(add(within, "a", name), { href: "#card" }).dataset.area = number;
+  }
+  add(outcome, "strong", `${numeral(figures.total, 0)} ${counted} in ${figures.year}`);
+  outcome.append(
+    `${inVariant()}, a change of ${changeOf(figures)} from ${numeral(figures.start, 0)} in ${years[0]}. `,
+    isCertain(figures) ? "The projection takes that figure as certain, so it has no interval."
+      : `The ${data.interval} is ${intervalOf(figures)}, and the chance of decline is ${chanceOf(figures)}.`);
+  showFan();
+  showRemarks();
+  showFigures();
+}
+
+function showRemarks() {
+  const developments = data.developments
+    .filter(({ areas, variant }) => areas.includes(chosen) && [null, variants[shown.variant]].includes(variant))
+    .map(({ words }) => words);
+  const more = developments.splice(MOST_DEVELOPMENTS).length;
+  if (more) developments.push(`and ${numeral(more, 0)} more`);
+  if (developments.length) add(byId("remarks"), "p", `This includes what was given: ${developments.join("; ")}.`);
+  const gaps = pastOf(chosen).filter(({ total }) => Number.isNaN(total)).map(({ year }) => year).join(", ");
+  const why = chosen < wholeMap ? "" : ", as some of its places have none";
+  if (gaps) add(byId("remarks"), "p", `It has no figure for ${gaps}${why}.`);
+}
+
+function showFigures() {
+  const table = document.createElement("table");
+  const addRow = (parent, tag, [first, ...cells]) => {
+    const row = add(parent, "tr");
+    add(row, "th", first);
+    cells.forEach((cell) => add(row, tag, cell));
+  };
+  addRow(add(table, "thead"), "th", ["Year", counted, data.interval, "Change", "Chance of decline"]);
+  const past = add(table, "tbody");
+  for (const { year, total } of pastOf(chosen)) addRow(past, "td", [year, numeral(total, 0), "", "", ""]);
+  variants.forEach((name, variant) => {
+    const body = add(table, "tbody");
+    for (const figures of pathOf(variant).slice(1)) {
+      addRow(body, "td", [
+        variants.length > 1 ? `${figures.year}, ${name}` : figures.year,
+        numeral(figures.total, 0), intervalOf(figures), signed(figures.change), chanceOf(figures)]);
+    }
+  });
+  byId("figures").lastChild.replaceChildren(table);
+}
+
+function choose(area) {
+  const isGroupInvolved = Math.max(area, chosen) > wholeMap;
+  chosen = area;
+  showCard();
+  if (map && isGroupInvolved) showMap();
+  map?.mark(map.units[area]);
+  byId("outcome").scrollIntoView({ block: "nearest" });
+  byId("fan").scrollIntoView({ block: "nearest" });
+}
+
+// As `choose`, for an area that may be out of the map's view.
+function visit(area) {
+  byId("chosen").scrollIntoView({ block: "nearest" });
+  choose(area);
+  map?.describe(undefined);
+  map?.frame(area < wholeMap ? [map.units[area]] : map.units.filter(areas[area].holds));
+}
+
+function showAll() {
+  for (const select of switches) select.value = shown[select.name];
+  for (const part of document.querySelectorAll("[data-answer]")) {
+    part.hidden = part.dataset.answer !== `${shown.variant} ${shown.year}`;
+  }
+  showCard();
+  if (map) showMap();
+}
+
+for (const select of switches) {
+  select.addEventListener("change", () => {
+    shown[select.name] = select.value;
+    showAll();
+  });
+}
+Object.assign(add(byId("area"), "option", "Chart a sum…"), { value: "", disabled: true });
+add(byId("area"), "option", areas[wholeMap].name).value = wholeMap;
+for (const { name, first, groups: labels } of data.groupings) {
+  const list = Object.assign(add(byId("area"), "optgroup"), { label: name });
+  labels.forEach((label, code) => { add(list, "option", label).value = first + code; });
+}
+byId("area").addEventListener("change", (event) => visit(+event.target.value));
+for (const link of document.querySelectorAll("[data-area]")) link.href = "#card";
+document.addEventListener("click", (event) => {
+  if (!event.target.matches("[data-area]")) return;
+  event.preventDefault();
+  byId("answer").scrollIntoView({ block: "nearest" });
+  visit(+event.target.dataset.area);
+});
+if (map) listenToSearch(areas, ({ number }) => visit(number));
+showAll();
+new ResizeObserver(showFan).observe(byId("fan"));
