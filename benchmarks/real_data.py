@@ -6,11 +6,11 @@ from functools import cache
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 import sardgeo as sg
 from sardgeo.model.base import workspace_of
+from sardgeo.projections.bandwidths import usual_bandwidths
 
 FOLDER = Path(os.environ.get("SARDGEO_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FILES = {
@@ -122,5 +122,4 @@ TEN_CASES = [
 
 def fixed_bandwidths(model):
     """Three and ten widths of the median unit, with moves that reach anywhere."""
-    width = workspace_of(model, "fixed_bandwidths").data.space.width
-    return {"h_a": 3 * width, "h_r": 10 * width, "h_m": np.inf}
+    return usual_bandwidths(workspace_of(model, "fixed_bandwidths").data)

@@ -157,11 +157,12 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
     claim_projection(out, overwrite=overwrite, inputs=input_paths())
     checkpoint, context = checkpoint_of(out), click.get_current_context()
 
-    def fitted(model: "Model") -> "Results":
+    def fitted(model: "Model", usual: dict[str, float]) -> "Results":
+        given = {name: options[name] for name in _BANDWIDTHS}
         return run_study(
             model,
             _METHOD,
-            bandwidths={name: options[name] for name in _BANDWIDTHS},
+            bandwidths=given if any(given.values()) else {k: [km] for k, km in usual.items()},
             benchmarks=False,
             checkpoint=checkpoint,
             n_jobs=jobs or jobs_for(model, _METHOD, benchmarks=False),
@@ -257,7 +258,7 @@ def _conclude(contents: "ProjectionContents", out: Path) -> None:
     from sardgeo.projections import words
 
     plan = contents.plan
-    texts = [words.answer(plan, contents.unit)]
+    texts = [words.answer(plan, contents.unit, contents.whole_map)]
     if plan.totals is None:
         texts.append(words.about_the_total(plan))
     texts += [words.about_developments(plan), words.about_the_test(plan)]

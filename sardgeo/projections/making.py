@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sardgeo.errors import SardError, collect_warnings
 from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.plausibility import checked
 from sardgeo.model.base import Model, workspace_of
+from sardgeo.projections.bandwidths import bandwidths_unsearched
 from sardgeo.projections.developments import FIX, Developments, checked_developments
 from sardgeo.projections.official import checked_totals, official_path
 from sardgeo.projections.places import Places
@@ -46,7 +48,7 @@ def project(
     ----------
     model
         A model of totals, which is fitted by "relocation", or a fit of one. Give it every date
-        that you have.
+        that you have. Its bandwidths are searched, unless it has over 50,000 observations.
     years
         Calendar years after the last date.
     base_year
@@ -87,7 +89,7 @@ def project(
         make_plan(
             model,
             years,
-            lambda model: model.fit("relocation"),
+            lambda model, bandwidths: model.fit("relocation", **bandwidths),
             base_year=base_year,
             totals=totals,
             by=by,
@@ -100,7 +102,7 @@ def project(
 def make_plan(
     model: Model | SARDResults,
     years: float | Iterable[float],
-    fitted: Callable[[Model], Results],
+    fitted: Callable[[Model, dict[str, Any]], Results],
     *,
     base_year: float | None,
     totals: object,
@@ -125,7 +127,9 @@ def make_plan(
             for name in variants_of(official, known)
         }
 
-        fit = record_of(model if isinstance(model, SARDResults) else fitted(model))
+        fit = record_of(
+            model if isinstance(model, SARDResults) else fitted(model, bandwidths_unsearched(data))
+        )
         free, variants = places.outlook(fit, every - base), {}
         checked(data, forecaster_of(fit, local_growth=True).after(asked[-1] - base), None)
         for name, path in paths.items():

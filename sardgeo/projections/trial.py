@@ -13,12 +13,11 @@ from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, in_a_list, warn
 from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS, RULES, USUAL_BASE
+from sardgeo.projections.bandwidths import usual_bandwidths
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.studies.backtest.scores import LEVEL, Matching, Outcome
 
 OURS = "projection"
-# In widths of the median unit. Searched bandwidths have seen the last date, so these stand in.
-_UNSEARCHED = {"h_a": 3.0, "h_r": 10.0, "h_m": np.inf}
 # Classes of size end at the round numbers nearest to these shares of the places.
 _SIZE_SHARES, _FEWEST_IN_A_CLASS = (1 / 3, 2 / 3, 0.95), 10
 
@@ -56,8 +55,9 @@ class Trial:
     ) -> "Trial":
         (early, units), spec = _until(fit.data, count), fit.spec
         if fit.search is not None:
-            fixed = {name: widths * early.space.width for name, widths in _UNSEARCHED.items()}
-            fixed = {name: fixed.get(name, km) for name, km in spec.bandwidths.items()}
+            # Searched bandwidths have seen the last date.
+            usual = usual_bandwidths(early)
+            fixed = {name: usual.get(name, km) for name, km in spec.bandwidths.items()}
             spec = replace(spec, bandwidths=Bandwidths(fixed))
         refitted = fit.refit(early, spec).changed(forecast_settings=fit.forecast_settings)
         truth = fit.data.first_and_last[1][units]

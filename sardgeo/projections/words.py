@@ -3,15 +3,23 @@
 from sardgeo.data.observing import amount
 from sardgeo.errors import in_a_list
 from sardgeo.projections.developments import ADD
-from sardgeo.projections.plan import Plan
+from sardgeo.projections.plan import Plan, Sums
 
 _MOST_LISTED = 5
 
 
-def answer(plan: Plan, unit: str = "people") -> str:
-    """The total now and in the last year, in each variant."""
-    start, last = plan.start.sum(), plan.shown[-1]
-    ends = {name: variant.central[last].sum() for name, variant in plan.variants.items()}
+def answer(plan: Plan, unit: str, whole_map: Sums | None = None) -> str:
+    """The total now and in the last year, in each variant: as in those sums, or else exactly."""
+    start, totals = (
+        plan.start.sum(),
+        [v.central[plan.shown[-1]].sum() for v in plan.variants.values()],
+    )
+    if whole_map is not None:
+        start, totals = (
+            whole_map.figures["total"][0, 0, 0],
+            list(whole_map.figures["total"][:, -1, 0]),
+        )
+    ends = dict(sorted(zip(plan.variants, totals, strict=True), key=lambda pair: pair[1]))
     listed = [
         f"{amount(end)} ({end / start - 1:+.1%})" + f" in the variant {name}" * (len(ends) > 1)
         for name, end in ends.items()
@@ -56,7 +64,8 @@ def about_developments(plan: Plan) -> str:
         else "The other places under the same total make up the difference, in proportion."
     )
     return text + (table["kind"] == ADD).any().item() * (
-        " A place's trend already holds its usual rate of building, so add only what exceeds it."
+        " A place's trend already holds its usual rate of building, so a scheme should be only "
+        "what exceeds that."
     )
 
 
@@ -73,9 +82,10 @@ def about_the_method(plan: Plan) -> str:
     years = [f"{each:g}" for each in plan.past_years]
     dates = f"{len(years)} dates from {years[0]} to {years[-1]}"
     return (
-        f"Each place's growth blends its own trend, that of its surroundings and the pull of "
-        f"density, as fitted by {plan.fit.label} on {dates}. Large and steady places follow their "
-        "own trend most. All trends fade. Each interval should hold the true figure "
+        f"Each place's growth blends its own trend, that of its surroundings, and how places "
+        f"as densely settled have grown, over {dates}. The model is {plan.fit.label}. "
+        "Large and steady places follow their own trend most. All trends fade. "
+        "Each interval should hold the true figure "
         f"{100 * plan.level:g} times in 100, if the future is about as turbulent as the past."
     )
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import sardgeo as sg
+from benchmarks.real_data import fixed_bandwidths
 from tests.maps import H
 from tests.projections.conftest import DATES, fit_of, known, official
 
@@ -161,6 +162,13 @@ def test_a_fit_by_another_method_is_projected_and_tested(frame):
     plan, future = sg.project(fit, 2035), fit.forecast(15, local_growth=True, level=0.9)
     assert in_year(plan.table(), 2035)["upper"].to_numpy() == pytest.approx(future["total_upper"])
     assert "over 5 years, so expect larger errors over 15" in " ".join(str(plan).split())
+
+
+def test_a_large_model_is_spared_the_search(frame, monkeypatch):
+    monkeypatch.setattr("sardgeo.projections.bandwidths._MOST_SEARCHED", 200)
+    model = sg.PanelSARD(frame, periods=DATES, values="total")
+    fit = model.fit("relocation", **fixed_bandwidths(model))
+    assert sg.project(model, 2030).table().equals(sg.project(fit, 2030).table())
 
 
 def test_searched_bandwidths_do_not_reach_the_test(frame):

@@ -25,7 +25,9 @@ def save_geopackage(contents: ProjectionContents, path: Path) -> None:
     meanings = {names[each.name]: each.variable.meaning for each in columns}
     about = {"format": PROJECTION_GEOPACKAGE, "format_version": PROJECTION_VERSION}
     about |= {"sardgeo": __version__, "unit": contents.unit, "level": plan.level}
-    about |= {"The answer": words.answer(plan, contents.unit)} | words.assumptions(plan)
+    about |= {
+        "The answer": words.answer(plan, contents.unit, contents.whole_map)
+    } | words.assumptions(plan)
     sums = [(None, contents.whole_map), *contents.groups.items()]
     tables = {
         "sums": pd.concat(

@@ -86,7 +86,7 @@ def _write_assumptions(
     sheet.hide_gridlines(2)
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
-    texts = {"The answer": [words.answer(contents.plan, contents.unit)]}
+    texts = {"The answer": [words.answer(contents.plan, contents.unit, contents.whole_map)]}
     texts |= {title: [text] for title, text in words.assumptions(contents.plan).items()}
     row = 0
     for title, paragraphs in (texts | {"Warnings": list(warnings)}).items():
