@@ -4,7 +4,7 @@ import numpy as np
 
 from sardgeo.data.observations import Observations
 
-# In widths of the median unit. In six countries they forecast as well as searched ones.
+# In widths of the median unit. The forecast's weights were tuned and scored with these.
 _USUAL = {"h_a": 3.0, "h_r": 10.0, "h_m": np.inf}
 # Beyond so many observations, a search takes longer than all the rest of a projection.
 _MOST_SEARCHED = 50_000

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 
 import pandas as pd
 
@@ -36,9 +37,15 @@ class Codes:
         self.units = len(spellings) if units is None else units
         self.longest = max(map(len, spellings.values()), default=0)
         self._by_text = _grouped(spellings, str)
-        self._by_folded = _grouped(spellings, lambda text: _without_decimals(fold(text)))
-        self._by_unpadded = _grouped(spellings, _unpadded)
         self._spellings = spellings
+
+    @cached_property
+    def _by_folded(self) -> dict[str, list[str]]:
+        return _grouped(self._spellings, lambda text: _without_decimals(fold(text)))
+
+    @cached_property
+    def _by_unpadded(self) -> dict[str, list[str]]:
+        return _grouped(self._spellings, _unpadded)
 
     @classmethod
     def of(cls, codes: Iterable[str], former: Iterable[str] = ()) -> "Codes":

@@ -46,6 +46,8 @@ _TO_PLAIN = {
 
 def as_cell(value: object) -> Cell:
     """A value of a format that knows numbers from text."""
+    if (type(value) is int or type(value) is float) and abs(value) < 1e15:
+        return float(value)
     text = as_text(value)
     is_amount = isinstance(value, Number) and not isinstance(value, bool) and text
     # A float would round the last digits of a long code.
