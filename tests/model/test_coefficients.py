@@ -79,6 +79,7 @@ def test_columns_named_like_ours_change_no_number(twins):
     np.testing.assert_array_equal(*runs)
 
 
+@pytest.mark.slow
 def test_columns_named_like_ours_keep_their_own_titles_and_cells(twins, tmp_path):
     frame = twins[1]["moves"].to_frame()
     titles = [sg.plot_map(frame, name).get_title() for name in ("g_A", "g_X[A]", "g_X[x]]")]
