@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
 
-from sardgeo.core.arrays import Floats, Integers
+from sardgeo.core.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +22,8 @@ class Census:
         return int(self.firsts[-1])
 
     @cached_property
-    def is_known(self) -> np.ndarray:
-        return np.isfinite(self.people).all(axis=(1, 2))
+    def is_known(self) -> Mask:
+        return np.isfinite(self.people.sum(axis=(1, 2)))
 
     def of_places(self, places: np.ndarray) -> "Census":
         return replace(self, people=self.people[places])
