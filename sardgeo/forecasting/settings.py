@@ -163,6 +163,8 @@ class Doubts:
     """A given total beyond both that factor and that yearly rate is likely in other units."""
     base_gap: float = 0.02
     """Between an official total of the base year and the units' sum: a few years' growth."""
+    age_gap: float = 0.1
+    """Between a unit's ages and its total. A missing sex or a wrong column is far beyond it."""
     turn: float = 0.025
     """In yearly growth, from a region's past to its official total. Over 5 to 25 years, the people
     of real regions turned by more 5% of the time in Australia, and under 1% in four others."""

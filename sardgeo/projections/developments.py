@@ -23,11 +23,9 @@ def checked_developments(given: object, places: Places, base: float) -> pd.DataF
     """Those columns as numbers, with each row's `place` and the row in `words`."""
     if given is None:
         return None
-    own = places.data.options.id
-    if isinstance(given, pd.DataFrame) and own in given and "id" not in given:
-        given = given.rename(columns={own: "id"})
+    needed = ["id", "kind", "amount", "year"]
     table = checked_table(
-        given, "developments", ["id", "kind", "amount", "year"], ["start", "variant"]
+        given, "developments", needed, ["start", "variant"], places.data.options.id
     )
     if table.empty:
         return None

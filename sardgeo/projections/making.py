@@ -13,7 +13,11 @@ from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings
 from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.plausibility import checked
+from sardgeo.forecasting.regions import Regions
 from sardgeo.model.base import Model, workspace_of
+from sardgeo.projections.ages.official import split_by_age
+from sardgeo.projections.ages.people import ages_of
+from sardgeo.projections.ages.table import checked_ages
 from sardgeo.projections.bandwidths import bandwidths_unsearched
 from sardgeo.projections.developments import FIX, Developments, checked_developments
 from sardgeo.projections.official import checked_totals, official_path
@@ -37,6 +41,7 @@ def project(
     totals: Mapping[float, float] | pd.Series | pd.DataFrame | None = None,
     by: Hashable | None = None,
     developments: pd.DataFrame | None = None,
+    ages: pd.DataFrame | None = None,
     level: float = 0.9,
 ) -> Projection:
     """Project every place to calendar years, under official totals and what a planner knows.
@@ -56,7 +61,8 @@ def project(
     totals
         Official totals: a mapping from year to total, or a table with the columns `year` and
         `total`, and if wanted `variant` and a column named as `by`. Between the years given they
-        change geometrically. Without them, the total is extrapolated.
+        change geometrically. Without them, the total is extrapolated, or set by the cohorts if
+        there are `ages`. With those, the table may also have `age` and `sex`.
     by
         The column of the regions that have totals of their own.
     developments
@@ -65,6 +71,9 @@ def project(
         stays that many. A "cap" holds from `year` on. A "fix" is the level in `year`, and growth
         goes on from it. Under totals, the other places in the region make room, in proportion.
         In both tables, a row without a variant holds in all.
+    ages
+        A table with the columns `id`, `year`, `age` and `people`, and if wanted `sex`, for two
+        dates or more. An age is a group's first year, or an office's label such as "5-9".
     level
         Of the intervals.
 
@@ -94,6 +103,7 @@ def project(
             totals=totals,
             by=by,
             developments=developments,
+            ages=ages,
             level=level,
         )
     )
@@ -109,6 +119,7 @@ def make_plan(
     by: Hashable | None,
     developments: object,
     level: float,
+    ages: object = None,
 ) -> Plan:
     """A model is `fitted` only once all that can be checked without a fit has passed."""
     data = data_of(model)
@@ -116,7 +127,7 @@ def make_plan(
         level, base = share("level", level), _base_year(data, base_year)
         asked, places = _years(years, base), Places.of(data)
         regions = places.regions(by if totals is not None else None)
-        official = checked_totals(totals, by, regions)
+        official, by_age = split_by_age(checked_totals(totals, by, regions), regions)
         known = checked_developments(developments, places, base)
         fixed = [] if known is None else known["year"][known["kind"] == FIX]
         every = np.union1d(asked, fixed)
@@ -126,11 +137,14 @@ def make_plan(
             else official_path(rows_in(official, name), name, regions, places, base, every)
             for name in variants_of(official, known)
         }
+        table = checked_ages(ages, places, base)
+        people = ages_of(table, places, base, by_age, paths, every)
 
         fit = record_of(
             model if isinstance(model, SARDResults) else fitted(model, bandwidths_unsearched(data))
         )
         free, variants = places.outlook(fit, every - base), {}
+        free = free if people is None else people.cohorts.informed(free)
         checked(data, forecaster_of(fit, local_growth=True).after(asked[-1] - base), None)
         for name, path in paths.items():
             own = None
@@ -138,11 +152,7 @@ def make_plan(
                 own = Developments(rows, name, base, every, path)
                 own.require_possible(free.held_to(path).levels)
             variants[name] = Variant(free, path, own)
-        if official is not None:
-            labels = {} if by is None else {by: regions.names[official["region"]]}
-            official = pd.DataFrame(
-                labels | {k: official[k].to_numpy() for k in ("variant", "year", "total")}
-            )
+        matching = Matching(official is not None, by, people is not None and bool(people.paths))
         plan = Plan(
             fit=fit,
             places=places,
@@ -152,9 +162,10 @@ def make_plan(
             variants=variants,
             level=level,
             by=by,
-            totals=official,
+            totals=None if official is None else _named(official, by, regions),
             developments=None if known is None else known.drop(columns="place"),
-            trial=Trial.of(fit, base, asked[-1] - base, Matching(official is not None, by)),
+            ages=people,
+            trial=Trial.of(fit, places, base, asked[-1] - base, matching, table),
         )
     return replace(plan, notes=tuple(dict.fromkeys([*fit.notes, *notes])))
 
@@ -173,6 +184,11 @@ def data_of(model: object) -> Observations:
             "areas, and make a model whose values are 'total'."
         )
     return data
+
+
+def _named(totals: pd.DataFrame, by: Hashable | None, regions: Regions) -> pd.DataFrame:
+    labels = {} if by is None else {by: regions.names[totals["region"]]}
+    return pd.DataFrame(labels | {k: totals[k].to_numpy() for k in ("variant", "year", "total")})
 
 
 def _base_year(data: Observations, given: float | None) -> float:

@@ -17,7 +17,7 @@ from sardgeo.projections.tables import checked_table, in_variant, numbers_in, re
 
 
 def checked_totals(given: object, by: Hashable | None, regions: Regions) -> pd.DataFrame | None:
-    """With the columns `variant`, `year`, `total` and `region`, a number among the regions."""
+    """With the columns `variant`, `year`, `age`, `sex`, `total` and `region`, which is a number."""
     if given is None:
         if by is not None:
             raise SardError(
@@ -31,18 +31,22 @@ def checked_totals(given: object, by: Hashable | None, regions: Regions) -> pd.D
                 f"With by={by!r}, `totals` is a table with the columns {by!r}, 'year' and 'total'."
             )
         given = pd.DataFrame(list(given.items()), columns=["year", "total"])
-    table = checked_table(given, "totals", ["year", "total", *[by] * (by is not None)], ["variant"])
+    needed = ["year", "total", *[by] * (by is not None)]
+    table = checked_table(given, "totals", needed, optional := ["variant", "age", "sex"])
     places = np.zeros(len(table), dtype=int) if by is None else regions.places(table[by])
     if (places < 0).any():
         unknown = pd.Index(table[by][places < 0].unique())
         warn(f"`totals` also has {name_regions(unknown)}, not on the map. Those are not used.")
-    found = table[["variant"]].assign(region=places)
+    found = table[optional].assign(region=places)
     found["year"] = numbers_in(table, "year", "totals")
     found["total"] = numbers_in(table, "total", "totals", needed=False)
     require_calendar(found["year"], "The years of `totals`")
     if (found["total"] < 0).any():
         raise SardError(f"Row {(found['total'] < 0).argmax() + 1} of `totals` is negative.")
-    return found[(places >= 0) & found["total"].notna()]
+    # A blank among a region's ages is a gap, where a blank total is only a year that is not given.
+    cells = found.groupby(["region", "variant", "year"], dropna=False)["total"].transform("count")
+    is_given = found["total"].notna() | (found["age"].notna() & (cells > 0))
+    return found[(places >= 0) & is_given]
 
 
 def official_path(

@@ -13,6 +13,7 @@ from sardgeo.core.arrays import Floats, Integers
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.data.observing import known_totals
 from sardgeo.errors import collect_warnings, name_units, warn
+from sardgeo.forecasting.cohorts.leads import Ground
 from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.forecasting.outlook import Outlook
@@ -73,6 +74,17 @@ class Places:
         """Every place as a region of its own, named by its id, in the input's order."""
         names = self.data.ids[np.sort(self.rows)].rename("id")
         return Regions(np.argsort(np.argsort(self.rows)), names)
+
+    @property
+    def ground(self) -> Ground:
+        data = self.stand_in or self.data
+        units = pd.Index(data.rows).get_indexer(self.rows)
+        return Ground(data.space.xy[units], data.space.areas[units])
+
+    def years(self, base: float) -> Floats:
+        """Those of the `history`, if the last is that one."""
+        dates = np.array(list(self.data.options.dates), dtype=float)
+        return dates + base - dates[-1]
 
     def regions(self, by: Hashable | None, *, may_be_blank: bool = False) -> Regions:
         return Regions.of(self.data, by, self.rows, may_be_blank=may_be_blank)

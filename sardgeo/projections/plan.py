@@ -1,7 +1,7 @@
 """The record of a projection, which its tables and files all read."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from sardgeo.core.arrays import Floats, Integers
 from sardgeo.errors import SardError
 from sardgeo.forecasting.regions import Regions
+from sardgeo.projections.ages.bands import Bands
+from sardgeo.projections.ages.people import Ages
 from sardgeo.projections.places import Places
 from sardgeo.projections.trial import Trial
 from sardgeo.projections.variant import Variant
@@ -42,6 +44,22 @@ class Sums:
         return pd.DataFrame(keys | {k: self.figures[k].transpose(2, 0, 1).ravel() for k in shown})
 
 
+@dataclass(frozen=True, eq=False)
+class SumsByAge:
+    bands: Bands
+    sums: Sequence[Sums]
+    """One for each band."""
+
+    def table(self, *, chance: bool = False) -> pd.DataFrame:
+        labels, tables = self.bands.labels, [each.table(chance=chance) for each in self.sums]
+        if (name := tables[0].columns[0]) in labels:
+            raise SardError(f"The table has a column {name!r} of its own. Rename that of regions.")
+        table = pd.concat(tables).sort_index(kind="stable", ignore_index=True)
+        for position, name in enumerate(labels, start=3):
+            table.insert(position, name, np.tile(labels[name], len(tables[0])))
+        return table
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Plan:
     fit: SardRecord
@@ -57,6 +75,7 @@ class Plan:
     totals: pd.DataFrame | None
     """As `project` takes them. So are the developments, with each one's `name` and `words`."""
     developments: pd.DataFrame | None
+    ages: Ages | None
     trial: Trial | None
     notes: tuple[str, ...] = ()
 
@@ -69,8 +88,7 @@ class Plan:
     @property
     def past_years(self) -> Floats:
         """Those of the places' `history`."""
-        dates = np.array(list(self.fit.data.options.dates), dtype=float)
-        return dates + self.base_year - dates[-1]
+        return self.places.years(self.base_year)
 
     @property
     def start(self) -> Floats:
@@ -87,4 +105,35 @@ class Plan:
                 for k, name in enumerate(FIGURES)
             }
             tables.append(Sums(regions, list(self.variants), self.calendar, figures))
+        return tables
+
+    def require_ages(self) -> Ages:
+        if self.ages is None:
+            raise SardError("The projection has no ages. Give a table of them when you make it.")
+        return self.ages
+
+    def by_age(self, totals: Sequence[Sums], bands: Bands) -> list[SumsByAge]:
+        """The bands of the regions of these sums."""
+        ages = self.require_ages()
+        first = [ages.at_the_start(each.regions, bands, self.level) for each in totals]
+        found = []
+        for number, (name, variant) in enumerate(self.variants.items()):
+            found.append(first)
+            for column, year in enumerate(self.shown, start=1):
+                limits = [
+                    (each.regions, [each.figures[k][number, column] for k in ("lower", "upper")])
+                    for each in totals
+                ]
+                found.append(ages.figures(name, variant, year, limits, bands, self.level))
+        tables = []
+        for whole, *cells in zip(totals, *found, strict=True):
+            figures = np.array(
+                [[each.total, each.lower, each.upper, each.chance] for each in cells]
+            )
+            figures = figures.reshape(len(self.variants), -1, *figures.shape[1:])
+            by_band = figures.transpose(3, 2, 0, 1, 4)
+            sums = [
+                replace(whole, figures=dict(zip(FIGURES, each, strict=True))) for each in by_band
+            ]
+            tables.append(SumsByAge(bands, sums))
         return tables

@@ -1,14 +1,16 @@
 """A projection as users get it."""
 
 import textwrap
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError
+from sardgeo.forecasting.cohorts.census import Band
 from sardgeo.projections import words
+from sardgeo.projections.ages.bands import Bands
 from sardgeo.projections.plan import Plan
 from sardgeo.runtime.memory import require_memory
 from sardgeo.validation import whole_number
@@ -51,6 +53,11 @@ class Projection:
 
         It has a row for the projection and for each of the demographers' rules, all made at the
         `origin` for the last date. It is None with fewer than three dates.
+
+        With ages at three of them it also has Hamilton and Perry's rules, and `age_error`: the
+        errors of a place's five-year groups, added up, in per cent of its total. The ages 5 to 14
+        have `children_error` and `children_coverage`, and those from 75 `old_error` and
+        `old_coverage`.
         """
         trial = self._plan.trial
         return None if trial is None else trial.table.copy()
@@ -60,7 +67,13 @@ class Projection:
         """The warnings raised while the projection was made."""
         return self._plan.notes
 
-    def table(self, by: Hashable | None = None, *, chance: bool = False) -> pd.DataFrame:
+    def table(
+        self,
+        by: Hashable | None = None,
+        *,
+        ages: bool | Mapping[str, Band] | None = None,
+        chance: bool = False,
+    ) -> pd.DataFrame:
         """The figures with their intervals, for every place or summed by a column.
 
         Parameters
@@ -69,9 +82,13 @@ class Projection:
             Any column of the input, even one that cuts across the regions of the totals. The
             intervals of sums allow for neighbours erring together. Places with no value there
             are summed in a row of their own.
+        ages
+            True adds `age`, the first year of each of the input's groups, and `sex` if it has
+            one. A mapping names bands by their first and last ages, as in
+            ``{"primary": (5, 9), "old": (75, None)}``, and `age` is then the name.
         chance
             Whether to add `chance_of_decline`: the share of sampled futures in which the figure
-            is below that of the base year.
+            is below that of the base year. For ages it is read off the intervals.
 
         Returns
         -------
@@ -79,9 +96,12 @@ class Projection:
             A row for each `id` or value of `by`, `variant` and `year`, the base year among them,
             with its `total`, `lower` and `upper`. Without variants, the variant is "central".
         """
-        places = self._plan.places
+        plan, places = self._plan, self._plan.places
         regions = places.each if by is None else places.regions(by, may_be_blank=True)
-        return self._plan.sums([regions], chance=chance)[0].table(chance=chance)
+        if ages is None or ages is False:
+            return plan.sums([regions], chance=chance)[0].table(chance=chance)
+        bands = Bands.of(plan.require_ages().table, ages)
+        return plan.by_age(plan.sums([regions]), bands)[0].table(chance=chance)
 
     def sample(self, draws: int, *, seed: int | None = 0) -> pd.DataFrame:
         """Draw whole futures, each of which keeps the totals, the caps and the fixed figures.

@@ -13,15 +13,23 @@ CENTRAL = "central"
 
 
 def checked_table(
-    given: object, argument: str, needed: Sequence[Hashable], optional: Sequence[Hashable]
+    given: object,
+    argument: str,
+    needed: Sequence[Hashable],
+    optional: Sequence[Hashable],
+    id: Hashable = "id",
 ) -> pd.DataFrame:
-    """A copy with just those columns, whatever their case. An absent optional one is empty."""
+    """A copy with just those columns, whatever their case. An absent optional one is empty.
+
+    The model's own name for the `id` does as well.
+    """
     if not isinstance(given, pd.DataFrame):
         raise SardError(
             f"`{argument}` must be a table with the columns {', '.join(map(str, needed))}, and was "
             f"given a {type(given).__name__}."
         )
     table = given.reset_index([each for each in given.index.names if each not in (None, *given)])
+    table = table if "id" in table else table.rename(columns={id: "id"})
     columns = {}
     for name in (*needed, *optional):
         alike = [each for each in table if str(each).strip().casefold() == str(name).casefold()]
@@ -29,8 +37,10 @@ def checked_table(
             raise SardError(f"`{argument}` has several columns called {name!r}. Keep one.")
         if not alike and name in needed:
             raise SardError(f"`{argument}` has no column {name!r}. {suggest(name, table.columns)}")
-        columns[name] = table[alike[0]].to_numpy(object) if alike else [None] * len(table)
-    found = pd.DataFrame(columns, dtype=object)
+        cells = table[alike[0]].to_numpy() if alike else np.full(len(table), None)
+        columns[name] = pd.Series(cells, dtype=cells.dtype if cells.dtype.kind in "iuf" else object)
+    if "variant" not in (found := pd.DataFrame(columns)):
+        return found
     variants = ("" if pd.isna(each) else str(each).strip() for each in found["variant"])
     return found.assign(variant=pd.Series([each or None for each in variants], dtype=object))
 
@@ -38,8 +48,11 @@ def checked_table(
 def numbers_in(table: pd.DataFrame, name: str, argument: str, *, needed: bool = True) -> pd.Series:
     """Text is refused: 1.200 may be a thousand or one."""
     cells = table[name]
-    is_plain = cells.map(lambda cell: not isinstance(cell, str) or cell.strip().isdecimal())
-    values = pd.to_numeric(cells.where(is_plain.astype(bool)), errors="coerce").astype(float)
+    values = cells
+    if cells.dtype == object:
+        is_plain = cells.map(lambda cell: not isinstance(cell, str) or cell.strip().isdecimal())
+        values = pd.to_numeric(cells.where(is_plain.astype(bool)), errors="coerce")
+    values = values.astype(float)
     if (wrong := ~np.isfinite(values) & (cells.notna() | needed)).any():
         row = int(wrong.argmax())
         what = "nothing" if pd.isna(cells.iloc[row]) else repr(cells.iloc[row])

@@ -1,6 +1,6 @@
 """A projection's test on the map's own past, beside the demographers' rules."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,10 +11,16 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, in_a_list, warn
+from sardgeo.forecasting.cohorts.census import Census
+from sardgeo.forecasting.cohorts.rules import HP, HP_MEX
+from sardgeo.forecasting.forecasters.by_age import AgeForecaster, age_forecasters
 from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.forecasters.rules import CONSTANT_SHARES, DEMOGRAPHERS, RULES, USUAL_BASE
+from sardgeo.projections.ages.table import AgeTable
 from sardgeo.projections.bandwidths import usual_bandwidths
+from sardgeo.projections.places import Places
 from sardgeo.records.sard_record import SardRecord
+from sardgeo.studies.backtest.age_scores import AgeOutcome
 from sardgeo.studies.backtest.scores import LEVEL, Matching, Outcome
 
 OURS = "projection"
@@ -35,23 +41,47 @@ class Trial:
     """How far the extrapolated total was above the true one, as a share of that."""
 
     @classmethod
-    def of(cls, fit: SardRecord, base: float, horizon: float, matching: Matching) -> "Trial | None":
-        """From the date that is as near that horizon before the last one as the dates allow."""
+    def of(
+        cls,
+        fit: SardRecord,
+        places: Places,
+        base: float,
+        horizon: float,
+        matching: Matching,
+        ages: AgeTable | None,
+    ) -> "Trial | None":
+        """From the date that is as near that horizon before the last one as the dates allow.
+
+        A date from which the ages can be tested too comes before any other.
+        """
         data = fit.data
         if len(data.periods) < 2:
             return None
         gaps = data.span - np.array([period.begins for period in data.periods[1:]])
-        count = int(np.argmin(np.abs(gaps - horizon))) + 1
+        censuses = [] if ages is None else ages.censuses
+        dated = [each.year for each in censuses[1:]]
+        has_ages = np.isin(base - gaps, dated) & (base in dated)
+        count = int(np.lexsort([np.abs(gaps - horizon), ~has_ages])[0]) + 1
+        censuses = censuses if has_ages.any() else []
         try:
             with collect_warnings(silent=True):
-                return cls._from(fit, count, base, float(gaps[count - 1]), matching)
+                return cls._from(
+                    fit, count, base, float(gaps[count - 1]), matching, censuses, places
+                )
         except SardError as error:
             warn(f"The projection could not be tested on the map's past. {error}")
             return None
 
     @classmethod
     def _from(
-        cls, fit: SardRecord, count: int, base: float, years: float, matching: Matching
+        cls,
+        fit: SardRecord,
+        count: int,
+        base: float,
+        years: float,
+        matching: Matching,
+        censuses: Sequence[Census],
+        places: Places,
     ) -> "Trial":
         (early, units), spec = _until(fit.data, count), fit.spec
         if fit.search is not None:
@@ -64,14 +94,24 @@ class Trial:
         truth = np.where((truth > 0) & (early.first_and_last[1] > 0), truth, np.nan)
         ours = forecaster_of(refitted, local_growth=True)
         rivals = {OURS: ours} | {name: RULES[name](early, USUAL_BASE) for name in DEMOGRAPHERS}
+        own = pd.Index(places.rows).get_indexer(early.rows[early.periods[-1].units])
+        censuses = [each.of_places(own) for each in censuses]
+        if earlier := [each for each in censuses if each.year <= base - years]:
+            rivals |= age_forecasters(ours, earlier, OURS)
         outcomes = {name: Outcome.of(each, years, truth, matching) for name, each in rivals.items()}
-        table = pd.DataFrame([{"model": name} | each.scores() for name, each in outcomes.items()])
+        rows = {name: {"model": name} | each.scores() for name, each in outcomes.items()}
+        for name, each in rivals.items():
+            if isinstance(each, AgeForecaster):
+                rows[name] |= AgeOutcome.of(
+                    each, years, outcomes[name], censuses[-1], matching
+                ).scores()
+        table = pd.DataFrame(list(rows.values()))
         table.insert(2, "ratio", table["mape"] / outcomes[CONSTANT_SHARES].scores()["mape"])
         table.insert(0, "rank", table["mape"].rank(method="min").astype(int))
         table.insert(0, "years", years)
         table.insert(0, "origin", base - years)
         table = table.sort_values("rank", kind="stable")
-        free = Outcome.of(ours, years, truth, Matching(total=False))
+        free = Outcome.of(rivals[OURS], years, truth, Matching(total=False))
         miss = float(free.levels["forecast"].sum() / free.truth.sum() - 1)
         return cls(
             base - years, base, matching, table.reset_index(drop=True), _by_size(outcomes), miss
@@ -105,6 +145,23 @@ class Trial:
             f"Its mean error was {errors[OURS]:.1f}%, against {other}{errors[best]:.1f}% for "
             f"{name}, the best of the demographers' rules. Its {LEVEL:.0%} intervals held for "
             f"{held:.0%} of the places."
+        )
+
+    @property
+    def has_ages(self) -> bool:
+        return "age_error" in self.table
+
+    @property
+    def about_ages(self) -> str:
+        ours, hp, mex = (self.table.set_index("model").loc[name] for name in (OURS, HP, HP_MEX))
+        whose = "Told the true total of each age too, its" if self.matching.ages else "Its"
+        return (
+            f"{whose} errors by five-year group added up to {ours['age_error']:.1f}% of a place's "
+            f"people, against {hp['age_error']:.1f}% for Hamilton and Perry's method and "
+            f"{mex['age_error']:.1f}% for that held to MEX's totals. It was off by "
+            f"{ours['children_error']:.1f}% for the ages 5 to 14 and by {ours['old_error']:.1f}% "
+            f"for the old, and its intervals for them held for {ours['children_coverage']:.0%} and "
+            f"{ours['old_coverage']:.0%} of the places."
         )
 
     @property

@@ -2,6 +2,7 @@
 
 from sardgeo.data.observing import amount
 from sardgeo.errors import in_a_list
+from sardgeo.forecasting.cohorts.model import spaced
 from sardgeo.projections.developments import ADD
 from sardgeo.projections.plan import Plan, Sums
 
@@ -36,16 +37,25 @@ def about_the_total(plan: Plan) -> str:
         return (
             f"The places add up to the total that was given for {where}. Between the years given, "
             "totals change at a steady rate. The intervals take them as certain."
+        ) + (plan.ages is not None and bool(plan.ages.paths)) * (
+            " The ages add up to their totals too, and between the years given keep the rise and "
+            "fall of the generations."
         )
     first, trial = plan.past_years[0], plan.trial
     text = (
         f"No official total was given, so the total is extrapolated from its growth since {first:g}"
         ". It knows nothing of births, deaths or migration to come. "
     )
+    if plan.ages is not None:
+        text = (
+            "No official total was given, so the map's own cohorts set it. Births, deaths and net "
+            "moves at each age go on at their past rates. "
+        )
+        trial = trial if trial is not None and trial.has_ages else None
     if trial is None:
         return text + "With these dates there is no telling how well that has worked here."
     return text + (
-        f"Extrapolated in the same way from {trial.origin:g}, the total of {trial.year:g} would "
+        f"Projected in the same way from {trial.origin:g}, the total of {trial.year:g} would "
         f"have been {abs(trial.total_miss):.1%} too {'high' if trial.total_miss > 0 else 'low'}."
     )
 
@@ -90,8 +100,39 @@ def about_the_method(plan: Plan) -> str:
     )
 
 
+def about_ages(plan: Plan) -> str:
+    """Empty if there are none."""
+    if (ages := plan.ages) is None:
+        return ""
+    censuses = spaced(ages.table.censuses, ages.cohorts.how)
+    dates = in_a_list([f"{each.year:g}" for each in censuses])
+    texts = [
+        ages.table.reading,
+        "Groups are split smoothly into single years, and keep their sums."
+        * any(len(each.firsts) <= each.top for each in censuses),
+        "Each cohort is carried forward at the whole map's rates for its age, and at as much of "
+        f"its own place's lead over them as is not chance. Both are learnt from {dates}. The "
+        "cohorts have a say in each place's total, and its ages add up to that.",
+        "The people of a scheme have the ages of those who move into the fastest growing places."
+        * (plan.developments is not None and bool((plan.developments["kind"] == ADD).any())),
+        "A college, a barracks or a new estate is taken to go on as before, so check such places.",
+    ]
+    return " ".join(filter(None, texts))
+
+
+def about_the_test_of_ages(plan: Plan) -> str:
+    if plan.trial is not None and plan.trial.has_ages:
+        return plan.trial.about_ages
+    return (plan.ages is not None) * (
+        "The ages have not been tested. That needs them at the model's last date, at one of its "
+        "middle dates, and at some date before that."
+    )
+
+
 def assumptions(plan: Plan) -> dict[str, str]:
     """By heading."""
     found = {"The total": about_the_total(plan), "Developments": about_developments(plan)}
-    found |= {"The test on the past": about_the_test(plan), "The method": about_the_method(plan)}
+    found["Ages"] = about_ages(plan)
+    found["The test on the past"] = f"{about_the_test(plan)} {about_the_test_of_ages(plan)}".strip()
+    found["The method"] = about_the_method(plan)
     return {heading: text for heading, text in found.items() if text}

@@ -25,7 +25,10 @@ class Ageing:
         """From the map's. Whatever the sexes are called, the mothers are of the older one."""
         ages = np.arange(people.shape[1])
         weights = np.exp(-0.5 * ((ages - _PARENTS_AGE) / _PARENTS_SPREAD) ** 2) * (ages >= 15)
-        mothers = np.arange(len(people)) == np.argmax(people @ ages / people.sum(axis=1))
+        sizes = people.sum(axis=1)
+        # A third category, such as "diverse", may be older by chance.
+        mean_ages = people @ ages / np.where(sizes >= sizes.max() / 3, sizes, np.inf)
+        mothers = np.arange(len(people)) == np.argmax(mean_ages)
         return cls(np.outer(mothers, weights * (ages < 50) / weights.sum()))
 
     def step(self, people: Floats, factors: Floats) -> Floats:

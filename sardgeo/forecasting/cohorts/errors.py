@@ -1,10 +1,11 @@
 """How far a band of ages may be off, given the total of its place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from sardgeo.core.arrays import Floats, Sparse, assemble
 from sardgeo.forecasting.cohorts.holding import AgeTotals
@@ -32,7 +33,7 @@ class AgeErrors:
         self,
         people: Floats,
         regions: Regions,
-        totals: tuple[Floats, Floats],
+        totals: Sequence[Floats],
         by_age: AgeTotals | None,
         level: float,
     ) -> tuple[Floats, Floats, Floats]:
@@ -60,7 +61,11 @@ class AgeErrors:
         root = NORMAL.margin(level) * np.sqrt(_ratio(chance, central)) / 2
         found = []
         for side, total in zip((-1, 1), totals, strict=True):
-            with_total = elasticity * np.log(np.maximum(_ratio(total, size), 1e-9))
+            with_total = (
+                self.cohorts.how.total_error
+                * elasticity
+                * np.log(np.maximum(_ratio(total, size), 1e-9))
+            )
             steady = central * np.expm1(side * np.sqrt(with_total**2 + shape))
             lucky = np.maximum(np.sqrt(central) + side * root, 0) ** 2 - central
             reach = np.hypot(steady, lucky)
@@ -81,7 +86,9 @@ class AgeErrors:
     @cached_property
     def _chance(self) -> Floats:
         """The variance of a cell's count, for each person in it."""
-        return self.cohorts.how.chance_error * self._run[1] ** 2 @ self.cohorts.noise.ravel()
+        noise = self.cohorts.how.chance_error * self.cohorts.noise
+        noise[:, 0] = self.cohorts.how.chance_of_births
+        return self._run[1] ** 2 @ noise.ravel()
 
     @cached_property
     def _of_a_place(self) -> Floats:
@@ -142,6 +149,15 @@ class AgeErrors:
         ground = self.cohorts.ground
         reach = CURRENT.spread.near_widths * np.sqrt(np.median(ground.areas))
         return sparse.csr_array(shared_nearby(ground.xy, reach, 1.0))
+
+
+def chance_below(
+    marks: Floats, central: Floats, lower: Floats, upper: Floats, level: float
+) -> Floats:
+    """As the limits imply, with the tails of the lasting errors."""
+    reach, gaps = np.where(marks < central, central - lower, upper - central), marks - central
+    chance = stats.t.cdf(TAILS.margin(level) * _ratio(gaps, reach), CURRENT.spread.freedom)
+    return np.where(reach > 0, chance, gaps > 1e-9 * marks)
 
 
 def _kept(

@@ -1,4 +1,4 @@
-"""The cohorts of every place, carried forward from the last census."""
+"""The cohorts of every place, carried forward from the last date."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from sardgeo.core.arrays import Floats
 from sardgeo.forecasting.cohorts.ageing import Ageing, partly
 from sardgeo.forecasting.cohorts.census import Census
+from sardgeo.forecasting.cohorts.holding import held
 from sardgeo.forecasting.cohorts.leads import Ground
 from sardgeo.forecasting.cohorts.period import CohortPeriod
 from sardgeo.forecasting.cohorts.settings import COHORTS, CohortSettings
@@ -30,22 +31,28 @@ class Cohorts:
     periods: Sequence[CohortPeriod]
     ground: Ground
     how: CohortSettings
+    since: float = 0.0
+    """The years over which the last census was carried forward to the `start`."""
     _runs: dict[float, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls,
         censuses: Sequence[Census],
+        year: float,
         totals: Floats,
         ground: Ground,
         how: CohortSettings = COHORTS,
     ) -> "Cohorts":
-        """`totals` are the places' at the last census."""
-        start = _completed(censuses[-1], totals, ground)
+        """They start in that year, in which the places have these totals."""
+        last = censuses[-1]
+        since, counted = year - last.year, np.nan_to_num(last.people.sum(axis=(1, 2)))
+        start = _completed(last, np.where((counted > 0) & (since > 0), counted, totals), ground)
         pairs = pairwise(spaced(censuses, how))
-        return cls(
-            start, [CohortPeriod.of(*pair, start, ground, how) for pair in pairs], ground, how
-        )
+        found = cls(start, [CohortPeriod.of(*p, start, ground, how) for p in pairs], ground, how)
+        if since > 0:
+            start = held(found.after([since])[0], found.bending(since), totals)
+        return cls(start, found.periods, ground, how, since)
 
     @cached_property
     def ageing(self) -> Ageing:

@@ -79,9 +79,7 @@ class CohortPeriod:
     @property
     def noise(self) -> Floats:
         """The variance that each rate adds to a count, for each person."""
-        found = self._by_rate(self.leads.noise, self.years)
-        found[:, 0] = 1.0
-        return found
+        return self._by_rate(self.leads.noise, self.years)
 
     def yearly(self, leads: Floats) -> Floats:
         """The smoothest leads in the rates that add up to these leads of the bands."""

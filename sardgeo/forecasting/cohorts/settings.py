@@ -44,12 +44,16 @@ class CohortSettings:
     furthest_say: float = 3.0
     """In median gaps between the two: the most that a gap counts for."""
 
+    total_error: float = 0.8
+    """Of a total's error, what its bands have beside their own, which hold the rest of it."""
     lasting_error: float = 0.4
     """Of the spread of leads, as an error in ten years' rates."""
     widening: float = 0.6
     """Those errors grow with this power of the horizon."""
-    chance_error: float = 1.0
-    """Of the past's variance that falls with a cohort's size."""
+    chance_error: float = 0.75
+    """Of the past's variance that falls with a cohort's size. The rest was miscounting."""
+    chance_of_births: float = 1.5
+    """Times Poisson's variance, as families have their children together."""
     near_share: float = 0.3
     """Of the lasting errors' variance, what neighbours have in common."""
     births_error: float = 0.1

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.arrays import Floats, Mask
+from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
@@ -39,6 +39,8 @@ class Matching:
 
     total: bool = True
     by: Hashable | None = None
+    ages: bool = False
+    """Whether it is also told those of each age."""
 
     def __post_init__(self) -> None:
         if self.by is not None and not self.total:
@@ -109,6 +111,8 @@ class Outcome:
     truth: Floats
     sizes: Floats
     """At the last date fitted."""
+    units: Integers
+    """Their numbers among those that were forecast."""
 
     @classmethod
     def of(
@@ -122,7 +126,7 @@ class Outcome:
         outlook = outlook.held_to(matching.totals(forecaster.data, outlook.levels, truth))
         limits = outlook.with_limits(LEVEL if outlook.sources else None)
         levels = {name: values[0, scored] for name, values in limits.items()}
-        return cls(levels, truth[scored], outlook.start[scored])
+        return cls(levels, truth[scored], outlook.start[scored], np.flatnonzero(scored))
 
     @property
     def errors(self) -> Floats:
