@@ -56,8 +56,8 @@ _TABLE_OPTIONS: dict[str, dict[str, Any]] = {
     "table": {
         "type": _FILE,
         "multiple": True,
-        "help": "CSV, Excel, ods, Stata, dBase or Parquet file to join by --id. Repeat it to "
-        "stack files.",
+        "help": "CSV, Excel, ods, Stata, dBase, Parquet, PC-Axis or JSON-stat file to join by "
+        "--id. Repeat it to stack files.",
     },
     "table_id": {
         "metavar": "COLUMN",
@@ -72,7 +72,15 @@ _TABLE_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "The table has a row per unit and date. Each date becomes a column.",
     },
     "merge": {"is_flag": True, "help": "Merge the units of BOUNDARIES by --correspondence too."},
-    "sheet": {"metavar": "NAME", "help": "Sheet of the table, by name or number."},
+    "sheet": {
+        "metavar": "NAME",
+        "multiple": True,
+        # The record of a run has a list only for several.
+        "callback": lambda _context, _option, names: (
+            names if names[1:] else next(iter(names), None)
+        ),
+        "help": "Sheet of the table, by name or number. Repeat it to stack sheets.",
+    },
     "where": {
         "metavar": "COLUMN=VALUE",
         "multiple": True,

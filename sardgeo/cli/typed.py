@@ -29,7 +29,7 @@ def command_line(context: click.Context) -> str:
             continue
         if name in ("periods", "later"):
             value = [f"{year}={column}" for year, column in value.items()]
-        for each in value if option.multiple else [value]:
+        for each in value if option.multiple and not isinstance(value, str) else [value]:
             words += [option.opts[0], *map(_word, each if option.nargs > 1 else [each])]
     return shlex.join(words)
 

@@ -14,7 +14,7 @@ from sardgeo.inputs.boundaries.read import make_units, passing, read_shapes
 from sardgeo.inputs.codes.links import read_links
 from sardgeo.inputs.filters import parse_filters
 from sardgeo.inputs.joins.join import join_rows, rows_by_code
-from sardgeo.inputs.names import codes_of, fold
+from sardgeo.inputs.names import as_list, codes_of, fold
 from sardgeo.inputs.rasters.files import Raster, parts_of
 from sardgeo.inputs.rasters.read import mean_elevation
 from sardgeo.inputs.tables.numbers import decimal_evidence, is_blank, to_number
@@ -65,7 +65,7 @@ class Source:
     table_id: Sequence[str]
     code_part: str | None
     long: tuple[str, str] | None
-    sheet: str | None
+    sheet: str | Sequence[str] | None
     where: Sequence[str]
     columns: Sequence[str]
     decimal: str | None
@@ -119,7 +119,8 @@ class Source:
         return [*files_of(self.boundaries), *self.table, *filter(None, others)]
 
     def _read_table(self) -> pd.DataFrame:
-        long = [name for name in self.long or () if len(self.table) == 1 or name != "file"]
+        is_stacked = len(self.table) > 1 or len(as_list(self.sheet)) > 1
+        long = [name for name in self.long or () if not is_stacked or name != "file"]
         return read_table(
             self.table,
             id=self.table_id or self.id,

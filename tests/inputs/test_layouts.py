@@ -306,3 +306,52 @@ def test_files_that_do_not_fit_together(write):
         sg.read_table(paths[:1] * 2, id="code")
     with pytest.warns(sg.SardWarning, match="csv has no column"):
         sg.read_table(paths[1:], id="code")
+
+
+@pytest.mark.parametrize("last", ["3", "3+"])
+def test_single_ages_under_each_sex_are_a_header(write, last):
+    ages = f"0,1,2,{last}"
+    text = f",,Men,,,,Women,,, / ,,{ages},{ages} / 01,Ash,9,8,7,6,5,4,3,2 / 02,Elm,2,3,4,5,6,7,8,9"
+    table = sg.read_table(write(lines(text)))
+    assert list(table)[4:7] == ["Men 2", f"Men {last}", "Women 0"]
+    assert list(table["Men 0"]) == [9, 2]
+
+
+def test_a_row_that_numbers_named_columns_is_not_their_names(write):
+    text = "code,All,,Farms, / ,Men,Women,Men,Women / ,1,2,3,4 / 01,9,8,7,6 / 02,9,7,5,3"
+    table = sg.read_table(write(lines(text)))
+    assert list(table) == ["code", "All Men", "All Women", "Farms Men", "Farms Women"]
+
+
+@pytest.mark.parametrize(
+    ("sheets", "labels"), [(["In 2010", "In 2020"], ["2010", "2020"]), (["Men", "Women"],) * 2]
+)
+@pytest.mark.parametrize(("id", "times"), [(None, 1), ("code", 1), ("code", 2)])
+def test_a_sheet_for_each_year_or_sex(tmp_path, sheets, labels, id, times):
+    with pd.ExcelWriter(path := tmp_path / "people_2024.xlsx") as book:
+        for n, sheet in enumerate(sheets):
+            table = pd.DataFrame({"code": ["01", "02"], "n": [5 + n, 8 + n]})
+            table.to_excel(book, sheet_name=sheet, index=False)
+    table = sg.read_table([path] * times, id=id, sheet=sheets)
+    assert table.groupby("file")["n"].agg(list).to_dict() == {labels[0]: [5, 8], labels[1]: [6, 9]}
+    with pytest.raises(sg.SardError, match="no sheet .* 'None'"):
+        sg.read_table(path, sheet=["None", sheets[0]])
+
+
+def blocks(*bodies):
+    texts = (f"People / Page: {n} /  / code,year,n / {body} /  " for n, body in enumerate(bodies))
+    return lines(" / ".join(texts))
+
+
+def test_blocks_that_only_their_captions_tell_apart(write):
+    path = write(blocks(*(f"01,2010,{n} / 02,2010,{n + 1}" for n in (10, 20, 30))))
+    with pytest.raises(sg.SardError, match=r"3 blocks.*row 4 \(Page: 0\), row 11 \(Page: 1\)"):
+        sg.read_table(path)
+    with pytest.warns(sg.SardWarning, match="Another block begins at row 18"):
+        assert list(sg.read_table(path, header=11)["n"]) == [20, 21]
+
+
+@pytest.mark.parametrize("second", ["03,2010,3 / 04,2010,4", "01,2020,3 / 02,2020,4"])
+def test_pages_of_one_table_are_read_on(write, second):
+    table = sg.read_table(write(blocks("01,2010,1 / 02,2010,2", second)))
+    assert list(table["n"].dropna()) == [1, 2, 3, 4]

@@ -20,7 +20,7 @@ from sardgeo.inputs import limits
 from sardgeo.inputs.names import find_name, option
 from sardgeo.inputs.tables.numbers import Cell
 from sardgeo.inputs.tables.records import SAVE_AS, json_records, read_records
-from sardgeo.inputs.tables.sheets import is_workbook, read_sheet
+from sardgeo.inputs.tables.sheets import SeveralTablesError, is_workbook, read_sheet
 from sardgeo.inputs.text.encoding import decode, wide_encoding
 from sardgeo.runtime.memory import require_memory
 
@@ -106,9 +106,10 @@ def _unpack(data: bytes, name: str, sheet: str | int | None) -> tuple[bytes, str
         if len(tables) == 1:
             return archive.read(tables[0]), sheet
         if sheet is None:
-            raise SardError(
+            raise SeveralTablesError(
                 f"{name} holds {len(tables)} files ({', '.join(tables[:10])}). "
-                f"Choose one with {option('sheet')}."
+                f"Choose one with {option('sheet')}.",
+                tables,
             )
         return archive.read(find_name(sheet, tables, f"file in {name}")), None
 

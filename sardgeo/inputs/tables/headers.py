@@ -1,7 +1,5 @@
 """One name for each column, from a header of several rows."""
 
-from itertools import pairwise
-
 from sardgeo.inputs.tables.numbers import is_year
 
 
@@ -20,9 +18,7 @@ def name_columns(headers: dict[int, list[str]]) -> list[str]:
         next(filter(None, reversed(texts)), f"column_{place}")
         for place, texts in zip(headers, stacks, strict=True)
     ]
-    # A heading over several columns is written only above the first of them.
-    for left, texts in pairwise(stacks):
-        texts[:-1] = [text or beside for text, beside in zip(texts[:-1], left, strict=False)]
+    stacks = spread_headings(stacks)
     names = []
     for name, texts in zip(lowest, stacks, strict=True):
         above = " ".join(text for text in texts if text and text != name)
@@ -33,6 +29,25 @@ def name_columns(headers: dict[int, list[str]]) -> list[str]:
         f"{name}_{place}" if names.count(name) > 1 else name
         for place, name in zip(headers, names, strict=True)
     ]
+
+
+def spread_headings(stacks: list[list[str]]) -> list[list[str]]:
+    """A heading over several columns is written only above the first of them."""
+    spread = stacks[:1]
+    for texts in stacks[1:]:
+        above = [text or beside for text, beside in zip(texts[:-1], spread[-1], strict=False)]
+        spread.append([*above, *texts[-1:]])
+    return spread
+
+
+def only_numbers_the_columns(stacks: list[list[str]]) -> bool:
+    """Whether the lowest row is 1, 2, 3, … under columns that have names of their own."""
+    numbered = [at for at, texts in enumerate(stacks) if len(texts) > 1 and texts[-1]]
+    if [stacks[at][-1] for at in numbered] != [str(n + 1) for n in range(max(len(numbered), 3))]:
+        return False
+    names = spread_headings([texts[:-1] for texts in stacks])
+    are_named = all(any(stacks[at][:-1]) for at in numbered)
+    return are_named and len({tuple(names[at]) for at in numbered}) == len(numbered)
 
 
 def _with_dated_names(stacks: list[list[str]]) -> list[list[str]]:

@@ -9,7 +9,7 @@ from numbers import Integral
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.names import as_text, find_name, fold, option
 from sardgeo.inputs.tables.cells import Cells
-from sardgeo.inputs.tables.headers import name_columns
+from sardgeo.inputs.tables.headers import name_columns, only_numbers_the_columns
 from sardgeo.inputs.tables.numbers import Cell
 from sardgeo.inputs.tables.page import Page, Row, cell_at, count_filled, extent_of
 
@@ -85,6 +85,8 @@ def find_layout(cells: Cells, header: int | None, name: str, keys: Collection[st
     if count_filled(columns[0]) == 0:
         columns[0] = _headings(rows, body)
     kept = [i for i in range(width) if any(headers[i]) or any(cell != "" for cell in columns[i])]
+    if not header and only_numbers_the_columns([headers[i] for i in kept]):
+        headers = [texts[:-1] for texts in headers]
     # Below a chosen header, years and units add nothing to the names.
     named = {i + 1: headers[i][:1] if header else headers[i] for i in kept}
     return Layout(
@@ -108,6 +110,8 @@ def _find_rows(
         top = page.header_from(header - 1) if header else []
     else:
         raise SardError(f"{option('header')} is {header!r}, but {name} has {len(page.rows)} rows.")
+    if blocks := page.blocks(top):
+        return top, _first_block(page, top, blocks, name, is_chosen=header is not None)
     body = page.body_rows(top)
     if (second := page.next_header(top, body)) is None:
         return top, body
@@ -120,6 +124,22 @@ def _find_rows(
         )
     warn(f"{cause} there, which is left out.")
     return top, Page(page.rows[:second]).body_rows(top)
+
+
+def _first_block(
+    page: Page, top: list[int], blocks: dict[int, str], name: str, *, is_chosen: bool
+) -> list[int]:
+    if not is_chosen:
+        listed = [f"row {at + 1} ({caption[:80]})" for at, caption in blocks.items()]
+        raise SardError(
+            f"{name} has {len(blocks)} blocks of the same units, which only the lines above them "
+            f"tell apart. Their headers are in {', '.join(listed[:12])}"
+            f"{', …' * (len(listed) > 12)}. Save each as a file or a sheet of its own, named after "
+            f"what it holds, or read one of them by setting {option('header')} to its row."
+        )
+    second = list(blocks)[1]
+    warn(f"Another block begins at row {second + 1} of {name}. It and any after it are left out.")
+    return Page(page.rows[: second - len(top) + 1]).body_rows(top)
 
 
 def _headings(rows: list[Row], body: list[int]) -> list[Cell]:

@@ -79,6 +79,28 @@ class Page:
                 return at
         return None
 
+    def blocks(self, top: list[int]) -> dict[int, str]:
+        """Where one header stands again over the same units: its rows, and the lines above each.
+
+        There are none if a column tells the blocks apart, or if those lines do not.
+        """
+        rows = self.rows
+        heads = [at for at in self.used if top and at >= top[-1] and rows[at] == rows[top[-1]]]
+        bodies = [
+            [at for at in range(head + 1, end) if self._is_data(rows[at])]
+            for head, end in pairwise([*heads, len(rows)] if heads[1:] else [])
+        ]
+        if not bodies or not all(bodies):
+            return {}
+        if not _has_the_same_units(*([rows[at] for at in body] for body in bodies[:2])):
+            return {}
+        above = [
+            [_line(row) for row in rows[start:head] if count_filled(row)]
+            for start, head in zip([0, *(body[-1] + 1 for body in bodies)], heads, strict=False)
+        ]
+        captions = [[x for x in lines if not all(x in each for each in above)] for lines in above]
+        return dict(zip(heads, map("; ".join, captions), strict=True)) if captions[1] else {}
+
     def body_rows(self, top: list[int]) -> list[int]:
         rows, headers = self.rows, [self.rows[at] for at in top]
         below = [at for at in self.used if at > max(top, default=-1) and rows[at] not in headers]
@@ -153,6 +175,8 @@ class Page:
             return False
         others = [k for k, cell in enumerate(row) if cell != "" and k not in numbered]
         are_years = all(map(is_year, numbers))
+        if not are_years:  # The last of the ages, such as 100+, is one of them.
+            others = [k for k in others if k - 1 not in numbered or not _has_digit(row[k])]
         is_named = any(k in self.coded and not _has_digit(row[k]) for k in others)
         is_one_year = are_years and len(numbers) > 1 == len(set(numbers))
         if self._names_the_codes(row) or (is_named and is_one_year):
@@ -251,6 +275,21 @@ def extent_of(row: Row) -> int:
     return next((end for end in range(len(row), 0, -1) if row[end - 1] != ""), 0)
 
 
+def _has_the_same_units(first: list[Row], second: list[Row]) -> bool:
+    """By the fewest leading cells that tell rows apart, unless a column tells the blocks apart."""
+    for a, b in zip(zip(*first, strict=False), zip(*second, strict=False), strict=False):
+        if len(set(a)) == len(set(b)) == 1 and a[0] != b[0]:
+            return False
+    for width in range(1, len(first[0]) + 1):
+        if len(keys := {tuple(row[:width]) for row in first}) == len(first):
+            return 2 * len(keys & {tuple(row[:width]) for row in second}) > len(keys)
+    return False
+
+
+def _line(row: Row) -> str:
+    return " ".join(as_text(cell) for cell in row if cell != "")
+
+
 def _texts(row: Row) -> set[str]:
     return {fold(cell) for cell in row if not is_number(cell)}
 
@@ -284,8 +323,11 @@ def _steps(cells: Row) -> list[int]:
 
 
 def _counts_up(cells: Row) -> bool:
-    """Three or more, in even steps from 0 or 1."""
+    """Three or more, in even steps from 0 or 1. They may do so again, as ages do for each sex."""
     numbers = _whole_numbers(cells)
+    length = next((at for at in range(1, len(numbers)) if numbers[at] == numbers[0]), 1)
+    if numbers == numbers[:length] * (len(numbers) // length):
+        numbers = numbers[:length]
     steps = {b - a for a, b in pairwise(numbers)}
     return len(numbers) > 2 and numbers[0] < 2 and len(steps) == 1 and min(steps) > 0
 

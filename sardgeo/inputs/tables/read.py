@@ -16,7 +16,7 @@ from sardgeo.inputs.tables.cells import Cells, read_cells
 from sardgeo.inputs.tables.groups import carry_labels_down
 from sardgeo.inputs.tables.layout import Layout, find_layout
 from sardgeo.inputs.tables.numbers import DECIMAL_MARKS, Cell, is_number
-from sardgeo.inputs.tables.stack import stack
+from sardgeo.inputs.tables.stack import parts_of, stack
 from sardgeo.validation import finite_number
 
 Columns = str | Sequence[str] | Mapping[str, str] | None
@@ -26,7 +26,7 @@ def read_table(
     path: limits.FilePath | Sequence[limits.FilePath],
     *,
     id: str | Sequence[str] | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     columns: Columns = None,
     where: Where = None,
     decimal: str | None = None,
@@ -43,12 +43,13 @@ def read_table(
     Parameters
     ----------
     path : path or list of paths
-        A CSV, TSV, xlsx, xls, ods, Stata, dBase, Parquet or JSON file, compressed or not. Several
-        files, such as one for each state or year, are stacked.
+        A CSV, TSV, xlsx, xls, ods, Stata, dBase, Parquet, PC-Axis, JSON-stat or JSON file,
+        compressed or not. Several files, such as one for each state or year, are stacked.
     id : str or list of str, optional
         The column, or columns, of codes. They stay text whatever they look like.
-    sheet : str or int, optional
-        The sheet, by name or by number from 1. It is needed only if several hold tables.
+    sheet : str, int or list, optional
+        The sheet, by name or by number from 1. It is needed only if several hold tables. Several
+        sheets are stacked as files are.
     columns : str, list or mapping, optional
         The columns to keep beside `id`; a mapping renames them too. Any column also answers to
         `column_1`, `column_2` and so on, and to any header above it that is its alone.
@@ -88,11 +89,10 @@ def read_table(
     if decimal is not None:
         require_choice("decimal", decimal, DECIMAL_MARKS)
     paths = [limits.existing_path(each) for each in _as_paths(path)]
-    if len({each.resolve() for each in paths}) < len(paths):
-        raise SardError("A table is named twice, so its rows would count twice. Name it once.")
+    parts = parts_of(paths, as_list(sheet))
     layouts, amounts = [], []
-    for each in paths:
-        cells = read_cells(each, sheet=sheet, encoding=encoding, separator=separator)
+    for each in parts:
+        cells = read_cells(each.path, sheet=each.sheet, encoding=encoding, separator=separator)
         layout = find_layout(with_marks(cells, missing, replace), header, each.name, as_list(id))
         amounts.append(_amounts(layout, id))
         layouts.append(carry_labels_down(layout, amounts[-1]))
@@ -102,15 +102,15 @@ def read_table(
     tables = {
         file: _frame(layout, _names(layout, id, columns), numeric, kept, decimal)
         for file, layout, numeric, kept in zip(
-            paths, layouts, amounts, kept_rows(layouts, parse_filters(where)), strict=True
+            parts, layouts, amounts, kept_rows(layouts, parse_filters(where)), strict=True
         )
         if kept.any()
     }
     if not tables:
-        files = ", ".join(each.name for each in paths)
+        files = ", ".join(each.name for each in parts)
         raise SardError(f"No row of {files} passes every filter in {option('where')}.")
-    if len(paths) == 1:
-        return tables[paths[0]]
+    if len(parts) == 1:
+        return tables[parts[0]]
     renamed = columns if isinstance(columns, Mapping) else {}
     return stack(tables, [renamed.get(name, name) for name in as_list(id)])
 

@@ -1,4 +1,4 @@
-"""Formats that name their own columns: Stata, dBase, Parquet and JSON."""
+"""Formats that name their own columns: Stata, dBase, Parquet, PC-Axis and JSON."""
 
 import io
 import json
@@ -15,6 +15,7 @@ import pyogrio
 from sardgeo.errors import SardError
 from sardgeo.inputs import limits
 from sardgeo.inputs.names import as_text
+from sardgeo.inputs.tables.cubes import is_pc_axis, json_stat_rows, pc_axis_rows
 from sardgeo.inputs.tables.numbers import Cell, as_cell
 from sardgeo.inputs.text.code_pages import BYTE_FOR_BYTE, declared_page, recode
 
@@ -33,15 +34,16 @@ _OTHER_FORMATS = {
     rb"7z\xbc\xaf|Rar!": "an archive of another kind than zip",
     rb"ARROW1": "an Arrow file",
     rb"\x00\x01\x00\x00Standard (Jet|ACE)": "an Access database",
-    rb'(\xef\xbb\xbf)?CHARSET="|AXIS-VERSION="': "a PC-Axis file",
 }
 
 
 def read_records(data: bytes, name: str, encoding: str | None, cpg: bytes) -> list[list[Cell]]:
-    """The names and then the rows of a binary file; none if it is not one of these formats."""
+    """The names and then the rows of a file; none if it is not one of these formats."""
     for magic, kind in _OTHER_FORMATS.items():
         if re.match(magic, data):
             raise SardError(f"{name} is not a table that can be read, but {kind}. {SAVE_AS}")
+    if is_pc_axis(data):
+        return pc_axis_rows(data, name, encoding)
     try:
         if _STATA.match(data):
             kind = "Stata"
@@ -65,13 +67,15 @@ def read_records(data: bytes, name: str, encoding: str | None, cpg: bytes) -> li
 
 
 def json_records(text: str, name: str) -> list[list[Cell]]:
-    """A list of rows with the names first, or a list of objects; none if the text is not JSON."""
+    """A list of rows with the names first, a list of objects, or JSON-stat; none if not JSON."""
     if not re.match(r"\s*(\{\s*\"|\[\s*[\"{\[])", text):
         return []
     try:
         rows = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise SardError(f"{name} is not a table, but JSON with a fault ({error}).") from error
+    if cube := json_stat_rows(rows, name):
+        return cube
     if isinstance(rows, list) and all(isinstance(row, dict) for row in rows):
         names = list(dict.fromkeys(key for row in rows for key in row))
         rows = [names, *([row.get(key) for key in names] for row in rows)]

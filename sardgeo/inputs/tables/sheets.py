@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections.abc import Sequence
 
 from python_calamine import CalamineError, CalamineWorkbook
 
@@ -12,6 +13,14 @@ from sardgeo.inputs.names import find_name, option
 from sardgeo.inputs.tables.numbers import Cell, as_cell, is_number
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+class SeveralTablesError(SardError):
+    """A file holds more than one table, and `sheets` are their names."""
+
+    def __init__(self, cause: str, sheets: Sequence[str] = ()) -> None:
+        super().__init__(cause)
+        self.sheets = sheets
 
 
 def is_workbook(data: bytes) -> bool:
@@ -35,9 +44,10 @@ def read_sheet(data: bytes, name: str, sheet: str | int | None) -> list[list[Cel
         each for each, rows in sheets.items() if rows
     ]
     if len(tables) > 1:
-        raise SardError(
+        raise SeveralTablesError(
             f"{name} has {len(tables)} sheets with tables: {', '.join(map(repr, tables))}. "
-            f"Choose one with {option('sheet')}."
+            f"Choose one with {option('sheet')}.",
+            tables,
         )
     return sheets[tables[0]] if tables else []
 
