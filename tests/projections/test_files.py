@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import sardgeo as sg
 from sardgeo.forecasting.regions import Regions
 from sardgeo.outputs.maps.classes import NO_DATA
-from sardgeo.outputs.projections.contents import largest_remainders
+from sardgeo.outputs.projections.rounding import largest_remainders
 from tests.projections.conftest import fit_of, known, official
 
 HOSTILE = ["=1+1", "+SUM(A1)", "@x", "<b>&", "http://example.org"]

@@ -58,7 +58,10 @@ def split(people: Floats, firsts: Integers) -> Floats:
     running = np.concatenate([np.zeros_like(people[..., :1]), closed.cumsum(axis=-1)], axis=-1)
     heights = np.pad(closed / np.diff(firsts), [(0, 0)] * (people.ndim - 1) + [(1, 1)], "edge")
     # Deaths make the oldest group fall steeply, so the curve is left free at that end.
-    slopes = running @ CubicSpline(firsts, np.eye(len(firsts)), bc_type=("natural", "not-a-knot"))(firsts, 1).T
+    slopes = (
+        running
+        @ CubicSpline(firsts, np.eye(len(firsts)), bc_type=("natural", "not-a-knot"))(firsts, 1).T
+    )
     # Hyman's limit: a steeper cubic could turn down, and give a year fewer than no people.
     slopes = slopes.clip(0, 3 * np.minimum(heights[..., :-1], heights[..., 1:]))
     curve = CubicHermiteSpline(firsts, running, slopes, axis=-1)(np.arange(firsts[-1] + 1))

@@ -1,7 +1,6 @@
 """What the files of a projection show, in whole people, each part worked out once."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +8,11 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats
 from sardgeo.errors import warn
-from sardgeo.forecasting.regions import Regions
+from sardgeo.forecasting.cohorts.census import Band
 from sardgeo.outputs.maps.outlines import Outlines
-from sardgeo.projections.plan import CHANCE, Plan, Sums
+from sardgeo.outputs.projections.ages import AgeContents
+from sardgeo.outputs.projections.rounding import largest_remainders, rounded
+from sardgeo.projections.plan import Plan, Sums
 from sardgeo.space.columns import column
 
 # Below this, rounding a typical place moves it by over one per cent.
@@ -27,7 +28,10 @@ class ProjectionContents:
         groupings: Sequence[Hashable] = (),
         name: Hashable | None = None,
         unit: str | None = None,
+        ages: Mapping[str, Band] | None = None,
     ) -> None:
+        if ages is not None:
+            plan.require_ages()
         self.plan, self.data, self.unit = plan, plan.fit.data, unit or "people"
         self.name = self.data.options.name if name is None else name
         if self.name is not None:
@@ -41,8 +45,13 @@ class ProjectionContents:
                 "Give the model its figures in a smaller unit, such as people and not thousands."
             )
         whole = self._whole_people(exact[0])
-        self.places, self.whole_map, *groups = (_rounded(each, whole) for each in exact)
+        self.places, self.whole_map, *groups = (rounded(each, whole) for each in exact)
         self.groups = dict(zip(self.groupings, groups, strict=True))
+        self.ages = None if plan.ages is None else AgeContents.of(plan, ages, exact, whole)
+
+    @property
+    def sums(self) -> list[Sums]:
+        return [self.places, self.whole_map, *self.groups.values()]
 
     @property
     def rows(self) -> np.ndarray:
@@ -92,31 +101,8 @@ class ProjectionContents:
         return np.array([[largest_remainders(each, regions) for each in years] for years in totals])
 
 
-def largest_remainders(amounts: Floats, regions: Regions) -> Floats:
-    """Whole numbers, each next to its amount, that add up to each region's rounded sum."""
-    floors = np.floor(amounts + 1e-7)
-    lacking = np.round(regions.sums(amounts) - regions.sums(floors))
-    order = np.lexsort([floors - amounts, regions.codes])
-    codes = regions.codes[order]
-    floors[order] += np.arange(len(order)) - np.searchsorted(codes, codes) < lacking[codes]
-    return floors
-
-
 def changes(sums: Sums) -> tuple[Floats, Floats]:
     """Since the base year, as amounts and as shares. A share is NaN where there was nothing."""
     total = sums.figures["total"]
     change = total - total[:, :1]
     return change, change / np.where(total[:, :1] > 0, total[:, :1], np.nan)
-
-
-def _rounded(exact: Sums, whole: Floats) -> Sums:
-    """Its totals are sums of the whole places, and its limits stay on their sides of them."""
-    total, figures = np.array([exact.regions.sums(each) for each in whole]), exact.figures
-    is_certain = figures["lower"] == figures["upper"]
-    rounded = {
-        "total": total,
-        "lower": np.where(is_certain, total, np.minimum(figures["lower"].round(), total)),
-        "upper": np.where(is_certain, total, np.maximum(figures["upper"].round(), total)),
-        CHANCE: figures[CHANCE].round(2),
-    }
-    return replace(exact, figures=rounded)

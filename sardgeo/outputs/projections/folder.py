@@ -1,11 +1,12 @@
 """A projection's folder: every file, published together or not at all."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from sardgeo.errors import SardError, collect_warnings
+from sardgeo.forecasting.cohorts.census import Band
 from sardgeo.formats import PROJECTION, PROJECTION_FILE
 from sardgeo.outputs.files.atomic import AnyPath, whole_folder
 from sardgeo.outputs.files.claims import claim_place, require_expendable
@@ -26,6 +27,7 @@ FILES = WORKBOOK, CSV, GEOPACKAGE, REPORT, RECORD = (
     "report.html",
     PROJECTION_FILE,
 )
+AGES_CSV = "projection_ages.csv"
 
 
 def write_projection(
@@ -35,11 +37,13 @@ def write_projection(
     region: Hashable | Sequence[Hashable] | None = None,
     name: Hashable | None = None,
     unit: str | None = None,
+    ages: Mapping[str, Band] | None = None,
 ) -> Path:
     """Write a projection as a workbook, a CSV file, a GeoPackage and a report.
 
     The figures are whole people, and add up to the totals. The folder gets projection.xlsx,
     projection.csv, projection.gpkg, report.html, and projection.json, which repeats the run.
+    A projection with ages also gets projection_ages.csv.
 
     Parameters
     ----------
@@ -53,6 +57,10 @@ def write_projection(
         The column of the places' names. By default it is the model's.
     unit
         What is counted, if not people.
+    ages
+        For a projection with ages, the bands to show, by their first and last ages, as in
+        ``{"primary": (5, 9), "old": (75, None)}``. By default they are 0 to 14, 15 to 64, and 65
+        and over. The first or the last of those is added if no band is of children or of the old.
 
     Returns
     -------
@@ -75,20 +83,23 @@ def write_projection(
         raise SardError(f"write_projection takes a folder's path, not a {type(folder).__name__}.")
     claim_projection(path := Path(folder).expanduser(), overwrite=True)
     with collect_warnings() as notes:
-        contents = ProjectionContents(record, listed_columns(region, "region"), name, unit)
+        contents = ProjectionContents(record, listed_columns(region, "region"), name, unit, ages)
     save_projection(
         contents, path, Origin(projection_recipe(contents), {}, [], notes), overwrite=True
     )
     return path
 
 
-def claim_projection(folder: Path, *, overwrite: bool, inputs: Sequence[Path] = ()) -> list[str]:
+def claim_projection(
+    folder: Path, *, overwrite: bool, inputs: Sequence[Path] = (), files: Sequence[str] = FILES
+) -> list[str]:
     """Refuse a folder that a projection may not or cannot fill. Give an earlier one's files."""
     claim_place(folder)
-    present = [name for name in FILES if (folder / name).exists()]
+    earlier = recorded_files(folder / RECORD, PROJECTION)
+    replaced = dict.fromkeys([*files, *earlier & {AGES_CSV}])
+    present = [name for name in replaced if (folder / name).exists()]
     if present and not overwrite:
         raise SardError(f"{folder / present[0]} exists. Choose another folder, or add --overwrite.")
-    earlier = recorded_files(folder / RECORD, PROJECTION)
     if foreign := [name for name in present if name not in earlier]:
         raise SardError(
             f"{folder} holds {', '.join(foreign)}, which no projection wrote and which this one "
@@ -101,7 +112,10 @@ def claim_projection(folder: Path, *, overwrite: bool, inputs: Sequence[Path] = 
 def save_projection(
     contents: ProjectionContents, folder: Path, origin: Origin, *, overwrite: bool
 ) -> None:
-    with whole_folder(folder, lambda: claim_projection(folder, overwrite=overwrite)) as draft:
+    files = FILES if contents.ages is None else (*FILES, AGES_CSV)
+    with whole_folder(
+        folder, lambda: claim_projection(folder, overwrite=overwrite, files=files)
+    ) as draft:
         with collect_warnings() as notes:
             save_geopackage(contents, draft / GEOPACKAGE)
         warnings = list(dict.fromkeys([*contents.plan.notes, *origin.warnings, *notes]))
@@ -110,6 +124,8 @@ def save_projection(
             dict.fromkeys(["total", "lower", "upper"], "int64"),
         )
         write_csv(contents.places.table().astype(whole), draft / CSV)
+        if contents.ages is not None:
+            write_csv(contents.ages.table().astype(whole), draft / AGES_CSV)
         write_workbook(contents, warnings, draft / WORKBOOK)
         (draft / REPORT).write_text(projection_page(contents, origin), encoding="utf-8")
-        (draft / RECORD).write_text(projection_record(contents, origin, FILES), encoding="utf-8")
+        (draft / RECORD).write_text(projection_record(contents, origin, files), encoding="utf-8")
