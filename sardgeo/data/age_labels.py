@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sardgeo.data.age_spans import Span
+from sardgeo.data.age_spans import Span, numbers_in
 from sardgeo.data.age_sums import ROUNDING, Roles, find_roles
 from sardgeo.errors import SardError, in_a_list, name_units, warn
 
@@ -145,7 +145,9 @@ def _one_year(
     cells, is_given = (pd.DataFrame(each, index, list(ages)) for each in (amounts, given))
     # Offices print a label or a sex in every year, though only some years have figures for it.
     has_figure = cells.notna() & is_given
-    used = has_figure.any(axis=1).groupby("sex").transform("any"), has_figure.any()
+    has_ages = has_figure.loc[:, [bool(numbers_in(age)) for age in ages]].any(axis=1)
+    is_used = has_ages.groupby("sex").transform("any") | (not has_ages.any())
+    used = is_used, has_figure[is_used].any()
     cells, is_given = cells.loc[used], is_given.loc[used]
 
     roles = find_roles(cells, is_given, where)

@@ -257,3 +257,35 @@ def test_a_start_under_another_name_is_pointed_out_and_can_be_named(file):
     with pytest.warns(sg.SardWarning, match="'from' is not read"):
         developments(file(text))
     assert developments(file(text, "start=from")) == [["01001", "add", 90, 2030, 2027]]
+
+
+BY_AGE = "year,sex,Age,total|2030,m,0-14,5|2030,m,15+,20|2030,f,0-14,..|2030,f,15+,21"
+
+
+def test_totals_by_age_and_sex_keep_their_labels_and_their_gaps(file):
+    totals = totals_by_year(file(BY_AGE), None, REGIONS, 2020)
+    assert list(totals) == ["year", "age", "sex", "total"]
+    assert totals.fillna(-1).to_numpy().tolist() == [
+        [2030, "0-14", "m", 5],
+        [2030, "15+", "m", 20],
+        [2030, "0-14", "f", -1],
+        [2030, "15+", "f", 21],
+    ]
+
+
+def test_ages_under_any_name_can_be_named_and_one_age_is_a_plain_total(file):
+    text = "Alter,2030,2040|0-14,500,600|15+,700,800|Alle,51000,52500"
+    with pytest.raises(sg.SardError, match="differ in 'Alter'.*--read age="):
+        rows(file(text))
+    assert (2040, "15+", 800) in rows(file(text, "age=Alter"))
+    assert rows(file(text.replace("Alter", "age"), "where=age=Alle")) == WHOLE
+
+
+def test_sexes_in_the_header_do_not_pass_for_variants(file):
+    with pytest.raises(sg.SardError, match="'Men', 'Women', which may be sexes or variants"):
+        rows(file("year,age,Men,Women|2030,0-14,500,510|2030,15+,2000,2100"))
+
+
+def test_a_forecast_takes_no_totals_by_age(file):
+    with pytest.raises(sg.SardError, match="several totals for 2030"):
+        totals_by_horizon(file(BY_AGE), None, REGIONS, 2020, [10])

@@ -8,6 +8,7 @@ from itertools import compress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from sardgeo.errors import SardError, require_choice, suggest
 from sardgeo.inputs import limits
@@ -16,12 +17,17 @@ from sardgeo.inputs.names import as_text, fold, option, options_under
 from sardgeo.inputs.tables.amounts import NumberReader, holds_amounts
 from sardgeo.inputs.tables.cells import read_cells
 from sardgeo.inputs.tables.groups import carry_labels_down
+from sardgeo.inputs.tables.headers import spread_headings
 from sardgeo.inputs.tables.layout import find_layout
 from sardgeo.inputs.tables.numbers import DECIMAL_MARKS, is_blank
 from sardgeo.inputs.tables.read import kept_rows, parse_replacement, with_marks
+from sardgeo.inputs.tables.sheets import SeveralTablesError
+from sardgeo.inputs.tables.stack import parts_of
 
 VARIANT = r"(.* )?(variant|s[cz][eé]nari|escenari|alternativ)\w*|projection"
 """The usual names of a column of variants."""
+
+AGE, SEX = r"ages?|age[ _]?(group|class|band)s?", r"sex|gender"
 
 _SINGLE = ("sheet", "header", "decimal", "encoding", "separator")
 _REPEATABLE = ("where", "columns", "missing", "replace")
@@ -41,6 +47,19 @@ class TableFile:
     flag: str
     options: Sequence[str] = ()
 
+    def tables(self, roles: Sequence[str], keys: Sequence[str]) -> Iterator["Table"]:
+        """One for each sheet that the options name, or else for each sheet that has a table."""
+        path, given = limits.existing_path(self.path), self._parsed(roles, repeatable=["sheet"])
+        sheets = given["sheet"]
+        if len(sheets) < 2:
+            try:
+                yield Table(path, given, keys, has_groups=True)
+                return
+            except SeveralTablesError as error:
+                sheets = list(error.sheets)
+        for part in parts_of([path], sheets):
+            yield Table(path, given | {"sheet": [str(part.sheet)]}, keys, True, part.name)
+
     @contextmanager
     def open(
         self, roles: Sequence[str], keys: Sequence[str], *, has_groups: bool
@@ -49,7 +68,7 @@ class TableFile:
         with options_under(self.flag):
             yield Table(limits.existing_path(self.path), self._parsed(roles), keys, has_groups)
 
-    def _parsed(self, roles: Sequence[str]) -> dict[str, list[str]]:
+    def _parsed(self, roles: Sequence[str], repeatable: Sequence[str] = ()) -> dict[str, list[str]]:
         given: dict[str, list[str]] = {name: [] for name in (*_SINGLE, *_REPEATABLE, *roles)}
         for text in self.options:
             name, _, value = text.partition("=")
@@ -58,7 +77,7 @@ class TableFile:
                     f"{self.flag} takes NAME=VALUE, such as sheet=2 or where=sex=all, and got "
                     f"{text!r}. The names are {', '.join(given)}."
                 )
-            if given[name] and name not in _REPEATABLE:
+            if given[name] and name not in (*_REPEATABLE, *repeatable):
                 raise SardError(f"{self.flag} has {name} twice. Give it once.")
             given[name].append(value)
         return given
@@ -68,9 +87,15 @@ class Table:
     """Columns are known by their position. Only those that are asked for are read as numbers."""
 
     def __init__(
-        self, path: Path, options: dict[str, list[str]], keys: Sequence[str], has_groups: bool
+        self,
+        path: Path,
+        options: dict[str, list[str]],
+        keys: Sequence[str],
+        has_groups: bool,
+        name: str | None = None,
     ) -> None:
-        self.name, self._options = path.name, options
+        self.path, self.name, self._options = path, name or path.name, options
+        self._texts: dict[int, list[str]] = {}
         if (decimal := self.given("decimal")) is not None:
             require_choice("decimal", decimal, DECIMAL_MARKS)
         header = self.given("header")
@@ -102,7 +127,10 @@ class Table:
         self.columns = chosen or list(range(len(layout.names)))
 
     def given(self, name: str) -> str | None:
-        return next(iter(self._options[name]), None)
+        return next(iter(self._options.get(name, ())), None)
+
+    def takes(self, name: str) -> bool:
+        return name in self._options
 
     def column(self, role: str, *patterns: str) -> int | None:
         """The one that the options name, or else the one whose name fits the earliest pattern."""
@@ -133,7 +161,16 @@ class Table:
         )
 
     def texts(self, at: int) -> list[str]:
-        return [as_text(cell) for cell in compress(self.layout.columns[at], self._kept)]
+        if at not in self._texts:
+            cells = list(compress(self.layout.columns[at], self._kept))
+            texts = {cell: as_text(cell) for cell in set(cells)}
+            self._texts[at] = [texts[cell] for cell in cells]
+        return self._texts[at]
+
+    def headings(self, columns: Sequence[int]) -> pd.DataFrame:
+        """A row for each of the columns, and a column for each row of the header."""
+        stacks = [[" ".join(text.split()) for text in self.layout.headers[at]] for at in columns]
+        return pd.DataFrame(spread_headings(stacks), columns, dtype=object)
 
     def numbers(self, columns: Sequence[int]) -> np.ndarray:
         """A row for each of the columns."""
@@ -143,14 +180,15 @@ class Table:
     def times(self, at: int, read: Callable[[str], float | None]) -> np.ndarray:
         """What `read` makes of each cell, and NaN for an empty one."""
         texts = self.texts(at)
-        times = [read(text) for text in texts]
-        for row, text, time in zip(self.rows, texts, times, strict=True):
+        times = {text: read(text) for text in dict.fromkeys(texts)}
+        for text, time in times.items():
             if time is None and not is_blank(text):
+                row = self.rows[texts.index(text)]
                 raise SardError(
                     f"In {self.name}, row {row}, column {self.layout.names[at]!r}: {text!r} is "
                     f"not one year. Write it as 2030, or leave the row out with {option('where')}."
                 )
-        return np.array(times, dtype=float)
+        return np.array([times[text] for text in texts], dtype=float)
 
     def _spellings(self, at: int) -> list[str]:
         """A name that two columns share is numbered, so its lowest header counts too."""

@@ -9,22 +9,27 @@ import pandas as pd
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.codes.match import Codes
 from sardgeo.inputs.names import fold, option
-from sardgeo.inputs.plans.table import VARIANT, Table
+from sardgeo.inputs.plans.table import AGE, SEX, VARIANT, Table
 from sardgeo.inputs.tables.numbers import is_blank, is_number
 from sardgeo.inputs.years import horizon_in, split_year
 
 
-def total_cells(table: Table, by: str | None, regions: Collection[str]) -> pd.DataFrame:
+def total_cells(
+    table: Table, by: str | None, regions: Collection[str], *, by_age: bool
+) -> pd.DataFrame:
     """Each `total` with its `row`, `column`, `year`, `region` and `variant`.
 
     Each of the last three is in a column of the table or in a row of its header, and `heading` has
     the other words above the figure. `year` may be a horizon, and is NaN if the table names none.
+    With `by_age`, a column of several ages comes along as `age`, and then any of sexes as `sex`.
     """
     codes = Codes.of(regions)
     beside = {
         "region": _region_column(table, by, codes),
         "year": table.column("year", "horizon", "years?"),
     }
+    if by_age and (age := table.column("age", AGE)) is not None and len(set(table.texts(age))) > 1:
+        beside |= {"age": age, "sex": table.column("sex", SEX)}
     beside["variant"] = _variant_column(table, beside.values())
     heads = _headings(table, [at for at in table.amounts if at not in beside.values()])
     above = pd.DataFrame({"year": np.nan, "region": "", "variant": ""}, heads.index)
@@ -36,7 +41,7 @@ def total_cells(table: Table, by: str | None, regions: Collection[str]) -> pd.Da
         above["region"] = heads.pop(rows[-1])
     telling = _telling_rows(heads, above["region"])
     if beside["year"] is None and not _has_years(heads[telling]):
-        beside["year"] = _year_column(table, heads.index, beside.values())
+        beside["year"] = year_column(table, heads.index, beside.values())
     if beside["year"] is None:
         above["year"], heads = _years_above(table, heads, telling)
     else:
@@ -97,14 +102,7 @@ def _variant_column(table: Table, taken: Collection[int | None]) -> int | None:
 def _headings(table: Table, figures: list[int]) -> pd.DataFrame:
     """A row for each column of figures, and a column for each row of the header."""
     layout = table.layout
-    heads = pd.DataFrame([layout.headers[at] for at in figures], figures, dtype=object)
-    # A heading over several columns is written only above the first of them.
-    for row in heads.columns[:-1]:
-        filled = [""]
-        for text in heads[row]:
-            filled.append(" ".join(text.split()) or filled[-1])
-        heads[row] = filled[1:]
-    heads = heads.loc[[at for at in figures if at in table.columns]]
+    heads = table.headings(figures).loc[[at for at in figures if at in table.columns]]
     if not len(heads):
         raise SardError(
             f"{table.name} has no column of totals. Its columns are read as "
@@ -127,7 +125,7 @@ def _has_years(heads: pd.DataFrame) -> bool:
     return any(split_year(text)[0] for text in heads.to_numpy().ravel())
 
 
-def _year_column(table: Table, figures: pd.Index, taken: Collection[int | None]) -> int | None:
+def year_column(table: Table, figures: Iterable[int], taken: Collection[int | None]) -> int | None:
     """One of nothing but years, under a name in any language."""
     found = [
         at
@@ -136,7 +134,7 @@ def _year_column(table: Table, figures: pd.Index, taken: Collection[int | None])
         and list(figures) != [at]
         and not is_number(name := table.layout.names[at])
         and fold(name) != fold(table.given("total") or "total")
-        and (texts := [text for text in table.texts(at) if not is_blank(text)])
+        and (texts := [text for text in set(table.texts(at)) if not is_blank(text)])
         and all(split_year(text)[0] for text in texts)
     ]
     return table.only("year", [at for at in found if len(set(table.texts(at))) > 1] or found)

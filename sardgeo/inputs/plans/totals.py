@@ -14,6 +14,7 @@ from sardgeo.inputs.plans.total_cells import total_cells
 from sardgeo.inputs.years import LONGEST_HORIZON
 
 _ROLES = ("year", "total", "region", "variant")
+_AGES = ("age", "sex")
 _KEYS = ["variant", "region", "year"]
 # Variants of one projection are closer than this factor; people and households are not.
 _WIDEST_VARIANTS = 2
@@ -22,21 +23,23 @@ _WIDEST_VARIANTS = 2
 def totals_by_year(
     file: TableFile, by: str | None, regions: Iterable[object], base_year: float | None
 ) -> pd.DataFrame:
-    """As `project` takes them: `year` and `total`, and any `variant` and `by`."""
-    with _read(file, by, regions, base_year) as (table, cells):
+    """As `project` takes them: `year` and `total`, and any `variant`, `by`, `age` and `sex`."""
+    with _read(file, by, regions, base_year, by_age=True) as (table, cells):
         if not (cells["year"] > LONGEST_HORIZON).all():
             raise SardError(
                 f"{table.name} does not give the calendar year of each total. Head its columns "
                 f"with years such as 2030, or name a column of years in {option('year')}. If its "
                 f"row of names was missed, set {option('header')}."
             )
-        if len(empty := cells[cells["total"].isna() & (cells["year"] > (base_year or 0))]):
+        # One empty age among others must stay, or it would count as nobody.
+        is_empty = cells["total"].isna().groupby([cells[key] for key in _KEYS]).transform("all")
+        if len(empty := cells[is_empty & (cells["year"] > (base_year or 0))]):
             warn(
                 f"{table.name} has {len(empty):,} empty total(s), which are left out. The first "
                 f"is for {_describe(empty.iloc[0])}."
             )
     named = [name for name in ("variant", "region") if (cells[name] != "").any()]
-    totals = cells.dropna(subset="total")[[*named, "year", "total"]]
+    totals = cells.loc[~is_empty, [*named, "year", *_ages_in(cells), "total"]]
     return totals.rename(columns={"region": by}).reset_index(drop=True)
 
 
@@ -48,7 +51,7 @@ def totals_by_horizon(
     horizons: Sequence[float],
 ) -> pd.DataFrame | pd.Series:
     """A row for each region of `by` and a column for each horizon. Without `by`, one such row."""
-    with _read(file, by, regions, last_year) as (table, cells):
+    with _read(file, by, regions, last_year, by_age=False) as (table, cells):
         if len(variants := cells["variant"].unique()) > 1:
             raise SardError(
                 f"{table.name} has {len(variants)} variants ({', '.join(variants[:10])}), and a "
@@ -88,16 +91,26 @@ def totals_by_horizon(
 
 @contextmanager
 def _read(
-    file: TableFile, by: str | None, regions: Iterable[object], last_year: float | None
+    file: TableFile,
+    by: str | None,
+    regions: Iterable[object],
+    last_year: float | None,
+    *,
+    by_age: bool,
 ) -> Iterator[tuple[Table, pd.DataFrame]]:
     """One cell for each variant, region and year. A region is spelt as on the map."""
     known = {text: each for each in regions if (text := as_text(each))}
-    with file.open(_ROLES, [*filter(None, [by]), "year", "horizon"], has_groups=True) as table:
-        cells = _with_variants(table, total_cells(table, by, known), last_year)
+    roles = [*_ROLES, *_AGES] if by_age else _ROLES
+    with file.open(roles, [*filter(None, [by]), "year", "horizon"], has_groups=True) as table:
+        cells = _with_variants(table, total_cells(table, by, known, by_age=by_age), last_year)
         if by is not None:
             cells = _with_regions(table, cells, known)
         _require_single(table, cells, by)
         yield table, cells
+
+
+def _ages_in(cells: pd.DataFrame) -> list[str]:
+    return [name for name in _AGES if name in cells]
 
 
 def _with_variants(table: Table, cells: pd.DataFrame, last_year: float | None) -> pd.DataFrame:
@@ -115,6 +128,12 @@ def _with_variants(table: Table, cells: pd.DataFrame, last_year: float | None) -
     if not cells.duplicated(["row", "region", "year"]).any():
         # With one figure for each year, words such as "estimate" and "projection" name no variant.
         alike = ["row", "region"]
+    elif len(headings) > 1 and "age" in cells:
+        raise SardError(
+            f"{table.name} has figures by age under {', '.join(map(repr, headings[:10]))}, which "
+            "may be sexes or variants. Give them rows of their own, told apart in a column 'sex' "
+            f"or 'variant', or name the one to read in {option('total')}."
+        )
     elif len(headings) > 1 and (cells["variant"] != "").any():
         raise _several_quantities(table, headings)
     else:
@@ -149,7 +168,10 @@ def _with_regions(table: Table, cells: pd.DataFrame, known: dict[str, object]) -
     is_blank = cells["region"] == ""
     if len(blank := cells[is_blank & cells["total"].notna()]):
         cause = f"In {table.name}, row {table.rows[blank['row'].min()]} has a total of no region"
-        if not blank["year"].isin(cells["year"][~is_blank]).all() or blank.duplicated(_KEYS).any():
+        if (
+            not blank["year"].isin(cells["year"][~is_blank]).all()
+            or blank.duplicated([*_KEYS, *_ages_in(cells)]).any()
+        ):
             raise SardError(f"{cause}. Fill that in, or leave the row out with {option('where')}.")
         warn(f"{cause}, which is left out.")
     cells = cells[~is_blank]
@@ -159,7 +181,7 @@ def _with_regions(table: Table, cells: pd.DataFrame, known: dict[str, object]) -
 
 
 def _require_single(table: Table, cells: pd.DataFrame, by: str | None) -> None:
-    groups = cells.groupby(_KEYS, dropna=False, sort=False).ngroup()
+    groups = cells.groupby([*_KEYS, *_ages_in(cells)], dropna=False, sort=False).ngroup()
     if not groups.duplicated().any():
         return
     twins = cells[groups == groups[groups.duplicated()].iloc[0]]
@@ -184,10 +206,12 @@ def _require_single(table: Table, cells: pd.DataFrame, by: str | None) -> None:
         f"{cause}. They differ in {table.layout.names[at]!r} ({', '.join(differing[at][:4])}). "
         f"Choose among them with {option('where')}. If they are variants, name that column in "
         f"{option('variant')}."
+        + f" If they are ages or sexes, name it in {option('age')} or {option('sex')}."
+        * table.takes("age")
         + (" If they are regions, name the map's column of them with --by." * (by is None))
     )
 
 
 def _describe(cell: pd.Series) -> str:
-    parts = [as_text(cell[key]) for key in ("region", "year", "variant")]
+    parts = [as_text(cell.get(key)) for key in ("region", "year", "variant", *_AGES)]
     return ", ".join(filter(None, parts)) or "the map"

@@ -113,11 +113,13 @@ class Page:
         # Odd rows straight below the data may be data with a fault, which must come to light.
         while last + 1 < len(rows) and self._could_be_data(rows[last + 1]):
             last += 1
+        firsts = {cell_at(row, 0) for row in rows}
+        firsts = {x for x in firsts if any(_is_same([x], header[:1]) for header in headers)}
         return [
             at
             for at in range(start, last + 1)
             if (count_filled(rows[at]) > 1 or self._is_lone_code(rows[at], rows[last]))
-            and not any(_is_same(rows[at], header) for header in headers)
+            and not (rows[at][0] in firsts and any(_is_same(rows[at], each) for each in headers))
             and not as_text(rows[at][0]).startswith("# ")
         ]
 
@@ -272,6 +274,8 @@ def count_filled(row: Row) -> int:
 
 
 def extent_of(row: Row) -> int:
+    if row and row[-1] != "":
+        return len(row)
     return next((end for end in range(len(row), 0, -1) if row[end - 1] != ""), 0)
 
 
