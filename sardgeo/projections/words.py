@@ -2,7 +2,7 @@
 
 from sardgeo.data.observing import amount
 from sardgeo.errors import in_a_list
-from sardgeo.forecasting.cohorts.model import spaced
+from sardgeo.forecasting.cohorts.model import Cohorts, spaced
 from sardgeo.projections.developments import ADD
 from sardgeo.projections.plan import Plan, Sums
 
@@ -49,7 +49,7 @@ def about_the_total(plan: Plan) -> str:
     if plan.ages is not None:
         text = (
             "No official total was given, so the map's own cohorts set it. Births, deaths and net "
-            "moves at each age go on at their past rates. "
+            "moves at each age follow the map's past. "
         )
         trial = trial if trial is not None and trial.has_ages else None
     if trial is None:
@@ -113,11 +113,19 @@ def about_ages(plan: Plan) -> str:
         "Each cohort is carried forward at the whole map's rates for its age, and at as much of "
         f"its own place's lead over them as is not chance. Both are learnt from {dates}. The "
         "cohorts have a say in each place's total, and its ages add up to that.",
+        "" if ages.paths else _about_births_and_deaths(ages.cohorts),
         "The people of a scheme have the ages of those who move into the fastest growing places."
         * (plan.developments is not None and bool((plan.developments["kind"] == ADD).any())),
         "A college, a barracks or a new estate is taken to go on as before, so check such places.",
     ]
     return " ".join(filter(None, texts))
+
+
+def _about_births_and_deaths(cohorts: Cohorts) -> str:
+    deaths = "Death rates stay as they were, so if lives grow longer the old will be more."
+    if (fall := cohorts.fall_in_deaths) >= 0.0005:
+        deaths = f"The old's death rates go on falling by {fall:.1%} a year."
+    return f"Births stay at the rate of the last few years. {deaths}"
 
 
 def about_the_test_of_ages(plan: Plan) -> str:

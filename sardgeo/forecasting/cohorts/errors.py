@@ -39,14 +39,16 @@ class AgeErrors:
     ) -> tuple[Floats, Floats, Floats]:
         """Each region's bands, with their lower and upper limits. `totals` has those of all ages.
 
-        A band errs with its total, with the lasting errors of its rates, and by chance.
+        A band errs with its total, with the lasting errors of its rates, and by chance. Where it
+        cuts through a group of the last census, the split of that group is a guess too.
         """
         cells = people.reshape(len(people), -1).T
         amounts, sizes = self.members @ cells, cells.sum(axis=0)
         bent, all_bent = (self.members * self._bending) @ cells, self._bending @ cells
         takes = _ratio(bent, all_bent)
         inside = (self.members * self._chance) @ cells
-        chance = inside * (1 - takes) ** 2 + (self._chance @ cells - inside) * takes**2
+        chance = inside * (1 - takes) ** 2 + ((1 - self.members) * self._chance) @ cells * takes**2
+        chance += self._guessed @ cells
         free = self._left_free(by_age)[:, None]
         lasting = self._lasting(amounts, regions) * _kept(
             amounts**2, amounts, regions, by_age, free
@@ -55,21 +57,24 @@ class AgeErrors:
 
         central, size = regions.sums(amounts), regions.sums(sizes)
         shape = TAILS.margin(level) ** 2 * _ratio(lasting, central**2)
-        shape += NORMAL.margin(level) ** 2 * self._variances(self._of_the_map)[:, None] * free
-        elasticity = _ratio(regions.sums(bent) * size, regions.sums(all_bent) * central)
+        how, whole = self.cohorts.how, self._run[0]
+        guessed = how.split_error * _ratio(self._guessed @ whole, self.members @ whole)
+        shape += (
+            NORMAL.margin(level) ** 2
+            * (self._variances(self._of_the_map) + guessed**2)[:, None]
+            * free
+        )
+        takes = _ratio(regions.sums(bent), regions.sums(all_bent))
+        elasticity = _ratio(takes * size, central) * (1 - (1 - how.total_error) * (1 - takes))
         # The square root of a small count is near normal, and gives no negative limit.
         root = NORMAL.margin(level) * np.sqrt(_ratio(chance, central)) / 2
         found = []
         for side, total in zip((-1, 1), totals, strict=True):
-            with_total = (
-                self.cohorts.how.total_error
-                * elasticity
-                * np.log(np.maximum(_ratio(total, size), 1e-9))
-            )
+            with_total = elasticity * np.log(np.maximum(_ratio(total, size), 1e-9))
             steady = central * np.expm1(side * np.sqrt(with_total**2 + shape))
             lucky = np.maximum(np.sqrt(central) + side * root, 0) ** 2 - central
             reach = np.hypot(steady, lucky)
-            found.append(central + side * np.where(reach > 1e-6 * central, reach, 0))
+            found.append(central + side * np.where(reach < 1e-6 * central, 0, reach))
         return central, found[0].clip(0), np.minimum(found[1], np.maximum(totals[1], central))
 
     @cached_property
@@ -91,6 +96,16 @@ class AgeErrors:
         return self._run[1] ** 2 @ noise.ravel()
 
     @cached_property
+    def _guessed(self) -> Floats:
+        """By band, the binomial variance for each person in a cell, from the groups it cuts."""
+        sexes, ages = self.cohorts.rates.shape
+        then = np.arange(ages) - round(self.years)
+        groups = np.where(then < 0, then, np.searchsorted(self.cohorts.firsts, then, side="right"))
+        alike = np.kron(np.eye(sexes), groups[:, None] == groups) * self._run[0][:, None]
+        inside = _ratio(self.members @ alike, alike.sum(axis=0)).round(12)
+        return inside * (1 - inside)
+
+    @cached_property
     def _of_a_place(self) -> Floats:
         spread = self.cohorts.how.lasting_error * self.cohorts.spread
         return self._covariance(smooth_covariance(spread, ALIKE_YEARS, ALIKE_SEXES))
@@ -107,7 +122,7 @@ class AgeErrors:
         """Of the logs of the cells, once bending has undone their effect on the total."""
         whole, slopes = self._run
         slopes = slopes - np.outer(self._bending, whole @ slopes) / (whole @ self._bending)
-        widening = (self.years / _STATED_FOR) ** (2 * self.cohorts.how.widening - 2)
+        widening = (max(self.years, 1) / _STATED_FOR) ** (2 * self.cohorts.how.widening - 2)
         return widening * slopes @ of_rates @ slopes.T
 
     def _shares(self, members: Floats) -> Floats:

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Integers
 from sardgeo.forecasting.cohorts.ageing import Ageing, partly
 from sardgeo.forecasting.cohorts.census import Census
 from sardgeo.forecasting.cohorts.holding import held
@@ -21,6 +21,7 @@ from sardgeo.forecasting.outlook import Outlook
 _NEIGHBOURS = 8
 _FASTEST_TURNOVER = 0.5
 _GROWING = 0.75
+_AGEING, _OLD = 60, 75
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,10 @@ class Cohorts:
     periods: Sequence[CohortPeriod]
     ground: Ground
     how: CohortSettings
+    firsts: Integers
+    """Of the last census's groups."""
     since: float = 0.0
-    """The years over which the last census was carried forward to the `start`."""
+    """The years over which that census was carried forward to the `start`."""
     _runs: dict[float, Floats] = field(default_factory=dict)
 
     @classmethod
@@ -49,10 +52,11 @@ class Cohorts:
         since, counted = year - last.year, np.nan_to_num(last.people.sum(axis=(1, 2)))
         start = _completed(last, np.where((counted > 0) & (since > 0), counted, totals), ground)
         pairs = pairwise(spaced(censuses, how))
-        found = cls(start, [CohortPeriod.of(*p, start, ground, how) for p in pairs], ground, how)
+        periods = [CohortPeriod.of(*pair, start, ground, how) for pair in pairs]
+        found = cls(start, periods, ground, how, last.firsts)
         if since > 0:
             start = held(found.after([since])[0], found.bending(since), totals)
-        return cls(start, found.periods, ground, how, since)
+        return cls(start, periods, ground, how, last.firsts, since)
 
     @cached_property
     def ageing(self) -> Ageing:
@@ -84,7 +88,7 @@ class Cohorts:
         wanted, year = sorted(set(horizons) - self._runs.keys()), 0
         people, whole = self.start, self.start.sum(axis=0)
         while wanted:
-            whole = self.ageing.step(whole, np.exp(self.rates))
+            whole = self.ageing.step(whole, np.exp(self._rates_in(year)))
             older = self.ageing.step(people, self._factors(people, year))
             older *= whole / np.maximum(older.sum(axis=0), 1e-300)
             while wanted and wanted[0] <= year + 1:
@@ -126,6 +130,27 @@ class Cohorts:
         arrivals = np.maximum(gains[growing], 0).sum(axis=0) + 1e-9 * whole[:, 1:]
         arrivals = np.column_stack([arrivals[:, 0], arrivals])
         return arrivals / arrivals.sum()
+
+    @cached_property
+    def fall_in_deaths(self) -> float:
+        """Yearly, among the old, whose losses are mostly deaths. One period cannot show it."""
+        first = min(_OLD, self.rates.shape[1] - 1)
+        old = self.start.sum(axis=0)[:, first:]
+        losses = np.array([-(each.rates[:, first:] * old).sum() for each in self.periods])
+        if len(losses) < 2 or losses.min() <= 0:
+            return 0.0
+        return float(np.clip(np.polyfit(self._ago, np.log(losses), 1)[0], 0, self.how.longer_lives))
+
+    @cached_property
+    def _ago(self) -> Floats:
+        """From the middle of each period to the `start`."""
+        spans = np.array([each.years for each in self.periods])
+        return self.since + spans.sum() - spans.cumsum() + spans / 2
+
+    def _rates_in(self, year: int) -> Floats:
+        fall = np.exp(-self.fall_in_deaths * (self._weights @ self._ago + year + 0.5))
+        are_deaths = (np.arange(self.rates.shape[1]) >= _AGEING) & (self.rates < 0)
+        return np.where(are_deaths, fall * self.rates, self.rates)
 
     def _factors(self, people: Floats, year: int) -> Floats:
         rates = self.rates + self.leads * 0.5 ** ((year + 0.5) / self.how.half_life)

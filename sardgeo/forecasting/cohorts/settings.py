@@ -39,24 +39,29 @@ class CohortSettings:
     bending: float = 0.7
     """The power of that spread with which each age gives way to a total."""
 
+    longer_lives: float = 0.02
+    """The fastest yearly fall in the old's death rates that is carried on, from three dates."""
+
     say_in_totals: float = 0.3
     """The cohorts' share in a place's total, beside the blend's."""
     furthest_say: float = 3.0
     """In median gaps between the two: the most that a gap counts for."""
 
-    total_error: float = 0.8
-    """Of a total's error, what its bands have beside their own, which hold the rest of it."""
+    total_error: float = 0.75
+    """Of a total's error, what a narrow band has beside its own, which holds the rest of it."""
     lasting_error: float = 0.4
     """Of the spread of leads, as an error in ten years' rates."""
     widening: float = 0.6
     """Those errors grow with this power of the horizon."""
     chance_error: float = 0.75
     """Of the past's variance that falls with a cohort's size. The rest was miscounting."""
-    chance_of_births: float = 1.5
+    chance_of_births: float = 2.0
     """Times Poisson's variance, as families have their children together."""
+    split_error: float = 0.03
+    """How unevenly a group's years are filled on a whole map, as generations differ in size."""
     near_share: float = 0.3
     """Of the lasting errors' variance, what neighbours have in common."""
-    births_error: float = 0.1
+    births_error: float = 0.15
     moves_error: float = 0.003
     deaths_error: float = 0.15
     """The whole map's, over ten years: of births, of the young's yearly rates, and of deaths."""

@@ -70,16 +70,15 @@ class Ages:
         return found
 
     def at_the_start(self, regions: Regions, bands: Bands, level: float) -> Figures:
-        """Uncertain only if the last ages are older than the base year."""
-        start = self.cohorts.start
-        central = regions.sums(bands.members @ start.reshape(len(start), -1).T)
-        figures = central, central, central
-        if self.cohorts.since:
-            errors = AgeErrors(self.cohorts, self.cohorts.since, bands.members)
-            figures = errors.limits(
-                start, regions, [regions.sums(start.sum(axis=(1, 2)))] * 2, None, level
-            )
-        return Figures(*figures, np.full(central.shape, np.nan))
+        """Uncertain where a band cuts a group, or the last ages are older than the base year."""
+        start, errors = (
+            self.cohorts.start,
+            AgeErrors(self.cohorts, self.cohorts.since, bands.members),
+        )
+        figures = errors.limits(
+            start, regions, [regions.sums(start.sum(axis=(1, 2)))] * 2, None, level
+        )
+        return Figures(*figures, np.full(figures[0].shape, np.nan))
 
     def _newcomers(self, variant: Variant, year: int) -> Iterator[tuple[int, Floats]]:
         """By place, those whom a scheme or a fixed figure adds, as old as they have become."""
