@@ -25,7 +25,7 @@ class SardError(ValueError):
     ...     sg.load_example("atlantis")
     ... except sg.SardError as error:
     ...     print(error)
-    name='atlantis' is not known. Choose from sample, italy.
+    name='atlantis' is not known. Choose from sample, italy, ages.
     """
 
 

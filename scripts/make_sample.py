@@ -6,8 +6,10 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
-from scipy.spatial import KDTree
+from scipy.spatial import KDTree, distance_matrix
+from scipy.stats import zscore
 
 from sardgeo.simulation.synthetic import Bumps, grow_on_units, hills, irregular_units, towns
 
@@ -35,6 +37,17 @@ PEOPLE_TRUTH = {
 PEOPLE_REACHES = {"h_a": 12, "h_r": 42, "h_m": np.inf}
 # The scale of the Student's t shock to a year's growth at 2,000 people, and its power of size.
 SHOCK, SHOCK_POWER = 0.0025, -0.2
+AGES = np.arange(0, 90, 5)
+SEXES = ("female", "male")
+# Five years' gain in logs, by age, for one standard deviation of density and of being a suburb.
+PULL_OF_DENSITY = np.interp(
+    AGES, [0, 10, 20, 25, 35, 50, 65, 80], [-0.03, -0.01, 0.12, 0.05, -0.05, -0.01, -0.03, 0.01]
+)
+PULL_OF_SUBURBS = np.interp(AGES, [0, 10, 20, 30, 35, 50], [0.05, 0.02, -0.05, 0.04, 0.05, 0])
+MOBILITY = np.interp(AGES, [0, 15, 25, 45, 85], [0.7, 0.4, 1, 0.35, 0.15])
+FERTILITY = np.interp(
+    AGES, [10, 15, 25, 30, 40, 45], [0, 0.06, 0.55, 0.6, 0.08, 0]
+)  # in five years
 CELL_KM = 0.4
 NOISE, NOISE_POWER = 0.004, 0.4  # a density y is seen with an error of NOISE · y^NOISE_POWER
 # Open Atlantic in UTM zone 26N, so that no base map takes the country for a real one.
@@ -163,8 +176,55 @@ def make_sample() -> gpd.GeoDataFrame:
     return units.sort_values("code", ignore_index=True)
 
 
+def five_years_on(people: np.ndarray) -> np.ndarray:
+    """By unit, sex and age, after deaths and births and before any move."""
+    hazard = 0.001 + 1.1e-4 * np.exp(0.105 * AGES) * np.array([[0.8], [1.3]])
+    survivors = people * np.exp(-hazard)
+    later = np.roll(survivors, 1, axis=2)
+    later[:, :, -1] += survivors[:, :, -1]
+    later[:, :, 0] = np.outer((people[:, 0] + later[:, 0]) @ FERTILITY / 2, [0.488, 0.512])
+    return later
+
+
+def in_whole_people(people: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    running = people.reshape(len(people), -1).cumsum(axis=1)
+    running = np.round(running / running[:, -1:] * totals[:, None])
+    return np.diff(running, axis=1, prepend=0).astype(int).reshape(people.shape)
+
+
+def make_ages(units: gpd.GeoDataFrame) -> pd.DataFrame:
+    """A row for each unit, year and sex, and a column for each age. They add up to `pop_<year>`."""
+    rng = np.random.default_rng([SEED, 2])
+    km2, centres = units.area.to_numpy() / 1e6, shapely.get_coordinates(units.centroid) / 1000
+    near = np.exp(-0.5 * (distance_matrix(centres, centres) / 8) ** 2)
+    first = units[f"pop_{YEARS[0]}"].to_numpy()
+    own, around = np.log(first / km2), np.log(near @ first / (near @ km2))
+    suburb = around - np.polyval(np.polyfit(own, around, 1), own)
+    pull = np.outer(zscore(own), PULL_OF_DENSITY) + np.outer(zscore(suburb), PULL_OF_SUBURBS)
+    # An earlier boom in births leaves a bulge, which grows old during the sample's years.
+    shape = np.exp(-((AGES / 72) ** 4)) * (1 + 0.35 * np.exp(-(((AGES - 12) / 10) ** 2)))
+    people, tables = first[:, None, None] * np.tile(shape / shape.sum() / 2, (2, 1)), []
+    for year in range(YEARS[0] - 25, YEARS[-1] + 1, 5):
+        totals = units[f"pop_{max(year, YEARS[0])}"].to_numpy()
+        stayers = five_years_on(people)
+        people = stayers * np.exp(pull[:, None])
+        people *= stayers.sum(axis=0) / people.sum(axis=0)
+        people *= np.exp(np.sqrt(0.3 * MOBILITY / (people + 1)) * rng.standard_normal(people.shape))
+        # What a unit gains or loses besides is mostly of the ages that move.
+        for _ in range(20):
+            people *= (totals / people.sum(axis=(1, 2)))[:, None, None] ** MOBILITY
+        if year in YEARS:
+            index = pd.MultiIndex.from_product([units["code"], [year], SEXES])
+            whole = in_whole_people(people, totals).reshape(len(index), -1)
+            labels = [*(f"{age}-{age + 4}" for age in AGES[:-1]), f"{AGES[-1]}+"]
+            tables.append(pd.DataFrame(whole, index, labels))
+    return pd.concat(tables).sort_index().rename_axis(["code", "year", "sex"]).reset_index()
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[1] / "sample_shapefiles"
-    make_sample().to_file(
+    sample = make_sample()
+    make_ages(sample).to_csv(folder / "ages.csv", index=False, lineterminator="\n")
+    sample.to_file(
         folder / "municipalities.shp", RESIZE="YES", DBF_DATE_LAST_UPDATE=f"{YEARS[-1]}-12-31"
     )
