@@ -209,7 +209,9 @@ def make_ages(units: gpd.GeoDataFrame) -> pd.DataFrame:
         stayers = five_years_on(people)
         people = stayers * np.exp(pull[:, None])
         people *= stayers.sum(axis=0) / people.sum(axis=0)
-        people *= np.exp(np.sqrt(0.3 * MOBILITY / (people + 1)) * rng.standard_normal(people.shape))
+        # Births, deaths and moves are counts, so each is as uncertain as it is large.
+        variance = np.where((AGES == 0) | (AGES >= 80), 1, MOBILITY) / (people + 1)
+        people *= np.exp(np.sqrt(variance) * rng.standard_normal(people.shape) - variance / 2)
         # What a unit gains or loses besides is mostly of the ages that move.
         for _ in range(20):
             people *= (totals / people.sum(axis=(1, 2)))[:, None, None] ** MOBILITY

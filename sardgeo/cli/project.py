@@ -1,5 +1,6 @@
 """`sardgeo project`: from boundaries or a saved study to a finished projection."""
 
+import re
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -43,8 +44,9 @@ _MODEL = {"values": "total", "method": _METHOD, "conventions": "metric"} | dict.
 _WITH_A_STUDY = {
     "years", "base_year", "total_table", "total_option", "by", "developments",
     "developments_option", "region", "level", "name", "unit", "out", "overwrite", "jobs",
-    "scheduler",
+    "scheduler", "ages", "ages_option", "band",
 }  # fmt: skip
+_NEEDS = {"developments_option": "developments", "ages_option": "ages", "band": "ages"}
 _SPELLINGS = dict.fromkeys(["total", "totals"], "--total-table") | {
     name: f"--{name.replace('_', '-')}"
     for name in (*_WITH_A_STUDY, "id", "area", "topography", "covariates")
@@ -58,6 +60,26 @@ def _parse_years(
         return tuple(float(year) for text in given for year in text.replace(",", " ").split())
     except ValueError:
         raise click.BadParameter("give calendar years, as in 2030,2035,2040.") from None
+
+
+def _parse_bands(
+    _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
+) -> tuple[str, ...]:
+    """They stay as they are typed, for the record of the run."""
+    _bands(given)
+    return given
+
+
+def _bands(given: tuple[str, ...]) -> dict[str, tuple[int, int | None]] | None:
+    bands: dict[str, tuple[int, int | None]] = {}
+    for text in given:
+        parts = re.fullmatch(r"\s*(\S.*?)\s*=\s*(\d+)\s*(?:[-–]\s*(\d+)|([-–+]))?\s*", text)
+        if not parts or int(parts[3] or parts[2]) < int(parts[2]):
+            raise click.BadParameter(f"{text!r} is not a band such as primary=5-9 or old=75+.")
+        if parts[1] in bands:
+            raise click.BadParameter(f"two bands are called {parts[1]!r}.")
+        bands[parts[1]] = int(parts[2]), None if parts[4] else int(parts[3] or parts[2])
+    return bands or None
 
 
 @click.command("project")
@@ -103,6 +125,27 @@ def _parse_years(
     help="How to read that table, as with --total-option. Repeatable.",
 )
 @click.option(
+    "--ages",
+    type=TABLE_FILE,
+    metavar="FILE",
+    multiple=True,
+    help="Each place's people by age, with or without sex, at two dates or more. Repeat it for a "
+    "file for each year or sex.",
+)
+@click.option(
+    "--ages-option",
+    metavar="NAME=VALUE",
+    multiple=True,
+    help="How to read those tables, as with --total-option. Repeatable.",
+)
+@click.option(
+    "--band",
+    metavar="NAME=FIRST-LAST",
+    multiple=True,
+    callback=_parse_bands,
+    help="Ages to show together, such as primary=5-9 or old=75+. Repeatable.",
+)
+@click.option(
     "--region",
     metavar="COLUMN",
     multiple=True,
@@ -132,11 +175,12 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
 
     BOUNDARIES is a file of the places, or the folder of a study that `sardgeo fit` wrote. The
     folder --out gets report.html, projection.xlsx, projection.csv, projection.gpkg (styled for
-    QGIS) and projection.json.
+    QGIS) and projection.json. With --ages it also gets projection_ages.csv.
     """
     check_totals(options)
-    if options["developments_option"] and not options["developments"]:
-        raise click.UsageError("--developments-option needs --developments.")
+    for name, needed in _NEEDS.items():
+        if options[name] and not options[needed]:
+            raise click.UsageError(f"{_SPELLINGS[name]} needs {_SPELLINGS[needed]}.")
     study = _study_in(options["boundaries"])
     if study is None:
         if not options["periods"] and all(options[key] is None for key in ("start", "end", "tau")):
@@ -148,13 +192,19 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
 
     from sardgeo.outputs.folder import checkpoint_of
     from sardgeo.outputs.projections.contents import ProjectionContents
-    from sardgeo.outputs.projections.folder import claim_projection, save_projection
+    from sardgeo.outputs.projections.folder import (
+        AGES_CSV,
+        FILES,
+        claim_projection,
+        save_projection,
+    )
     from sardgeo.outputs.record import Origin, fingerprints
     from sardgeo.projections.making import make_plan
     from sardgeo.runtime.threads import blas_threads
     from sardgeo.studies.study import jobs_for, run_study
 
-    claim_projection(out, overwrite=overwrite, inputs=input_paths())
+    written = [*FILES, AGES_CSV] if options["ages"] else FILES
+    claim_projection(out, overwrite=overwrite, inputs=input_paths(), files=written)
     checkpoint, context = checkpoint_of(out), click.get_current_context()
 
     def fitted(model: "Model", usual: dict[str, float]) -> "Results":
@@ -170,11 +220,13 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
 
     with collect_warnings() as notes, arguments_as(_SPELLINGS):
         model, files = _from_study(study, options) if study else _from_files(options)
-        files += filter(None, [options["total_table"], options["developments"]])
+        files += filter(None, [options["total_table"], options["developments"], *options["ages"]])
         origin = Origin(command_line(context), context.params, fingerprints(files), notes)
         plan = make_plan(model, options["years"], fitted, **_known(model, options))
         with blas_threads():
-            contents = ProjectionContents(plan, options["region"], options["name"], options["unit"])
+            contents = ProjectionContents(
+                plan, options["region"], options["name"], options["unit"], _bands(options["band"])
+            )
             save_projection(contents, out, origin, overwrite=overwrite)
     if plan.fit.search is not None:
         checkpoint.unlink(missing_ok=True)
@@ -227,6 +279,7 @@ def _from_study(folder: Path, options: dict[str, Any]) -> tuple["Model | SARDRes
 def _known(model: "Model | SARDResults", options: dict[str, Any]) -> dict[str, Any]:
     """The other arguments of `project`. The columns that only the files need are checked too."""
     from sardgeo.data.calendar import last_year
+    from sardgeo.inputs.plans.ages import read_ages
     from sardgeo.inputs.plans.developments import read_developments
     from sardgeo.inputs.plans.table import TableFile
     from sardgeo.inputs.plans.totals import totals_by_year
@@ -242,12 +295,16 @@ def _known(model: "Model | SARDResults", options: dict[str, Any]) -> dict[str, A
     if options["total_table"]:
         source = total_source(options, data, options["by"])
         known["totals"] = totals_by_year(*source, options["base_year"] or last_year(data))
-    if path := options["developments"]:
-        if data.options.id is None:
+    for name in ("developments", "ages"):
+        if options[name] and data.options.id is None:
             raise SardError(
-                "--developments names places by their codes, so the boundaries, or the study, need "
+                f"--{name} names places by their codes, so the boundaries, or the study, need "
                 "--id, the column of those codes."
             )
+    if paths := options["ages"]:
+        how = options["ages_option"]
+        known["ages"] = read_ages(paths, "--ages-option", how, str(data.options.id), data.ids)
+    if path := options["developments"]:
         file = TableFile(path, "--developments-option", options["developments_option"])
         known["developments"] = read_developments(file, str(data.options.id), data.ids)
     return known
@@ -262,6 +319,8 @@ def _conclude(contents: "ProjectionContents", out: Path) -> None:
     if plan.totals is None:
         texts.append(words.about_the_total(plan))
     texts += [words.about_developments(plan), words.about_the_test(plan)]
+    if plan.ages is not None:
+        texts += [plan.ages.table.reading, words.about_the_test_of_ages(plan)]
     for text in filter(None, texts):
         click.echo(textwrap.fill(text.replace("−", "-"), 88, break_on_hyphens=False) + "\n")
     click.echo(f"Read {out / REPORT} in a browser. The figures are in {out / WORKBOOK},")

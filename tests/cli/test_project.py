@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import sardgeo as sg
 from sardgeo.cli import main
-from sardgeo.cli.project import command
+from sardgeo.cli.project import _conclude, command
 
 REACH = "--h-a 15 --h-r 30 --h-m anywhere"
 FILES = f"towns.parquet --id code {REACH} --out plan"
@@ -50,7 +50,7 @@ def run(words, status=0, name="project"):
     if name == "project":
         flags = {"--help", *(flag for option in command.params for flag in option.opts)}
         assert set(re.findall(r"--[a-z][a-z-]*[a-z]", result.stderr)) <= flags
-        assert not re.search(r"`(totals?|by|base_year|developments)`(?! \(--)", result.output)
+        assert not re.search(r"`(totals?|by|base_year|developments|ages)`(?! \(--)", result.output)
     return result
 
 
@@ -122,6 +122,35 @@ def test_two_dates_will_do(towns, dates):
 
 
 @pytest.mark.slow
+def test_ages_give_the_librarys_bands_and_the_record_repeats_them(towns, monkeypatch):
+    written = []
+    monkeypatch.setattr(
+        "sardgeo.cli.project._conclude", lambda *x: written.append(x[0]) or _conclude(*x)
+    )
+    ages = sg.load_example("ages")
+    ages = ages[ages["id"].isin(towns["code"]) & ages["year"].isin([2010, 2020])]
+    for year, rows in ages.groupby("year"):
+        wide = rows.pivot_table("people", "id", ["sex", "age"], aggfunc="sum")
+        wide.columns = [f"{s} {a}-{a + 4}" if a < 85 else f"{s} 85+" for s, a in wide.columns]
+        wide.to_csv(f"ages_{year}.csv", sep=";")
+    files = "--ages ages_2010.csv --ages ages_2020.csv --ages-option decimal=,"
+    result = run(f"{TWO} --year 2035 {files} --band primary=5-9 --band 'very old=75-'")
+    assert "groups 0–4, 5–9, …, 80–84 and 85+" in " ".join(result.stdout.split())
+
+    plan = sg.project(two_dates(towns), 2035, ages=ages)
+    assert_same(figures(), plan)
+    bands = {"primary": (5, 9), "very old": (75, None)}
+    sg.write_projection(plan, "same", ages=bands)
+    bands_written = [(band.name, (band.first, band.last)) for band in written[0].ages.bands]
+    assert dict(bands_written) == bands
+    expected = Path("same/projection_ages.csv").read_bytes()
+    assert Path("plan/projection_ages.csv").read_bytes() == expected
+    assert [each["path"] for each in record()["inputs"]][1:] == ["ages_2010.csv", "ages_2020.csv"]
+    run(record()["command"].removeprefix("sardgeo project") + " --overwrite")
+    assert Path("plan/projection_ages.csv").read_bytes() == expected
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["relocation", "naive"])
 def test_a_study_gives_its_fit_or_else_its_model(towns, method, unfitted):
     more = "--no-benchmarks --horizon 0 --region half --unit homes --out study"
@@ -154,6 +183,11 @@ def test_a_study_gives_its_fit_or_else_its_model(towns, method, unfitted):
         (f"{TWO} --year 2040 --by half", 2, "--total-table"),
         (f"{TWO} --year 2040 --total-option sheet=2", 2, "needs --total-table"),
         (f"{TWO} --year 2040 --developments-option sheet=2", 2, "needs --developments"),
+        (f"{TWO} --year 2040 --ages-option sheet=2", 2, "needs --ages"),
+        (f"{TWO} --year 2040 --band old=75+", 2, "--band needs --ages"),
+        (f"{TWO} --year 2040 --ages totals.csv --band a=9-5", 2, "such as primary=5-9"),
+        (f"{TWO} --year 2040 --ages totals.csv --band a=5 --band a=6", 2, "two bands"),
+        (f"{TWO} --year 2040 --ages totals.csv", 1, "no column 'code'.*--ages-option id="),
         (f"{TWO} --year 2040 --total-table totals.csv", 1, "differ in 'half'.*--by"),
         (f"{TWO} --year 2040 --total-table totals.csv --by half", 1, "end in 2030"),
         (f"{TWO} --year 2040 --developments plans.csv", 1, "of --developments.*'raze'"),

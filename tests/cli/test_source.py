@@ -47,6 +47,18 @@ def test_every_file_read_is_named_and_the_options_are_used_up():
     assert set(options) == {"id", "start", "end", "periods", "values", "area", "topography"}
 
 
+def test_a_sheet_for_each_year():
+    with pd.ExcelWriter("t.xlsx") as book:
+        for year, people in ((2010, [5, 3, 7]), (2020, [6, 2, 8])):
+            table = pd.DataFrame({"code": ["01", "02", "03"], "n": people})
+            table.to_excel(book, sheet_name=f"In{year}", index=False)
+    line = "towns.shp --id code --table t.xlsx --sheet In2010 --sheet In2020 --long file n"
+    with pytest.raises(sg.SardError, match="no sheet"):
+        load(line.replace("In2010", "None"))
+    units, _, _ = load(line)
+    assert units[["2010", "2020"]].to_numpy().tolist() == [[5, 6], [3, 2], [7, 8]]
+
+
 def test_a_long_table_with_its_ambiguities_settled(tmp_path):
     rows = ["02;2008;all;1.500;7", "01;2008;all;2.500;8", "01;2008;f;1.000;8", "01;2019;all;-9;8"]
     (tmp_path / "t.csv").write_text("\n".join(["Geo;Year;Sex;N;KM2", *rows]))
