@@ -1,6 +1,6 @@
 """Projections of ages beside Hamilton and Perry's, on the United States and Norway.
 
-    python -m benchmarks.ages [six | others | groups | leslie]
+    python -m benchmarks.ages [six | others | groups | colleges | whole | leslie]
 
 Every method is held to the map's true total for each age, and sees nothing else of the later date.
 Nothing here is random.
@@ -123,6 +123,39 @@ def groups_against_single_years():
     return [outcomes(case, coarse)[0][OURS][1].errors.mean() for coarse in (False, True)]
 
 
+def projected(case, bands, **options):
+    """As users get it, beside the `truth`, for the last date."""
+    ages, year = ages_of(case.country), case.dates[-1]
+    ages = ages[ages["id"].isin(case.units["id"])]
+    plan = sg.project(fitted(case), year, ages=ages[ages["year"].isin(case.dates[:-1])], **options)
+    later = ages[ages["year"] == year]
+    truth = pd.concat(
+        later[later["age"].between(first, last or np.inf)].assign(age=name)
+        for name, (first, last) in bands.items()
+    )
+    truth = truth.groupby(["id", "year", "age"], as_index=False).agg(truth=("people", "sum"))
+    return plan.table(ages=bands).merge(truth)
+
+
+def colleges(case=SIX_CASES[1]):
+    ages = ages_of(case.country)
+    totals = ages[ages["year"] == case.dates[-1]].rename(columns={"people": "total"})
+    totals = totals.groupby(["year", "age"], as_index=False)["total"].sum()
+    before = ages[ages["year"] == case.dates[-2]].pivot_table("people", "id", "age", "sum")
+    share = before[20] / before.sum(axis=1)
+    table = projected(case, {"students": (20, 24)}, totals=totals).set_index("id")
+    table = table[share[table.index] > share.quantile(0.97)]
+    held = table["truth"].between(table["lower"], table["upper"]).mean()
+    return pd.Series({"median miss": (table["total"] / table["truth"] - 1).median(), "held": held})
+
+
+def whole_maps(cases=(SIX_CASES[0], OTHER_CASES[0], SIX_CASES[3], OTHER_CASES[9])):
+    bands = {"0-4": (0, 4), "5-14": (5, 14), "15-74": (15, 74), "75+": (75, None)}
+    sums = [projected(case, bands).groupby("age")[["total", "truth"]].sum() for case in cases]
+    misses = [100 * (each["total"] / each["truth"] - 1) for each in sums]
+    return pd.DataFrame(misses, index=map(name_of, cases))[list(bands)]
+
+
 def leslie_matrix(growth, top=100):
     """Gompertz deaths, and births around the age of 30, scaled to give that yearly growth."""
     ages = np.arange(top + 1)
@@ -172,6 +205,11 @@ def main(parts):
         print(
             f"Norway 2009-2016, 2026: {singles:.2f}% from single years, {groups:.2f}% from groups"
         )
+    if "colleges" in parts:
+        print("Ages 20-24 in the 3% of counties with most of them:", colleges().round(2).to_dict())
+    if "whole" in parts:
+        print("The whole map with no totals given, in per cent too many:")
+        print(whole_maps().round(1).to_string())
     if "leslie" in parts:
         for gap, width, top in [(10, 1, 100), (7, 1, 100), (10, 5, 85), (6, 5, 85), (11, 10, 80)]:
             found = gaps_from_leslie(gap=gap, width=width, top=top).abs().max()
@@ -179,4 +217,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["six", "others", "groups", "leslie"])
+    main(sys.argv[1:] or ["six", "others", "groups", "colleges", "whole", "leslie"])

@@ -277,6 +277,17 @@ def test_bad_bands_are_refused(plan, bands, message):
         plan.table(ages=bands)
 
 
+def test_a_college_keeps_its_students(towns, people):
+    college, is_student = towns["code"].iloc[5], people["age"].between(19, 23)
+    people = people.assign(people=people["people"] + 400 * (is_student & (people["id"] == college)))
+    plan = sg.project(fit_of(with_totals(towns, people)), 2030, ages=at(people, 2010, 2015, 2020))
+    table = plan.table(ages={20: (20, 24), 30: (30, 34)}).query("id == @college and year == 2030")
+    truth = (
+        at(people, 2030).query("id == @college and age in (20, 30)").groupby("age")["people"].sum()
+    )
+    np.testing.assert_allclose(table["total"], truth, rtol=0.25)
+
+
 def test_a_projection_without_ages_says_so(fit):
     with pytest.raises(sg.SardError, match="has no ages"):
         sg.project(fit, 2030).table(ages=True)

@@ -153,9 +153,17 @@ class Cohorts:
         return np.where(are_deaths, fall * self.rates, self.rates)
 
     def _factors(self, people: Floats, year: int) -> Floats:
-        rates = self.rates + self.leads * 0.5 ** ((year + 0.5) / self.how.half_life)
+        left = 0.5 ** ((year + 0.5) / self.how.half_life)
+        rates = self.rates + left * self.leads + (1 - left) * self._institutions
         rates[..., 1:] -= self._turnover[:, 1:] * (_shape(people) - self._usual_shape)[..., :-1]
         return np.exp(rates, out=rates)
+
+    @cached_property
+    def _institutions(self) -> Floats:
+        """The part of a lead that stands far out, both from the place's other ages and the map."""
+        own = self.leads - np.median(self.leads[..., 1:], axis=(1, 2), keepdims=True)
+        limit = self.how.institution * self.spread
+        return own - own.clip(-limit, limit)
 
     @cached_property
     def _turnover(self) -> Floats:

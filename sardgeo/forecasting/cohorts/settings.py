@@ -31,6 +31,8 @@ class CohortSettings:
     """Leads that were seen over so many years count for half."""
     half_life: float = 60.0
     """In which they fade by half. Who leaves at 19 changes more slowly than a place's fortunes."""
+    institution: float = 1.0
+    """What is beyond so many spreads of an age's leads does not fade: a college stays."""
     turnover: float = 3.0
     """Times an age's spread of yearly leads: how fast a cohort takes the size usual for the place.
 
