@@ -88,6 +88,9 @@ class Leads:
         for part in np.array_split(np.arange(len(own)), len(own) // 2000 + 1):
             whole = covariance + noise[part, :, None] * np.eye(len(covariance))
             own[part] = np.linalg.solve(whole, self.own[part, :, None])[..., 0] @ covariance
+        # Efron and Morris's limit: a lead far beyond chance, as a college's, is not shrunk away.
+        reach = how.furthest_shrink * np.sqrt(self.noise / self.sizes)
+        own = own.clip(self.own - reach, self.own + reach)
         leads, weights = how.density * self.by_density + self.nearby + own, self.sizes.sum(axis=0)
         growing = covariance @ weights
         return leads - (1 - how.level) * np.outer(leads @ weights / (growing @ weights), growing)

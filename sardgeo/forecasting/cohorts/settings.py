@@ -21,6 +21,8 @@ class CohortSettings:
     """How far one age's births may stray from a period's, before moves must explain it."""
     noise: float = 1.5
     """A place's own lead counts for half where the lasting variance is so many times its noise."""
+    furthest_shrink: float = 3.0
+    """In standard deviations of its noise."""
     few_places: float = 100.0
     """With so many, how ages move together is half learnt from the map, and half assumed."""
     density: float = 0.85
