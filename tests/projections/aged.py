@@ -8,7 +8,8 @@ from tests.projections.conftest import DATES, known
 
 AWKWARD = "=1+1 </script>&\"'[x]"
 BANDS = {"young": (0, 17), AWKWARD: (6, 12), "adults": (18, 66), "retired": (67, None)}
-FIVES = np.arange(0, 90, 5)
+LABELS = ["Young (0–17)", f"{AWKWARD} (6–12)", "Adults (18–66)", "Retired (67 and over)"]
+FIVES, UNEVEN = np.arange(0, 90, 5), np.array([0, 3, 6, 15, 20, 30, 45, 60])
 
 
 def ages_of(frame, firsts=FIVES, sexes=("female", "male")):

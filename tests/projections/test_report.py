@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import sardgeo as sg
 from sardgeo.errors import collect_warnings
-from sardgeo.outputs.projections.columns import SHARE, map_classes
+from sardgeo.outputs.projections.columns import RELATIVE, map_classes
 from sardgeo.outputs.projections.contents import ProjectionContents, changes
 from sardgeo.outputs.projections.report import projection_page
 from sardgeo.outputs.record import Origin
@@ -123,7 +123,7 @@ def test_a_loss_in_an_early_year_is_never_coloured_as_a_gain(fit, frame):
     contents = ProjectionContents(plan_of(plan, ""))
     early, late = changes(contents.places)[1][0, 1:]
     assert early.min() < 0 < late.min()
-    classes = map_classes(contents)[SHARE]
+    classes = map_classes(contents.places)[RELATIVE]
     assert classes.of(early[early < 0]).max() < classes.of(late).min()
     assert (classes.edges[0], classes.edges[-1]) == (early.min(), late.max())
     assert "By 2040, 120 places gain" in page_of(contents.plan)

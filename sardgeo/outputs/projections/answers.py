@@ -11,6 +11,7 @@ from sardgeo.errors import in_a_list
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed
 from sardgeo.outputs.projections.areas import Areas, group_names, interval_name
+from sardgeo.outputs.projections.contents import shares
 from sardgeo.outputs.report.parts import MOST_ROWS, Table
 from sardgeo.projections.plan import CHANCE, FIGURES, Sums
 
@@ -80,6 +81,49 @@ class Answer:
             found[side] = list(zip(rows, names, map(_signed, self._change[first]), strict=True))
         return found
 
+    @property
+    def about_ages(self) -> list[tuple[int, str, str]]:
+        """For children and for the old: the band's number, its label, and what is said of it."""
+        contents, found = self.areas.contents, []
+        if (ages := contents.ages) is None:
+            return []
+        estimated = "an estimated " * bool(contents.plan.require_ages().cohorts.since)
+        for number in ages.children_and_old:
+            sums, dates = ages.by_band[1][number], (self.variant, [0, self.year], 0)
+            start, end = sums.figures["total"][dates]
+            before, after = map(_share, shares(sums, contents.whole_map)[dates])
+            change = f" ({_per_cent(end - start, start)})" * int(start > 0)
+            text = (
+                f"from {estimated}{fixed(start, 0)} to {fixed(end, 0)} by {self._year}{change}, "
+                f"and from {before} to {after} of all ages."
+            )
+            found.append((number, capitalised(ages.bands[number].label), text))
+        return found
+
+    def age_tables(self) -> Iterator[Table]:
+        contents, dates = self.areas.contents, {self._base_year: 0, self._year: self.year}
+        if (ages := contents.ages) is None:
+            return
+        labels, bands = [capitalised(each.label) for each in ages.bands], ages.by_band[1]
+        figures = {k: np.concatenate([each.figures[k] for each in bands], axis=-1) for k in FIGURES}
+        sums = replace(contents.whole_map, figures=figures)
+        columns = self._columns(sums, np.arange(len(labels))) | {
+            f"Share in {name}": list(
+                map(_share, shares(sums, contents.whole_map)[self.variant, year])
+            )
+            for name, year in dates.items()
+        }
+        yield Table.of("ages", "The whole map", self._caption, "Ages", labels, columns)
+        for (name, groups), own in zip(contents.groups.items(), ages.by_band[2:], strict=True):
+            totals = (each.figures["total"][self.variant] for each in own)
+            columns = {
+                label: list(map(_change_in_full, total[self.year] - total[0], total[0]))
+                for label, total in zip(labels, totals, strict=True)
+            }
+            title, key = f"Change by {name}", capitalised(str(name))
+            table = Table.of("ages", title, self._caption, key, group_names(groups), columns)
+            yield replace(table, links=self.areas.of_groups(name)[:MOST_ROWS])
+
     def tables(self) -> Iterator[Table]:
         areas, contents = self.areas, self.areas.contents
         for side, places in self._largest.items():
@@ -95,9 +139,12 @@ class Answer:
     def _table(
         self, section: str, title: str, key: str, names: Sequence[str], sums: Sums, at: np.ndarray
     ) -> Table:
+        return Table.of(section, title, self._caption, key, names, self._columns(sums, at))
+
+    def _columns(self, sums: Sums, at: np.ndarray) -> dict[str, list[str]]:
         contents, start = self.areas.contents, sums.figures["total"][0, 0, at]
         end, lower, upper, chance = (sums.figures[k][self.variant, self.year, at] for k in FIGURES)
-        columns = {
+        return {
             "Change": list(map(_signed, end - start)),
             "In per cent": list(map(_per_cent, end - start, start)),
             self._base_year: [fixed(each, 0) for each in start],
@@ -105,8 +152,11 @@ class Answer:
             interval_name(contents): list(map(_interval, lower, upper, chance)),
             "Chance of decline": list(map(_chance, chance)),
         }
-        caption = f"In {contents.unit}, from {self._base_year} to {self._year}{self._in_variant}."
-        return Table.of(section, title, caption, key, names, columns)
+
+    @property
+    def _caption(self) -> str:
+        unit = self.areas.contents.unit
+        return f"In {unit}, from {self._base_year} to {self._year}{self._in_variant}."
 
     @cached_property
     def _change(self) -> Floats:
@@ -146,6 +196,14 @@ def _per_cent(change: float, start: float) -> str:
         return ""
     tenths = np.floor(1000 * abs(change) / start + 0.5)
     return f"{_signed(np.sign(change) * tenths / 10, 1)}%"
+
+
+def _change_in_full(change: float, start: float) -> str:
+    return _signed(change) + f" ({_per_cent(change, start)})" * int(start > 0)
+
+
+def _share(share: float) -> str:
+    return "" if np.isnan(share) else f"{share:.1%}"
 
 
 def _interval(lower: float, upper: float, chance: float) -> str:

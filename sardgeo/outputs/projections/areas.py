@@ -1,20 +1,23 @@
 """Everything that the report can chart: the places, the whole map and the groups."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.outputs.names import place_names
-from sardgeo.outputs.projections.columns import SHARE, map_classes
+from sardgeo.outputs.names import capitalised, place_names
+from sardgeo.outputs.projections.ages import AgeContents
+from sardgeo.outputs.projections.columns import IN_PER_CENT, map_classes
 from sardgeo.outputs.projections.contents import ProjectionContents
 from sardgeo.outputs.projections.tables import BLANK
 from sardgeo.outputs.report.web_map import MOST_UNITS, legend, packed, web_map
 from sardgeo.projections.plan import CHANCE, FIGURES, Sums
+
+# Each costs the page a byte or two.
+_MOST_BARS = 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,17 +52,16 @@ class Areas:
     def page_data(self) -> dict[str, Any]:
         """What templates/projection.js reads."""
         contents, plan, rows = self.contents, self.contents.plan, np.arange(self.whole_map)
-        figures = {name: self._figures(name) for name in FIGURES}
-        total, scales = figures["total"], map_classes(contents)
+        series = [self._series(contents.sums, None)]
+        if (ages := contents.ages) is not None:
+            for band, sums in zip(ages.bands, zip(*ages.by_band, strict=True), strict=True):
+                series.append(
+                    self._series(sums, contents.places) | {"label": capitalised(band.label)}
+                )
         return {
             "map": web_map(contents.outlines, self.names_of(rows), self.borders)
             if self.is_mapped
             else None,
-            "scales": {
-                kind: {"breaks": classes.edges[1:-1]}
-                | legend(classes, 100 if kind in (SHARE, CHANCE) else 1)
-                for kind, classes in scales.items()
-            },
             "unit": contents.unit,
             "interval": interval_name(contents),
             "variants": contents.variants,
@@ -68,8 +70,22 @@ class Areas:
             "wholeMap": self.whole_map,
             "groupings": [self._grouping(name, sums) for name, sums in contents.groups.items()],
             "developments": self._developments(),
+            "history": packed(self._history() - self._figures(contents.sums, "total")[0, 0], "<f8"),
+            "series": series,
+            "pyramids": ages and self._pyramids(ages),
+        }
+
+    def _series(self, sums: Sequence[Sums], everyone: Sums | None) -> dict[str, Any]:
+        """Of all ages or of one band, from its sums of places, the whole map and the groups."""
+        figures = {name: self._figures(sums, name) for name in FIGURES}
+        total = figures["total"]
+        return {
+            "scales": {
+                kind: {"breaks": classes.edges[1:-1]}
+                | legend(classes, 100 if kind in IN_PER_CENT else 1)
+                for kind, classes in map_classes(sums[0], everyone).items()
+            },
             # Doubles hold any whole number of people exactly, and small ones pack best.
-            "history": packed(self._history() - total[0, 0], "<f8"),
             "base": packed(total[0, 0], "<f8"),
             "change": packed(total - total[0, 0], "<f8"),
             "below": packed(total - figures["lower"], "<f8"),
@@ -77,9 +93,27 @@ class Areas:
             "chance": packed(np.nan_to_num(100 * figures[CHANCE]).round(), "u1"),
         }
 
-    @cached_property
-    def _sums(self) -> list[Sums]:
-        return [self.contents.whole_map, *self.contents.groups.values()]
+    def _pyramids(self, ages: AgeContents) -> dict[str, Any]:
+        """By variant and year. On a large map, places have only the first and the leading last."""
+        contents = self.contents
+        places, *sums = (np.moveaxis(ages.pyramids(k), 2, -1) for k in range(len(ages.by_group)))
+        variants, years = places.shape[:2]
+        has_all = places[0, 0].size * (1 + variants * (years - 1)) <= _MOST_BARS
+        kept = (0, 0), (contents.lead, years - 1)
+
+        def people(*date: int) -> str:
+            found = self._joined(places[date], [each[date] for each in sums])
+            first = 0 if has_all or date in kept else self.whole_map
+            return packed(np.nan_to_num(found[..., first:]), "<u4")
+
+        return {
+            "firsts": ages.firsts.tolist(),
+            "sexes": [capitalised(str(each)) for each in ages.sexes],
+            "isEstimated": bool(contents.plan.require_ages().cohorts.since),
+            "lead": contents.lead,
+            "now": people(0, 0),
+            "then": [[people(v, y) for y in range(1, years)] for v in range(variants)],
+        }
 
     def _joined(self, places: Floats, sums: list[Floats]) -> Floats:
         """Along the last axis, with NaN for the rows that have no projection."""
@@ -88,14 +122,14 @@ class Areas:
             rows[..., self.contents.rows] = places
         return np.concatenate([rows, *sums], axis=-1)
 
-    def _figures(self, name: str) -> Floats:
-        sums = [each.figures[name] for each in self._sums]
-        return self._joined(self.contents.places.figures[name], sums)
+    def _figures(self, sums: Sequence[Sums], name: str) -> Floats:
+        places, *others = (each.figures[name] for each in sums)
+        return self._joined(places, others)
 
     def _history(self) -> Floats:
         """Before the base year. A sum is NaN at a date for which one of its places is."""
         past = self.contents.plan.places.history[:-1]
-        sums = [each.regions.sums(past) for each in self._sums]
+        sums = [each.regions.sums(past) for each in self.contents.sums[1:]]
         return self._joined(self.contents.places.regions.sums(past), sums).round()
 
     def _grouping(self, name: Hashable, sums: Sums) -> dict[str, Any]:

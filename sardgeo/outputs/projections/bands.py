@@ -1,5 +1,6 @@
 """The bands of ages that a projection's files show, and what they are called."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -26,6 +27,11 @@ class NamedBand:
     def label(self) -> str:
         is_repeated = self.name.strip().replace("-", "–") in ("", self.ages)
         return self.ages if is_repeated else f"{self.name} ({self.ages})"
+
+    @property
+    def key(self) -> str:
+        """For the names of columns: `old_65_plus`."""
+        return re.sub(r"\W+", "_", self.label.replace(" and over", " plus")).strip("_")
 
 
 def ages_in_words(first: int, last: int | None) -> str:

@@ -51,6 +51,7 @@ class ProjectionContents:
 
     @property
     def sums(self) -> list[Sums]:
+        """The figures of `ages` are listed in this order too."""
         return [self.places, self.whole_map, *self.groups.values()]
 
     @property
@@ -99,6 +100,12 @@ class ProjectionContents:
         regions = self.plan.places.regions(self.plan.by)
         totals = exact.figures["total"][..., exact.regions.codes]
         return np.array([[largest_remainders(each, regions) for each in years] for years in totals])
+
+
+def shares(sums: Sums, everyone: Sums) -> Floats:
+    """Of a band, among all ages. NaN where nobody lives."""
+    total = everyone.figures["total"]
+    return sums.figures["total"] / np.where(total > 0, total, np.nan)
 
 
 def changes(sums: Sums) -> tuple[Floats, Floats]:

@@ -2,13 +2,16 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
+from sardgeo.forecasting.cohorts.census import Band
 from sardgeo.forecasting.settings import settings_of
 from sardgeo.formats import PROJECTION, PROJECTION_VERSION
 from sardgeo.outputs.projections.contents import ProjectionContents
+from sardgeo.outputs.projections.tables import totals_by_age
 from sardgeo.outputs.record import Origin, estimates, libraries, plain
 from sardgeo.outputs.report.recipe import literal, python_recipe, written_out
 from sardgeo.projections.plan import Plan
@@ -28,6 +31,7 @@ def projection_record(contents: ProjectionContents, origin: Origin, files: Seque
         "forecast_settings": settings_of(fit).stored(),
         "projection": _arguments(contents.plan),
         "region": contents.groupings,
+        **_about_ages(contents),
         "warnings": origin.warnings,
         "files": files,
     }
@@ -35,22 +39,44 @@ def projection_record(contents: ProjectionContents, origin: Origin, files: Seque
 
 
 def projection_recipe(contents: ProjectionContents) -> str:
-    """The Python that repeats it. It needs the input as `units`."""
+    """The Python that repeats it. It needs the input as `units`, and any ages as `ages`."""
     arguments = _arguments(contents.plan)
     tables = {name: arguments.pop(name) for name in ("totals", "developments")}
     tables = {name: columns for name, columns in tables.items() if columns is not None}
-    shown = {"region": contents.groupings or None, "name": contents.name, "unit": contents.unit}
+    shown: dict[str, object] = {
+        "region": contents.groupings or None,
+        "name": contents.name,
+        "unit": contents.unit,
+    }
+    shown["ages"], named = _bands(contents), [*tables, *["ages"] * (contents.ages is not None)]
     return "\n".join(
         [
             *["import pandas as pd"] * bool(tables),
             python_recipe(contents.plan.fit),
             *(f"{name} = pd.DataFrame({literal(each)})" for name, each in tables.items()),
             f"plan = sg.project(fit, {written_out(arguments)}"
-            + "".join(f", {name}={name}" for name in tables)
+            + "".join(f", {name}={name}" for name in named)
             + ")",
             f"sg.write_projection(plan, 'projection', {written_out(shown)})",
         ]
     )
+
+
+def _bands(contents: ProjectionContents) -> dict[str, Band] | None:
+    if contents.ages is None:
+        return None
+    return {each.name: (each.first, each.last) for each in contents.ages.bands}
+
+
+def _about_ages(contents: ProjectionContents) -> dict[str, Any]:
+    if (ages := contents.plan.ages) is None:
+        return {}
+    found: dict[str, Any] = {
+        "years": [each.year for each in ages.table.censuses],
+        "sexes": ages.table.sexes,
+    }
+    found |= {"reading": ages.table.reading, "bands": _bands(contents)}
+    return {"ages": found, "cohort_settings": asdict(ages.cohorts.how)}
 
 
 def _arguments(plan: Plan) -> dict[str, Any]:
@@ -64,4 +90,7 @@ def _arguments(plan: Plan) -> dict[str, Any]:
 
     base, *years = plan.calendar.tolist()
     found = {"years": years, "base_year": base, "by": plan.by, "level": plan.level}
-    return found | {"totals": columns(plan.totals), "developments": columns(plan.developments)}
+    totals, by_age = plan.totals, totals_by_age(plan)
+    if totals is not None and by_age is not None:
+        totals = pd.concat([totals, by_age.astype({"age": object})])
+    return found | {"totals": columns(totals), "developments": columns(plan.developments)}

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sardgeo.forecasting.cohorts.census import USUAL_BANDS
+from sardgeo.forecasting.cohorts.rules import HP, HP_MEX
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed
@@ -12,11 +14,13 @@ from sardgeo.outputs.pages import render
 from sardgeo.outputs.projections import tables
 from sardgeo.outputs.projections.answers import Answer
 from sardgeo.outputs.projections.areas import Areas, interval_name
-from sardgeo.outputs.projections.columns import CHANGE, SHARE, map_classes, map_layers
+from sardgeo.outputs.projections.bands import ages_in_words
+from sardgeo.outputs.projections.columns import CHANGE, RELATIVE, SHARE, map_classes, map_layers
 from sardgeo.outputs.projections.contents import ProjectionContents
+from sardgeo.outputs.projections.pull import pull_picture
 from sardgeo.outputs.record import Origin, libraries
 from sardgeo.outputs.report.figures import screen_map
-from sardgeo.outputs.report.parts import Table
+from sardgeo.outputs.report.parts import MOST_ROWS, Table
 from sardgeo.outputs.report.web_map import MOST_UNITS
 from sardgeo.projections import words
 from sardgeo.projections.plan import CHANCE
@@ -29,18 +33,21 @@ _FORMATS = {
     tables.WHOLE: lambda value: fixed(value, 0),
     tables.YEAR: "{:g}".format,
     tables.PERCENT: "{:.0%}".format,
-    tables.ERROR: "{:.1%}".format,
+    tables.TENTHS: "{:.1%}".format,
 }
 
 
 def projection_page(contents: ProjectionContents, origin: Origin) -> str:
     plan, areas, picture = contents.plan, Areas(contents), map_layers(contents)[0]
-    years, test = [f"{each:g}" for each in plan.calendar], words.about_the_test(plan)
+    years, assumptions = [f"{each:g}" for each in plan.calendar], words.assumptions(plan)
+    test, scales = assumptions.pop("The test on the past"), map_classes(contents.places)
     measures = {
         CHANGE: f"Change in {contents.unit}",
-        SHARE: "Change in per cent",
+        RELATIVE: "Change in per cent",
         CHANCE: "Chance of decline",
     }
+    measures = {kind: name for kind, name in measures.items() if kind in scales}
+    measures |= {} if contents.ages is None else {SHARE: "Share of all ages"}
     return render(
         "projection.html",
         title=f"Projection from {years[0]} to {years[-1]}",
@@ -56,11 +63,13 @@ def projection_page(contents: ProjectionContents, origin: Origin) -> str:
         ],
         cautions=_cautions(contents, len(origin.warnings)),
         data=areas.page_data(),
-        measures={kind: measures[kind] for kind in measures if kind in map_classes(contents)},
+        measures=measures,
+        bands=[] if contents.ages is None else [capitalised(b.label) for b in contents.ages.bands],
+        pull=contents.ages and pull_picture(plan),
         picture=screen_map(Basemap.of(contents.outlines, regions=areas.borders), picture),
         picture_title=picture.variable.title,
         most_units=f"{MOST_UNITS:,}",
-        assumptions={k: text for k, text in words.assumptions(plan).items() if text != test},
+        assumptions=assumptions,
         test=test,
         tables=list(_supporting_tables(contents)),
         notes=origin.warnings,
@@ -74,11 +83,14 @@ def _cautions(contents: ProjectionContents, warnings: int) -> dict[str, str]:
     """What a reader must know before quoting a figure, and the section that says more."""
     plan, found = contents.plan, {}
     if plan.totals is None:
-        found["The total is extrapolated, not official."] = "assumptions"
+        whence = "is extrapolated" if plan.ages is None else "is the cohorts' own"
+        found[f"The total {whence}, not official."] = "assumptions"
     if plan.trial is None:
         found["It has not been tested on the past."] = "test"
     else:
         found |= dict.fromkeys(_faults(plan.trial), "test")
+        if plan.ages is not None and not plan.trial.has_ages:
+            found["Its ages have not been tested on the past."] = "test"
     if lost := len(contents.data.frame) - len(plan.places):
         who = "One place has" if lost == 1 else f"{lost:,} places have"
         found[f"{who} no projection."] = "warnings"
@@ -96,25 +108,41 @@ def _faults(trial: Trial) -> Iterator[str]:
         yield f"A simple rule did better on the past, with a mean error of {best} against {ours}."
     if (held := scores["coverage"][OURS]) < LEVEL - _COVERAGE_SLACK:
         yield f"On the past, its {LEVEL:.0%} intervals held for only {held:.0%} of places."
+    if not trial.has_ages:
+        return
+    ours, best = (f"{x:.1f}%" for x in (scores["age_error"][OURS], scores["age_error"].min()))
+    if ours != best:
+        yield f"A simple rule did better on past ages, with an error of {best} against {ours}."
+    for name, band in USUAL_BANDS.items():
+        if (held := scores[f"{name}_coverage"][OURS]) < LEVEL - _COVERAGE_SLACK:
+            yield (
+                f"On the past, its intervals for the ages {ages_in_words(*band)} held for only "
+                f"{held:.0%} of places."
+            )
 
 
 def _supporting_tables(contents: ProjectionContents) -> Iterator[Table]:
-    """The workbook's. The whole map comes first, and those with errors belong to the test."""
+    """The workbook's. The whole map comes first."""
     whole_map, *others = tables.supporting_tables(contents)
     limits = f"Lower and upper are the limits of the {interval_name(contents)}."
-    yield replace(_in_words(whole_map, "sums"), caption=f"In {contents.unit}. {limits}")
-    for table in others:
-        yield _in_words(table, "test" if tables.ERROR in table.patterns else "assumptions")
+    yield replace(_in_words(whole_map), caption=f"In {contents.unit}. {limits}")
+    for table in (_in_words(each) for each in others if each.section):
+        if table.title == tables.TOTALS_BY_AGE and len(table.rows) > MOST_ROWS:
+            caption = (
+                f"These are the first {MOST_ROWS} of {len(table.rows):,}; the workbook has all."
+            )
+            table = replace(table, caption=caption, rows=table.rows[:MOST_ROWS])
+        yield table
 
 
-def _in_words(table: tables.Table, section: str) -> Table:
+def _in_words(table: tables.Table) -> Table:
     formats = [_FORMATS[each] for each in table.patterns]
     rows = [
         texts + ["" if np.isnan(x) else show(x) for x, show in zip(numbers, formats, strict=True)]
         for texts, numbers in zip(table.texts(), table.figures.to_numpy(float), strict=True)
     ]
     headings = [capitalised(name) for name in (*table.labels, *table.figures)]
-    return Table(section, table.title, "", headings, rows, labels=table.labels.shape[1])
+    return Table(table.section, table.title, "", headings, rows, labels=table.labels.shape[1])
 
 
 def _terms(contents: ProjectionContents) -> dict[str, str]:
@@ -149,5 +177,18 @@ def _terms(contents: ProjectionContents) -> dict[str, str]:
             "total grow alike. LIN/EXP extends a place's past gain in a straight line, and its "
             "loss at the same rate. MEX extends its past rate, but slows it near a ceiling or a "
             "floor. CSP-MEX is the mean of CSP and MEX."
+        )
+    if plan.ages is not None:
+        terms["Cohort"] = (
+            "A place's people who were born in the same years. It grows or shrinks as it ages, "
+            "through moves and deaths."
+        )
+    if plan.trial is not None and plan.trial.has_ages:
+        terms[f"{HP} and {HP_MEX}"] = (
+            "Hamilton and Perry's method, the usual one for ages in small places: each cohort "
+            f"changes as the one before it did there. {HP_MEX} holds it to the totals of MEX."
+        )
+        terms["Error by five-year group"] = (
+            "The errors of a place's groups of ages, added up, in per cent of its people."
         )
     return terms

@@ -2,41 +2,34 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import xlsxwriter
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
-from sardgeo.errors import SardError
 from sardgeo.outputs.names import capitalised, free_name
-from sardgeo.outputs.projections.columns import CHANGE, SHARE, columns_of
 from sardgeo.outputs.projections.contents import ProjectionContents
-from sardgeo.outputs.projections.tables import BLANK, Table, supporting_tables
+from sardgeo.outputs.projections.sheets import about_the_sheets, sheets
+from sardgeo.outputs.projections.tables import Table, supporting_tables
 from sardgeo.projections import words
-from sardgeo.projections.plan import CHANCE, Sums
 
-PLACES, ASSUMPTIONS = "Places", "Assumptions"
-_MOST_ROWS, _LONGEST_SHEET_NAME = 1_048_575, 31
-_NUMBERS = {CHANGE: "+#,##0;-#,##0;0", SHARE: "+0.0%;-0.0%;0.0%", CHANCE: "0%"}
+ASSUMPTIONS = "Assumptions"
+_LONGEST_SHEET_NAME = 31
 _PROSE_COLUMNS, _LETTERS_A_LINE, _LINE_POINTS = 6, 100, 15
 
 
 def write_workbook(contents: ProjectionContents, warnings: Sequence[str], path: Path) -> None:
     """Every text is written as text, so no cell can become a formula or lose a leading zero."""
-    if len(contents.rows) > _MOST_ROWS:
-        raise SardError(f"A sheet holds {_MOST_ROWS:,} places at most. Project a part of the map.")
     with xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": str(path.parent)}) as book:
         book.set_properties({"title": "Projection", "comments": "Made with sardgeo"})
-        looks, taken = _Looks(book), [PLACES, ASSUMPTIONS, "History"]  # Excel keeps the last.
-        _write_sums(book.add_worksheet(PLACES), looks, contents, contents.places, contents.labels)
-        for name, sums in contents.groups.items():
-            wanted = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", f"By {name}")
+        looks, taken = _Looks(book), [ASSUMPTIONS, "History"]  # Excel keeps the last.
+        for table in sheets(contents):
+            wanted = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", table.title)
             taken.append(free_name(wanted, taken, _LONGEST_SHEET_NAME))
-            labels = pd.DataFrame({str(name): sums.regions.names}, dtype=object).fillna(BLANK)
-            _write_sums(book.add_worksheet(taken[-1]), looks, contents, sums, labels)
+            _write_sheet(book.add_worksheet(taken[-1]), looks, replace(table, title=""))
         _write_assumptions(book.add_worksheet(ASSUMPTIONS), looks, contents, warnings)
 
 
@@ -56,25 +49,18 @@ class _Looks:
         return self._numbers[pattern]
 
 
-def _write_sums(
-    sheet: Worksheet, looks: _Looks, contents: ProjectionContents, sums: Sums, labels: pd.DataFrame
-) -> None:
-    columns = columns_of(contents, sums)
-    figures = pd.DataFrame(np.column_stack([each.values for each in columns]))
-    patterns = [_NUMBERS.get(each.kind, "#,##0") for each in columns]
-    table = Table(
-        "", labels, figures.set_axis([c.variable.title for c in columns], axis=1), patterns
-    )
+def _write_sheet(sheet: Worksheet, looks: _Looks, table: Table) -> None:
+    labels, last = table.labels, table.labels.shape[1] + table.figures.shape[1] - 1
     for at, (name, texts) in enumerate(labels.items()):
         longest = np.quantile([len(str(each)) for each in texts], 0.99)
         sheet.set_column(at, at, min(max(longest, len(str(name)) + 2) + 2, 40))
-    sheet.set_column(labels.shape[1], labels.shape[1] + len(columns) - 1, 14)
+    sheet.set_column(labels.shape[1], last, 14)
     sheet.set_row(0, 4 * _LINE_POINTS)
     _write_table(sheet, looks, 0, table)
-    sheet.freeze_panes(1, min(labels.shape[1], 2))
-    sheet.autofilter(0, 0, len(labels), labels.shape[1] + len(columns) - 1)
+    sheet.freeze_panes(1, table.keys)
+    sheet.autofilter(0, 0, len(labels), last)
     sheet.repeat_rows(0)
-    sheet.repeat_columns(0, min(labels.shape[1], 2) - 1)
+    sheet.repeat_columns(0, table.keys - 1)
     sheet.set_landscape()
 
 
@@ -88,6 +74,7 @@ def _write_assumptions(
     sheet.fit_to_pages(1, 0)
     texts = {"The answer": [words.answer(contents.plan, contents.unit, contents.whole_map)]}
     texts |= {title: [text] for title, text in words.assumptions(contents.plan).items()}
+    texts["The sheets of ages"] = about_the_sheets(contents)
     row = 0
     for title, paragraphs in (texts | {"Warnings": list(warnings)}).items():
         row = _write_prose(sheet, looks, row, title, paragraphs) if paragraphs else row

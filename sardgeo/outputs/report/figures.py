@@ -30,6 +30,7 @@ PRINT_DPI = 300
 VECTOR_FORMATS = ("pdf", "svg")
 FIGURE_FILES = tuple(f"{name}.{end}" for name in CAPTIONS for end in ("png", *VECTOR_FORMATS))
 _SCREEN_DPI, _SCREEN_PIXELS = 200, 1500
+_SMALL_CHART = (5.6, 3.3)
 _OF_EACH_MODEL = {"residuals": "resid", "local_moran": "moran_1"}
 _LARGEST_LABELLED = 5
 _LABELS_APART = 0.12
@@ -85,14 +86,21 @@ def screen_map(basemap: Basemap, layer: MapLayer) -> str:
     return _print(_Press(basemap, _SCREEN_DPI, ()), (layer.topic, partial(_maps, [layer])))[0]
 
 
+def screen_chart(plot: Callable[[Axes], None]) -> str:
+    """One chart for a page, small enough to be read on a phone, as a data URL."""
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = Figure(_SMALL_CHART, _SCREEN_DPI, layout="constrained")
+        plot(figure.add_subplot())
+        return _data_url(_image(figure))
+
+
 def _print(press: _Press, drawing: tuple[str, Drawing]) -> tuple[str, dict[str, bytes]]:
     """Files come back as bytes, since a worker of a cluster may not see the folder."""
     (name, draw), files = drawing, {}
     formats = {*press.formats, *["pdf"] * (bool(press.formats) and name not in TOPICS)}
     with matplotlib.style.context(["default", _STYLE]):
         draw(figure := Figure(dpi=press.dpi), press.basemap)
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-        image = Image.frombytes("RGBA", size, pixels).convert("RGB")
+        image = _image(figure)
         for suffix in formats:
             file = io.BytesIO()
             if suffix == "png":
@@ -100,9 +108,18 @@ def _print(press: _Press, drawing: tuple[str, Drawing]) -> tuple[str, dict[str, 
             else:
                 figure.savefig(file, format=suffix, metadata=_UNDATED[suffix])
             files[suffix] = file.getvalue()
+    return _data_url(image), files
+
+
+def _image(figure: Figure) -> Image.Image:
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    return Image.frombytes("RGBA", size, pixels).convert("RGB")
+
+
+def _data_url(image: Image.Image) -> str:
     image.thumbnail((_SCREEN_PIXELS, 2 * _SCREEN_PIXELS), Image.Resampling.HAMMING)
     image.save(packed := io.BytesIO(), "WEBP", quality=85, method=1)
-    return f"data:image/webp;base64,{base64.b64encode(packed.getvalue()).decode()}", files
+    return f"data:image/webp;base64,{base64.b64encode(packed.getvalue()).decode()}"
 
 
 def _basemap(contents: Contents) -> Basemap:

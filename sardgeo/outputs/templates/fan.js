@@ -1,17 +1,9 @@
 // A fan chart. Points are { year, total }, and those of `ahead` have `lower` and `upper` too.
 // `variants` are projections as { name, points }, with `ahead` among them. `year` is the one to mark.
 function drawFan(svg, { unit, interval, past, ahead, variants, year }) {
-  const [LINE, LETTER, LONGEST_NAME] = [13, 7, 14];
-  const { width, height } = svg.getBoundingClientRect();
+  const LONGEST_NAME = 14;
+  const { width, height, draw } = blankChart(svg);
   if (!width) return;
-  svg.replaceChildren();
-  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-
-  function draw(tag, look, attributes, text = "") {
-    const element = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
-    for (const entry of Object.entries({ class: look, ...attributes })) element.setAttribute(...entry);
-    element.textContent = text;
-  }
 
   const others = variants.filter((each) => each.points !== ahead);
   const known = past.filter((point) => !Number.isNaN(point.total));
@@ -20,7 +12,7 @@ function drawFan(svg, { unit, interval, past, ahead, variants, year }) {
   const short = (text) => text.length > LONGEST_NAME ? `${text.slice(0, LONGEST_NAME - 1)}…` : text;
   const named = others.length ? [...variants] : [];
   const left = 8 + LETTER * numeral(ticks.at(-1), 0).length;
-  const right = width - Math.max(16, ...named.map((each) => 8 + LETTER * short(each.name).length));
+  const right = width - Math.max(16, ...named.map((each) => 12 + LETTER * short(each.name).length));
   const [top, bottom, first, last] = [2 * LINE, height - LINE - 6, past[0].year, ahead.at(-1).year];
   const x = (when) => left + (right - left) * (when - first) / (last - first);
   const y = (value) => bottom - (bottom - top) * (value - ticks[0]) / (ticks.at(-1) - ticks[0]);
@@ -54,15 +46,4 @@ function drawFan(svg, { unit, interval, past, ahead, variants, year }) {
     ceiling = Math.min(y(each.points.at(-1).total) + 4, ceiling - LINE + 1);
     draw("text", each.points === ahead ? "own" : "", { x: right + 7, y: ceiling }, short(each.name));
   }
-}
-
-// Whole round numbers that enclose the values. They span enough that a ripple does not look steep.
-function roundTicks(values) {
-  const [least, most] = [Math.min(...values), Math.max(...values)];
-  const margin = Math.max(0, Math.max(0.05 * most, 2) - (most - least)) / 2;
-  const [low, high] = [Math.max(least - margin, Math.min(least, 0)), most + margin];
-  const power = 10 ** Math.max(Math.floor(Math.log10((high - low) / 5)), 0);
-  const step = power * [1, 2, 5, 10].find((each) => each * power >= (high - low) / 5);
-  const [from, to] = [Math.floor(low / step), Math.ceil(high / step)];
-  return Array.from({ length: to - from + 1 }, (_, k) => (from + k) * step);
 }

@@ -1,9 +1,17 @@
 // A projection's switches, its map and the card of the chosen area. Its data come from areas.py.
-const { unit: counted, variants, years, wholeMap } = data;
+const { unit: counted, variants, years, wholeMap, pyramids } = data;
 const MOST_DEVELOPMENTS = 3;
-const [observed, base, change, below, above] = await Promise.all(
-  ["history", "base", "change", "below", "above"].map((name) => unpack(data[name], Float64Array)));
-const chance = await unpack(data.chance, Uint8Array);
+const observed = await unpack(data.history, Float64Array);
+for (const series of data.series) {
+  for (const name of ["base", "change", "below", "above"]) series[name] = await unpack(series[name], Float64Array);
+  series.chance = await unpack(series.chance, Uint8Array);
+}
+const [everyone, ...bands] = data.series;
+const { base } = everyone;
+if (pyramids) {
+  pyramids.now = await unpack(pyramids.now, Uint32Array);
+  for (const own of pyramids.then) for (const year in own) own[year] = await unpack(own[year], Uint32Array);
+}
 for (const grouping of data.groupings) grouping.ofRow &&= await unpack(grouping.ofRow, Int32Array);
 
 const switches = [...document.querySelectorAll("select[name]")];
@@ -19,12 +27,15 @@ let chosen = wholeMap;
 const cellOf = (area, variant = +shown.variant, year = +shown.year) =>
   (variant * years.length + year) * base.length + area;
 
-function figuresOf(area, variant = +shown.variant, year = +shown.year) {
-  const cell = cellOf(area, variant, year);
+const mapped = () => data.series[shown.band ?? 0];
+
+function figuresOf(area, series = everyone, variant = +shown.variant, year = +shown.year) {
+  const [cell, { base, change, below, above, chance }] = [cellOf(area, variant, year), series];
   const total = base[area] + change[cell];
   return {
     year: years[year], total, lower: total - below[cell], upper: total + above[cell],
     change: change[cell], start: base[area], chance: chance[cell],
+    share: total / (everyone.base[area] + everyone.change[cell]),
   };
 }
 
@@ -38,59 +49,72 @@ const perCentOf = ({ change, start }) => start <= 0 ? ""
   : `${signed(Math.sign(change) * Math.floor(1000 * Math.abs(change) / start + 0.5) / 10, 1)}%`;
 const changeOf = (figures) =>
   `${signed(figures.change)}${figures.start > 0 ? ` (${perCentOf(figures)})` : ""}`;
+const shareOf = ({ share }) => Number.isNaN(share) ? "" : `${numeral(100 * share, 1)}%`;
 
 function fillTooltip(tooltip, { row }) {
-  const figures = figuresOf(row);
+  const figures = figuresOf(row, mapped());
   if (Number.isNaN(figures.total)) return add(tooltip, "p", "No projection");
+  if (mapped().label) add(tooltip, "p", `${mapped().label}: ${shareOf(figures) || "none"} of all ages`);
   add(tooltip, "p", `${numeral(figures.total, 0)} ${counted} in ${figures.year}: ${changeOf(figures)}`);
   add(tooltip, "p", `Chance of decline: ${chanceOf(figures)}`);
 }
 
 // One scale of circles serves every variant and year.
-const circleScale = { largest: 0, sum: 0, land: 0 };
-for (const unit of map?.units ?? []) circleScale.land += unit.mainland?.area ?? 0;
-for (let first = 0; first < change.length; first += base.length) {
-  const sizes = change.subarray(first, first + wholeMap).map((amount) => Math.abs(amount) || 0);
-  circleScale.largest = sizes.reduce((most, size) => Math.max(most, size), circleScale.largest);
-  circleScale.sum = Math.max(circleScale.sum, sizes.reduce((sum, size) => sum + size, 0));
+function circleScaleOf({ change }) {
+  const scale = { largest: 0, sum: 0, land: 0 };
+  for (const unit of map.units) scale.land += unit.mainland?.area ?? 0;
+  for (let first = 0; first < change.length; first += base.length) {
+    const sizes = change.subarray(first, first + wholeMap).map((amount) => Math.abs(amount) || 0);
+    scale.largest = sizes.reduce((most, size) => Math.max(most, size), scale.largest);
+    scale.sum = Math.max(scale.sum, sizes.reduce((sum, size) => sum + size, 0));
+  }
+  return scale;
 }
 
 function showMap() {
-  const first = cellOf(0);
-  const amountOf = ({ row }) => change[first + row];
+  const [first, series] = [cellOf(0), mapped()];
+  const { base, change, chance, scales, label } = series;
+  series.circles ??= circleScaleOf(series);
+  // It also decides which places are named: on a map of shares, those with the most in the band.
+  const amountOf = ({ row }) => change[first + row] + (shown.measure === "share" ? base[row] : 0);
   const bySign = { breaks: [0, 1], labels: ["loss", "no change", "gain"], colours: ["#f6d5c8", "#f2f2f2", "#d5e6f2"] };
-  const span = `${years[0]} to ${years[shown.year]}${variants.length > 1 ? `, ${variants[shown.variant]}` : ""}`;
-  const { title, valueOf, textOf, breaks, labels, colours } = {
+  const since = shown.measure === "share" ? "" : `${years[0]} to `;
+  const span = `${since}${years[shown.year]}${variants.length > 1 ? `, ${variants[shown.variant]}` : ""}`;
+  const { title, valueOf, textOf, breaks = [], labels = [], colours = [] } = {
     change: {
       ...bySign, title: `Change in ${counted} (circles)`, valueOf: amountOf,
       textOf: (figures) => signed(figures.change),
     },
     relative_change: {
-      ...data.scales.relative_change, title: "Change in %", textOf: perCentOf,
+      ...scales.relative_change, title: "Change in %", textOf: perCentOf,
       valueOf: (unit) => base[unit.row] > 0 ? amountOf(unit) / base[unit.row] : NaN,
     },
     chance_of_decline: {
-      ...data.scales.chance_of_decline, title: "Chance of decline in %", textOf: chanceOf,
+      ...scales.chance_of_decline, title: "Chance of decline in %", textOf: chanceOf,
       valueOf: (unit) => Number.isNaN(amountOf(unit)) ? NaN : chance[first + unit.row] / 100,
+    },
+    share: {
+      ...scales.share, title: "Share of all ages in %", textOf: shareOf,
+      valueOf: (unit) => figuresOf(unit.row, series).share,
     },
   }[shown.measure];
   const classOf = (value) => Number.isNaN(value) ? -1 : breaks.findLastIndex((limit) => limit <= value) + 1;
   const { holds } = areas[chosen];
-  const labelOf = ({ name, row }) => `${name.replace(/ \([^()]*\)$/, "")} ${textOf(figuresOf(row))}`;
+  const labelOf = ({ name, row }) => `${name.replace(/ \([^()]*\)$/, "")} ${textOf(figuresOf(row, series))}`;
   map.panes[0].choose({
-    unit: `${title}, ${span}`, labels, colours,
+    unit: `${label ? `${label}. ` : ""}${title}, ${span}`, labels, colours,
     classes: Int8Array.from(map.units, (unit) => classOf(valueOf(unit))),
     isBlank: (unit) => !holds(unit),
     decorate(pane, visible) {
       const units = visible.filter((unit) => holds(unit) && amountOf(unit))
         .sort((one, other) => Math.abs(amountOf(other)) - Math.abs(amountOf(one)));
-      if (shown.measure === "change" && units.length) drawCircles(pane, units, amountOf, circleScale);
+      if (shown.measure === "change" && units.length) drawCircles(pane, units, amountOf, series.circles);
       return () => drawNames(pane, units, map.units[chosen], amountOf, labelOf);
     },
   });
 }
 
-const pathOf = (variant) => years.map((_, year) => figuresOf(chosen, variant, year));
+const pathOf = (variant) => years.map((_, year) => figuresOf(chosen, everyone, variant, year));
 const pastOf = (area) => [
   ...data.pastYears.map((year, date) => ({ year, total: base[area] + observed[date * base.length + area] })),
   { year: years[0], total: base[area] },
@@ -111,7 +135,7 @@ function showCard() {
   byId("chosen").textContent = areas[chosen].name;
   byId("area").value = chosen < wholeMap ? "" : chosen;
   for (const id of ["within", "outcome", "remarks"]) byId(id).replaceChildren();
-  for (const id of ["fan", "figures"]) byId(id).toggleAttribute("hidden", !isProjected);
+  for (const id of ["fan", "figures", "by-age"]) byId(id)?.toggleAttribute("hidden", !isProjected);
   if (!isProjected) return outcome.append(`It has no figure for ${years[0]}, so it has no projection and is in no sum.`);
   for (const { first, ofRow } of chosen < wholeMap ? data.groupings : []) {
     const { name, number } = areas[first + ofRow[chosen]];
@@ -125,6 +149,47 @@ function showCard() {
   showFan();
   showRemarks();
   showFigures();
+  if (pyramids) showAges();
+}
+
+// By sex and group. The areas that a date has are the last ones.
+function peopleOf(area, counts) {
+  const [sexes, groups] = [pyramids.sexes.length || 1, pyramids.firsts.length];
+  const kept = counts.length / (sexes * groups);
+  const at = area - (base.length - kept);
+  return at >= 0 && Array.from({ length: sexes }, (_, sex) =>
+    pyramids.firsts.map((_, group) => counts[(sex * groups + group) * kept + at]));
+}
+
+function showAges() {
+  if (Number.isNaN(base[chosen])) return;
+  const isKept = peopleOf(chosen, pyramids.then[shown.variant][shown.year - 1]);
+  const [variant, year] = isKept ? [shown.variant, shown.year] : [pyramids.lead, years.length - 1];
+  const name = `${years[year]}${variants.length > 1 ? `, ${variants[variant]}` : ""}`;
+  drawPyramid(byId("pyramid"), {
+    unit: counted, firsts: pyramids.firsts, sexes: pyramids.sexes,
+    now: { name: `${years[0]}${pyramids.isEstimated ? " (estimated)" : ""}`, people: peopleOf(chosen, pyramids.now) },
+    then: { name, people: peopleOf(chosen, pyramids.then[variant][year - 1]) },
+  });
+  byId("about-ages").textContent = isKept ? ""
+    : `On so large a map, a place's pyramid is only for ${name}. The file projection_ages.csv has the others.`;
+
+  const table = document.createElement("table");
+  addRow(add(table, "thead"), "th", ["Ages", years[0], years[shown.year], "Change", data.interval, "Share"]);
+  const body = add(table, "tbody");
+  for (const band of bands) {
+    const [before, figures] = [figuresOf(chosen, band, 0, 0), figuresOf(chosen, band)];
+    addRow(body, "td", [
+      band.label, numeral(figures.start, 0), numeral(figures.total, 0), perCentOf(figures), intervalOf(figures),
+      [before, figures].map((each) => shareOf(each) || "none").join(" → ")]);
+  }
+  byId("bands").replaceChildren(table);
+}
+
+function addRow(parent, tag, [first, ...cells]) {
+  const row = add(parent, "tr");
+  add(row, "th", first);
+  cells.forEach((cell) => add(row, tag, cell));
 }
 
 function showRemarks() {
@@ -141,11 +206,6 @@ function showRemarks() {
 
 function showFigures() {
   const table = document.createElement("table");
-  const addRow = (parent, tag, [first, ...cells]) => {
-    const row = add(parent, "tr");
-    add(row, "th", first);
-    cells.forEach((cell) => add(row, tag, cell));
-  };
   addRow(add(table, "thead"), "th", ["Year", counted, data.interval, "Change", "Chance of decline"]);
   const past = add(table, "tbody");
   for (const { year, total } of pastOf(chosen)) addRow(past, "td", [year, numeral(total, 0), "", "", ""]);
@@ -179,6 +239,9 @@ function visit(area) {
 }
 
 function showAll() {
+  // Only a band has a share.
+  if (shown.measure === "share" && !mapped().label) shown.measure = "change";
+  document.querySelector("option[value=share]")?.toggleAttribute("disabled", !mapped().label);
   for (const select of switches) select.value = shown[select.name];
   for (const part of document.querySelectorAll("[data-answer]")) {
     part.hidden = part.dataset.answer !== `${shown.variant} ${shown.year}`;
@@ -207,6 +270,16 @@ document.addEventListener("click", (event) => {
   byId("answer").scrollIntoView({ block: "nearest" });
   visit(+event.target.dataset.area);
 });
+for (const link of map ? document.querySelectorAll("[data-band]") : []) {
+  link.href = "#explore";
+  link.addEventListener("click", (event) => {
+    event.preventDefault();
+    shown.band = link.dataset.band;
+    showAll();
+    byId("map").scrollIntoView({ block: "nearest" });
+  });
+}
 if (map) listenToSearch(areas, ({ number }) => visit(number));
 showAll();
 new ResizeObserver(showFan).observe(byId("fan"));
+if (pyramids) new ResizeObserver(showAges).observe(byId("pyramid"));
