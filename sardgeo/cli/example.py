@@ -16,7 +16,7 @@ _FIT_OPTIONS = {
 
 
 @click.command("example")
-@click.argument("name", type=click.Choice(list(_FIT_OPTIONS)), default="sample")
+@click.argument("name", type=click.Choice([*_FIT_OPTIONS, "ages"]), default="sample")
 @click.option(
     "--out", type=click.Path(path_type=Path), help="A .gpkg or .parquet file.  [default: NAME.gpkg]"
 )
@@ -25,8 +25,12 @@ def command(name: str, out: Path | None, overwrite: bool) -> None:
     """Save example data, and print the command that fits them.
 
     `sample` is a synthetic country. `italy` is the income of Italy's municipalities: it is
-    downloaded once (36 MB), checked and cached.
+    downloaded once (36 MB), checked and cached. `ages` is the sample's people by age and sex, and is
+    saved as ages.csv.
     """
+    if name == "ages":
+        _save_ages(out or Path("ages.csv"), overwrite)
+        return
     out = out or Path(f"{name}.gpkg")
     check_layer_path(out, overwrite)
 
@@ -36,3 +40,21 @@ def command(name: str, out: Path | None, overwrite: bool) -> None:
     save_layer(units, out, "units")
     click.echo(f"Wrote {len(units):,} units to {out}.\n\n{units.attrs['credit']}\n\nFit them with:")
     click.echo(f"  sardgeo fit {shlex.quote(str(out))} {_FIT_OPTIONS[name]} --out study")
+
+
+def _save_ages(out: Path, overwrite: bool) -> None:
+    if out.suffix.lower() != ".csv":
+        raise click.UsageError(f"For ages, --out must end in .csv, and {out.name} does not.")
+
+    from sardgeo.inputs.examples.load import load_example
+    from sardgeo.outputs.files.atomic import whole_file
+    from sardgeo.outputs.files.claims import claim_file
+
+    claim_file(out, overwrite=overwrite, inputs=[])
+    with whole_file(out) as draft:
+        load_example("ages").to_csv(draft, index=False)
+    click.echo(f"Wrote the sample's people by age to {out}. After `sardgeo example`, use them with:")
+    click.echo(
+        "  sardgeo project sample.gpkg --id code --period 'pop_*' --year 2040 "
+        f"--ages {shlex.quote(str(out))} --out outlook"
+    )

@@ -1,6 +1,7 @@
 """A table under an office's labels of age and sex, as groups that hold each person once."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ from sardgeo.errors import SardError, in_a_list, name_units, warn
 
 _FEW = 30  # People. Rounding alone can part a small place's groups from their sum by so many.
 _TWICE = (1.7, 2.3)  # Everyone, against one sex.
+_MOST_OTHERS = 0.1
 
 _NOTES = {
     "empty": "`{argument}` has no figures by age for {places}, which are left out.",
@@ -108,8 +110,14 @@ def _text(value: object) -> str:
 
 
 def _labels(column: pd.Series) -> pd.Categorical:
+    """Each as it is first written, so that 'Men', 'men' and 'Men.' are one."""
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    merged, texts = pd.factorize(pd.Series([_text(value) for value in values]))
+    first: dict[str, str] = {}
+    spelt = [
+        first.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
+        for text in map(_text, values)
+    ]
+    merged, texts = pd.factorize(pd.Series(spelt))
     return pd.Categorical.from_codes(merged[codes], texts)
 
 
@@ -167,6 +175,7 @@ def _one_year(
             "many people they hide. Fill them in, with 0 if there are none, or give the totals."
         )
     people = people[is_kept]
+    _require_two_sexes(people, places, where)
     usual = people.sum() / (people.to_numpy().sum() or 1)
     is_sparse = (~is_given.loc[is_kept, groups] & (people == 0)) @ usual > 0.5
     places.note("sparse", _places_in(is_sparse & (people.sum(axis=1) > _FEW * len(groups))))
@@ -224,13 +233,10 @@ def _both_sexes(people: pd.DataFrame, where: str) -> list[str]:
     most = int(sums.argmax())
     cells = cells[:, cells[most] > 0]
     whole, rest = cells[most], cells.sum(axis=0) - cells[most]
-    if len(sexes) > 2 and whole.size and abs((whole - rest).sum()) <= ROUNDING * whole.sum():
+    # Women too are about as many as the rest, if that is men and a few of unknown sex.
+    is_above_each = np.sort(cells.sum(axis=1))[-2] < (1 - _MOST_OTHERS) * whole.sum()
+    if is_above_each and abs((whole - rest).sum()) <= ROUNDING * whole.sum():
         return [sexes[most]]
-    if len(sexes) > 2 and whole.sum() > 0.4 * cells.sum() and np.sort(sums)[-3] > sums[most] / 4:
-        raise SardError(
-            f"In {where}, the sexes are {_quoted(sexes)}, and none is the sum of the others. Keep "
-            "the rows of men and of women, or only those of both together."
-        )
     is_twice = _TWICE[0] * rest.sum() < whole.sum() < _TWICE[1] * rest.sum()
     if "" in sexes or (is_twice and (whole >= rest).all()):
         raise SardError(
@@ -238,6 +244,18 @@ def _both_sexes(people: pd.DataFrame, where: str) -> list[str]:
             "Keep only its rows, or give men and women each their own."
         )
     return []
+
+
+def _require_two_sexes(people: pd.DataFrame, places: _Places, where: str) -> None:
+    """A few may be of another or an unknown sex. More are a sum, or a slip in a label."""
+    sums = people.sum(axis=1).unstack("sex")
+    others = sums.drop(columns=sums.sum().nlargest(2).index).sum(axis=1)
+    if (is_many := others > _MOST_OTHERS * sums.sum(axis=1) + _FEW).any():
+        raise SardError(
+            f"In {where}, the sexes are {_quoted(sums.columns)}, and none is the sum of the others "
+            f"in {places.name(sums.index[is_many])}. Keep the rows of men and of women, each "
+            "under one label, or only those of both together."
+        )
 
 
 def _long(

@@ -70,8 +70,8 @@ def rank(path: Sequence[Span]) -> tuple[int, float]:
 
 
 def _bare(label: str) -> str:
-    """Without a footnote's mark, as in 'Total²', 'Total (2)' or 'Total2)'."""
-    unmarked = re.sub(r"[¹²³⁰-⁹]|\s\(\d\)$", "", label)
+    """Without a footnote's mark, as in 'Total²', 'Total (2)' or 'Total2)', or the 2 of km2."""
+    unmarked = re.sub(r"[¹²³⁰-⁹]|(?<=km)2|\s\(\d\)$", "", label)
     return unicodedata.normalize("NFKC", re.sub(r"^([^(\[]*\D)\d\)$", r"\1", unmarked))
 
 

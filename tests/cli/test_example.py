@@ -1,6 +1,7 @@
 import shlex
 
 import geopandas as gpd
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -26,6 +27,15 @@ def test_the_sample_is_saved_and_not_replaced_unasked():
     assert run("example").exit_code == 1
     assert run("example", "--overwrite").exit_code == 0
     assert run("example", "--out", "sample.txt").exit_code == 2
+
+
+@pytest.mark.slow
+def test_the_ages_are_saved_and_not_replaced_unasked():
+    assert "--ages ages.csv" in run("example", "ages").stdout
+    saved = pd.read_csv("ages.csv", dtype={"id": str})
+    pd.testing.assert_frame_equal(saved, sg.load_example("ages"), check_dtype=False)
+    assert run("example", "ages").exit_code == 1
+    assert run("example", "ages", "--out", "ages.gpkg").exit_code == 2
 
 
 @pytest.mark.slow

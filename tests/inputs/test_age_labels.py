@@ -244,6 +244,22 @@ def test_sexes_that_would_count_people_twice_are_refused(shares):
         tidy(by_sex(shares))
 
 
+def test_a_few_of_a_third_sex_do_not_make_women_the_sum_of_the_others():
+    shares = {"Men": 0.497, "Women": 0.5, "Other": 0.003}
+    for rows in (by_sex(shares), by_sex(shares | {"All": 1})):
+        sums = tidy(rows)[0].groupby("sex")["people"].sum()
+        assert (sums / SINGLE.sum()).to_dict() == pytest.approx(shares)
+
+
+def test_a_slip_in_a_label_makes_no_third_sex():
+    rows = by_sex({"Men": 0.48, "Women": 0.52})
+    is_slip = (rows["id"] == "a") & (rows["sex"] == "Men")
+    result, _ = tidy(rows.assign(sex=rows["sex"].mask(is_slip, "MEN.")))
+    assert result["sex"].nunique() == 2
+    with pytest.raises(SardError, match=r"'Mne'.*1 case \(a 2020\)"):
+        tidy(rows.assign(sex=rows["sex"].mask(is_slip, "Mne")))
+
+
 def test_a_place_with_only_both_sexes_together_is_refused():
     rows = by_sex({"M": 0.48, "T": 1, "K": 0.52})
     with pytest.raises(SardError, match=r"missing in 1 case \(b 2020\)"):

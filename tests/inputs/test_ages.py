@@ -98,6 +98,11 @@ LAYOUTS = {
     "prefixes": wide(SHORT, "sex", "age", form="{}_{}"),
     "suffixes": wide(SHORT, "age", "sex", form="age{}_{}"),
     "prefixes with years": wide(SHORT, "year", "sex", "age", form="pop{}_{}_{}"),
+    "capitals": wide(LONG, "sex", "age", form="{}{}"),
+    "a month before each": wide(ALL, "year", "sex", "age", form="{}년12월_{}_{}"),
+    "under the office's codes": ";".join(["", "", *(f"B_{n:03}" for n in range(1, 11))])
+    + "\n"
+    + wide(LONG, "sex", "age", form="Total:!!{}:!!{}"),
     "words": wide(ALL, "sex", "age", form="{} {}"),
     "words and a title": "Residents, as counted in 2021\n\n"
     + wide(LONG, "sex", "age", form="{}: {}"),
@@ -153,6 +158,11 @@ def test_the_year_of_a_title(write):
     texts = [f"People in {key}\n\n{wide(rows, 'age')}" for key, rows in split("year")]
     with pytest.warns(sg.SardWarning, match="the year in its title"):
         assert_whole([write(text, f"{name}.csv") for name, text in zip("ab", texts, strict=True)])
+
+
+def test_a_dated_total_beside_undated_ages(write):
+    texts = {key: wide(with_totals(rows, "age"), "age") for key, rows in split("year")}
+    assert_whole([write(x.replace("Total", f"All {k}"), f"{k}.csv") for k, x in texts.items()])
 
 
 def test_json_stat(write):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from os.path import commonprefix
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from sardgeo.inputs.years import split_year
 
 _WORD = re.compile(r"[^\W\d_]+")
 _ALONE = r"(?<![^\W\d_]){}(?![^\W\d_])"  # With no letter on either side.
-_MOST_LABELS = 400
+_ENOUGH_AGES, _MOST_LABELS = 4, 400
 
 
 def read_headings(
@@ -27,27 +28,45 @@ def read_headings(
         years, heads[row] = zip(*map(split_year, heads[row]), strict=True)
         if not has_year:
             above["year"] = above["year"].fillna(pd.Series(years, heads.index, dtype=float))
+    if not has_age and 2 * above["year"].count() < len(above):
+        above["year"] = np.nan  # Only some other column, such as a total, names a year.
     is_used = above["year"].notna() | above["year"].isna().all()
+    above, heads = above[is_used], heads[is_used]
     if not has_age:
-        counts = {row: count_ages(x for x in heads[row] if numbers_in(x)) for row in heads}
-        if not any(counts.values()):
-            raise table.lacks("age", "age", " Or head a column with each age, such as 0-4.")
-        labels = heads.pop(max(reversed(counts), key=lambda row: counts[row]))
-        has_number = labels.map(numbers_in).astype(bool)
-        is_used &= _among_the_ages(table, has_number & is_used)
-        above, labels, heads = above[is_used], labels[is_used], heads[is_used]
-        above["age"], heads["prefix"] = _without_sex(list(labels), above["year"].fillna(0), heads)
-        telling = heads[has_number[is_used]].nunique() > 1
-        # A total may be named in any row of the header.
-        named = heads.loc[:, ~telling].agg(" ".join, axis=1) if (~telling).any() else ""
-        above["age"] = above["age"].mask(above["age"] == "", named)
-    else:
-        above, heads = above[is_used], heads[is_used]
-        telling = heads.nunique() > 1
-    for row in heads.columns[telling][::-1]:
-        if above.duplicated().any():
+        above, heads = _with_ages(table, above, heads)
+    for row in reversed(heads.columns):
+        if above.duplicated().any() and heads[row].nunique() > 1:
             above[f"row {row}"] = heads[row]
     return above
+
+
+def _with_ages(
+    table: Table, above: pd.DataFrame, heads: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The labels of age move from `heads` to `above`, and leave behind any sex that they name."""
+    heads = heads.apply(_without_common_start)
+    counts = {
+        row: count_ages(x for x in heads[row] if numbers_in(x)) for row in reversed(heads.columns)
+    }
+    if not any(counts.values()):
+        raise table.lacks("age", "age", " Or head a column with each age, such as 0-4.")
+    # The lowest row with a fair number of ages. One above it may hold the office's own codes.
+    labels = heads.pop(max(counts, key=lambda row: min(counts[row], _ENOUGH_AGES)))
+    is_used = _among_the_ages(table, labels.map(numbers_in).astype(bool))
+    above, labels, heads = above[is_used].copy(), labels[is_used], heads[is_used]
+    heads = heads.loc[:, heads.nunique() < len(heads)].copy()
+    above["age"], heads["prefix"] = _without_sex(list(labels), above["year"].fillna(0), heads)
+    is_telling = heads[labels.map(numbers_in).astype(bool)].nunique() > 1
+    # A total may be named in any row of the header.
+    named = [" ".join(texts).strip() for texts in heads.loc[:, ~is_telling].to_numpy()]
+    above["age"] = [label or name for label, name in zip(above["age"], named, strict=True)]
+    return above, heads.loc[:, is_telling]
+
+
+def _without_common_start(texts: pd.Series) -> pd.Series:
+    """Whole words that all begin with may hold other numbers, such as a month's."""
+    start = re.match(r"(.*[\s_:!,])?", commonprefix(list(texts)))  # noqa: RUF071
+    return texts.str[start.end() if start and texts.nunique() > 1 else 0 :]
 
 
 def count_ages(texts: Iterable[str]) -> int:
@@ -96,6 +115,7 @@ def _without_sex(
     labels: list[str], years: pd.Series, heads: pd.DataFrame
 ) -> tuple[list[str], list[str]]:
     """In 'm_0_4' and 'f_0_4', the sexes are the words that tell apart the columns of most ages."""
+    labels = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) for label in labels]
     ages = [tuple(numbers_in(label)) for label in labels]
     groups = list(zip(ages, years, *(heads[row] for row in heads), strict=True))
     counts = Counter(
@@ -107,4 +127,4 @@ def _without_sex(
     sexes.sort(key=lambda sex: (sum(bool(patterns[sex].search(x)) for x in labels), sex))
     found = [next((sex for sex in sexes if patterns[sex].search(x)), "") for x in labels]
     rest = [patterns[sex].sub("", x, 1) if sex else x for x, sex in zip(labels, found, strict=True)]
-    return [text.strip(" _:;,.") for text in rest], found
+    return [re.sub(r"[(（][)）]", "", text).strip(" _:;,.!") for text in rest], found

@@ -72,7 +72,7 @@ def json_stat_rows(content: Any, name: str) -> list[list[Cell]]:
         return _rows(dimensions, map(as_cell, values), len(values), name, "JSON-stat")
     except SardError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise _faulty(name, "JSON-stat", f"a part is absent or misshapen: {error}") from error
 
 
