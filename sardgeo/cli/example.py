@@ -25,8 +25,8 @@ def command(name: str, out: Path | None, overwrite: bool) -> None:
     """Save example data, and print the command that fits them.
 
     `sample` is a synthetic country. `italy` is the income of Italy's municipalities: it is
-    downloaded once (36 MB), checked and cached. `ages` is the sample's people by age and sex, and is
-    saved as ages.csv.
+    downloaded once (36 MB), checked and cached. `ages` is the sample's people by age and sex,
+    and is saved as ages.csv.
     """
     if name == "ages":
         _save_ages(out or Path("ages.csv"), overwrite)
@@ -53,7 +53,9 @@ def _save_ages(out: Path, overwrite: bool) -> None:
     claim_file(out, overwrite=overwrite, inputs=[])
     with whole_file(out) as draft:
         load_example("ages").to_csv(draft, index=False)
-    click.echo(f"Wrote the sample's people by age to {out}. After `sardgeo example`, use them with:")
+    click.echo(
+        f"Wrote the sample's people by age to {out}. After `sardgeo example`, use them with:"
+    )
     click.echo(
         "  sardgeo project sample.gpkg --id code --period 'pop_*' --year 2040 "
         f"--ages {shlex.quote(str(out))} --out outlook"
