@@ -143,6 +143,8 @@ class ProjectPopulation(_WithReport):
         "Official totals are a table by year, and if wanted by region and in variants. Without "
         "them, the total is extrapolated.\n"
         "Developments are a table with the columns id, kind (add, cap or fix), amount and year.\n"
+        "For children and the old, add a table of each place's people by age, at two dates or "
+        "more. You may name the bands to show, such as primary and 5-9, or old and 75+.\n"
         "The maps are added as a group, and the report is linked in the Results Viewer. Choose a "
         "folder to keep them and the workbook."
     )
@@ -154,6 +156,8 @@ class ProjectPopulation(_WithReport):
         File("--total-table", "Table of official totals"),
         Field("--by", "Regions of those totals, if they are not for the whole map", numeric=False),
         File("--developments", "Table of developments: schemes, caps and fixed figures"),
+        File("--ages", "Table of people by age, at two dates or more"),
+        Assignments("--band", "Bands of ages to show", heading="Ages, such as 5-9 or 75+"),
         Field("--region", "Other groupings to sum the places by", numeric=False, several=True),
         Field("--start", "Earlier population, if no field's name holds its year", advanced=True),
         Field("--end", "Latest population, likewise", advanced=True),
@@ -173,9 +177,14 @@ class ProjectPopulation(_WithReport):
 
     def maps(self, package: Path) -> list[QgsVectorLayer]:
         """All those of the leading variant, which comes first, and the others' relative change."""
-        maps = layers.maps_in(package)
-        others = [each for each in maps[1:] if "layername=map_relative_change_" in each.source()]
-        return maps[: maps.index(others[0])] + others if others else maps
+        maps, kept = layers.maps_in(package), "map_relative_change"
+        names = [each.source().rpartition("layername=")[2] for each in maps]
+        others = tuple(name.removeprefix(kept) for name in names[1:] if name.startswith(kept))
+        return [
+            each
+            for number, each in enumerate(maps)
+            if names[number].startswith(kept) or not names[number].endswith(others)
+        ]
 
 
 class Forecast(Algorithm):

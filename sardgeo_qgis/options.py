@@ -144,9 +144,11 @@ class Switch(Option):
 class Assignments(Option):
     """A table whose rows become NAME=VALUE."""
 
+    heading: str = "New value"
+
     def _define(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterMatrix(
-            self.name, self.label, numberRows=1, headers=["Name", "New value"], optional=True
+            self.name, self.label, numberRows=1, headers=["Name", self.heading], optional=True
         )
 
     def _values(self, answers: Answers) -> list[str]:

@@ -150,6 +150,24 @@ def test_a_projection_keeps_its_totals_and_adds_the_maps_that_matter(desktop, tm
 
 
 @pytest.mark.slow
+def test_a_projection_takes_ages_and_bands_and_adds_their_leading_maps(desktop):
+    sg.load_example("ages").query("year >= 2010").to_csv("by age.csv", index=False)
+    Path("totals.csv").write_text("variant,2030\nLow,5000000\nHigh,5400000\n")
+    parameters = {"ID": "code", "PERIOD": ["pop_2010", "pop_2020"], "YEARS": "2030"}
+    parameters |= {"TOTAL_TABLE": "totals.csv", "H_A": 15, "H_R": 45, "H_M": 30}
+    parameters |= {"AGES": "by age.csv", "BAND": ["primary school", "5-9", "old", "75+"]}
+    (seen,) = desktop(run("project", "outlook", parameters))
+    assert seen["ok"], seen["log"]
+    assert_styled(maps := seen["groups"]["Projection: outlook"], 1200)
+    kinds = ("relative_change_2030_Low", "change_2030_Low", "share_2020", "share_2030_Low")
+    assert [each["source"].split("=map_")[-1] for each in maps[3:]] == [
+        "relative_change_2030_High",
+        *(f"{band}_{kind}" for band in ("primary_school_5_9", "old_75_plus") for kind in kinds),
+    ]
+    assert maps[-1]["name"] == "Old (75 and over): Share of all ages, 2030 (Low) (%)"
+
+
+@pytest.mark.slow
 def test_the_filter_and_the_selection_count_and_qgis_s_variables_do_not(desktop, tmp_path):
     towns = sg.load_example().rename(columns={"alt_km": "-wysokość"}).assign(fid=7)
     towns.to_file("towns.geojson")

@@ -103,6 +103,7 @@ def _columns(contents: ProjectionContents, sums: Sums, everyone: Sums | None) ->
     interval = f"limit of the {100 * contents.plan.level:g}% interval"
     is_estimated = everyone is not None and contents.plan.require_ages().cohorts.since > 0
     first = "Estimated" if is_estimated else "Observed"
+    chance = "Share of sampled futures that are" if everyone is None else "Chance that it is"
 
     def column(kind: str, variant: int, year: int) -> Column:
         when, span = years[year], f"{years[0]} to {years[year]}"
@@ -116,7 +117,7 @@ def _columns(contents: ProjectionContents, sums: Sums, everyone: Sums | None) ->
             CHANCE: (
                 f"Chance of decline by {when}",
                 "%",
-                f"Share of sampled futures that are lower in {when} than in {years[0]}",
+                f"{chance} lower in {when} than in {years[0]}",
             ),
         }[kind]
         name = f"{kind}_{when}".replace(".", "_")

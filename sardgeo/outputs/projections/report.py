@@ -179,6 +179,7 @@ def _terms(contents: ProjectionContents) -> dict[str, str]:
             "floor. CSP-MEX is the mean of CSP and MEX."
         )
     if plan.ages is not None:
+        terms["Chance of decline"] += " For a band of ages, it is read off the interval."
         terms["Cohort"] = (
             "A place's people who were born in the same years. It grows or shrinks as it ages, "
             "through moves and deaths."

@@ -49,8 +49,6 @@ def supporting_tables(contents: ProjectionContents) -> Iterator[Table]:
         yield Table("The whole map, by age", labels, rows[[*figures, "share"]], patterns, "")
     if (totals := plan.totals) is not None:
         yield _by_year("Totals, as given", totals)
-    if (by_age := totals_by_age(plan)) is not None:
-        yield _by_year(TOTALS_BY_AGE, _with_ages_in_words(by_age))
     if (known := plan.developments) is not None:
         labels = known[["name", "kind", "variant"]].fillna({"variant": "all"})
         labels = labels.rename(columns={"name": "place"})
@@ -71,6 +69,9 @@ def supporting_tables(contents: ProjectionContents) -> Iterator[Table]:
         yield Table("Its median errors, by size of place", labels, figures, patterns, "test")
         if trial.has_ages:
             yield _test_of_ages(trial)
+    # It comes last, as it may have thousands of rows.
+    if (by_age := totals_by_age(plan)) is not None:
+        yield _by_year(TOTALS_BY_AGE, _with_ages_in_words(by_age))
 
 
 def totals_by_age(plan: Plan) -> pd.DataFrame | None:
