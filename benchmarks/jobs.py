@@ -158,6 +158,14 @@ def projection(departments=None):
     return work
 
 
+def projection_of_ages():
+    """US counties by age and sex, from every fifth year since 1985, to three years."""
+    dates = [word for year in range(1985, 2021, 5) for word in ("--period", f"pop_{year}")]
+    line = "--id id --name name --region region --years 2030,2035,2040 --out outlook"
+    ages = FILES["us"].with_name("ages.parquet")
+    return command("project", FILES["us yearly"], *dates, "--ages", ages, *line.split())
+
+
 def demo():
     """The command of `make demo`, read from the Makefile."""
     recipe = (ROOT / "Makefile").read_text().split("$(BIN)/sardgeo ")[1].split("\n\n")[0]
@@ -229,6 +237,7 @@ JOBS = {
     "demo": demo,
     "project": partial(projection, ["11", "30", "31", "34", "81", "82"]),
     "project-france": projection,
+    "project-ages": projection_of_ages,
     "panel": italy_panel,
     "study": partial(italy_study, "--conventions", "paper"),
     "study-metric": italy_study,

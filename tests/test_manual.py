@@ -14,7 +14,7 @@ from tests.conftest import ROOT
 
 PAGES_ON_THE_SAMPLE = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("guide", "simulation", "forecasts", "trust", "projections")),
+    *(f"docs/{name}.md" for name in ("guide", "simulation", "forecasts", "trust", "projections", "ages")),
 ]
 
 
