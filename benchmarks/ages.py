@@ -123,35 +123,43 @@ def groups_against_single_years():
     return [outcomes(case, coarse)[0][OURS][1].errors.mean() for coarse in (False, True)]
 
 
-def projected(case, bands, **options):
-    """As users get it, beside the `truth`, for the last date."""
+def projected(case, bands, by=None, told=True):
+    """As users get it, beside the `truth`, for the last date. It may be told the map's ages."""
     ages, year = ages_of(case.country), case.dates[-1]
     ages = ages[ages["id"].isin(case.units["id"])]
-    plan = sg.project(fitted(case), year, ages=ages[ages["year"].isin(case.dates[:-1])], **options)
-    later = ages[ages["year"] == year]
+    later, past = ages[ages["year"] == year], ages[ages["year"].isin(case.dates[:-1])]
+    totals = later.groupby(["year", "age"], as_index=False).agg(total=("people", "sum"))
+    plan = sg.project(fitted(case), year, ages=past, totals=totals if told else None)
+    later = later.merge(case.units[["id", "region"]])
     truth = pd.concat(
         later[later["age"].between(first, last or np.inf)].assign(age=name)
         for name, (first, last) in bands.items()
     )
-    truth = truth.groupby(["id", "year", "age"], as_index=False).agg(truth=("people", "sum"))
-    return plan.table(ages=bands).merge(truth)
+    truth = truth.groupby([by or "id", "year", "age"], as_index=False).agg(truth=("people", "sum"))
+    table = plan.table(by, ages=bands).merge(truth)
+    return table.assign(held=table["truth"].between(table["lower"], table["upper"]))
+
+
+def held_for_regions(cases=SIX_CASES):
+    return pd.concat(projected(case, USUAL_BANDS, "region") for case in cases)["held"].mean()
 
 
 def colleges(case=SIX_CASES[1]):
     ages = ages_of(case.country)
-    totals = ages[ages["year"] == case.dates[-1]].rename(columns={"people": "total"})
-    totals = totals.groupby(["year", "age"], as_index=False)["total"].sum()
     before = ages[ages["year"] == case.dates[-2]].pivot_table("people", "id", "age", "sum")
     share = before[20] / before.sum(axis=1)
-    table = projected(case, {"students": (20, 24)}, totals=totals).set_index("id")
+    table = projected(case, {"students": (20, 24)}).set_index("id")
     table = table[share[table.index] > share.quantile(0.97)]
-    held = table["truth"].between(table["lower"], table["upper"]).mean()
-    return pd.Series({"median miss": (table["total"] / table["truth"] - 1).median(), "held": held})
+    miss = (table["total"] / table["truth"] - 1).median()
+    return pd.Series({"median miss": miss, "held": table["held"].mean()})
 
 
 def whole_maps(cases=(SIX_CASES[0], OTHER_CASES[0], SIX_CASES[3], OTHER_CASES[9])):
     bands = {"0-4": (0, 4), "5-14": (5, 14), "15-74": (15, 74), "75+": (75, None)}
-    sums = [projected(case, bands).groupby("age")[["total", "truth"]].sum() for case in cases]
+    sums = [
+        projected(case, bands, told=False).groupby("age")[["total", "truth"]].sum()
+        for case in cases
+    ]
     misses = [100 * (each["total"] / each["truth"] - 1) for each in sums]
     return pd.DataFrame(misses, index=map(name_of, cases))[list(bands)]
 
@@ -200,6 +208,8 @@ def main(parts):
             table = table_of(cases).round(3)
             print(table.iloc[:, :7].to_string(), "\n\nHow often the 90% intervals held:")
             print(table.iloc[:, 7:].to_string(), end="\n\n")
+    if "six" in parts:
+        print(f"For states and Norway's counties they held {held_for_regions():.0%} of the time.")
     if "groups" in parts:
         singles, groups = groups_against_single_years()
         print(

@@ -14,7 +14,10 @@ from tests.conftest import ROOT
 
 PAGES_ON_THE_SAMPLE = [
     "README.md",
-    *(f"docs/{name}.md" for name in ("guide", "simulation", "forecasts", "trust", "projections", "ages")),
+    *(
+        f"docs/{name}.md"
+        for name in ("guide", "simulation", "forecasts", "trust", "projections", "ages")
+    ),
 ]
 
 

@@ -222,10 +222,11 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
         model, files = _from_study(study, options) if study else _from_files(options)
         files += filter(None, [options["total_table"], options["developments"], *options["ages"]])
         origin = Origin(command_line(context), context.params, fingerprints(files), notes)
-        plan = make_plan(model, options["years"], fitted, **_known(model, options))
+        bands = _bands(options["band"])
+        plan = make_plan(model, options["years"], fitted, bands=bands, **_known(model, options))
         with blas_threads():
             contents = ProjectionContents(
-                plan, options["region"], options["name"], options["unit"], _bands(options["band"])
+                plan, options["region"], options["name"], options["unit"], bands
             )
             save_projection(contents, out, origin, overwrite=overwrite)
     if plan.fit.search is not None:

@@ -15,6 +15,7 @@ from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.plausibility import checked
 from sardgeo.forecasting.regions import Regions
 from sardgeo.model.base import Model, workspace_of
+from sardgeo.projections.ages.bands import Bands
 from sardgeo.projections.ages.official import split_by_age
 from sardgeo.projections.ages.people import ages_of
 from sardgeo.projections.ages.table import checked_ages
@@ -120,14 +121,18 @@ def make_plan(
     developments: object,
     level: float,
     ages: object = None,
+    bands: object = None,
 ) -> Plan:
-    """A model is `fitted` only once all that can be checked without a fit has passed."""
+    """A model is `fitted` only once all that can be checked without a fit has passed.
+
+    That includes the `bands` of ages that will be asked of it.
+    """
     data = data_of(model)
     with collect_warnings() as notes:
         level, base = share("level", level), _base_year(data, base_year)
         asked, places = _years(years, base), Places.of(data)
         regions = places.regions(by if totals is not None else None)
-        official, by_age = split_by_age(checked_totals(totals, by, regions), regions)
+        official, by_age, reading = split_by_age(checked_totals(totals, by, regions), regions)
         known = checked_developments(developments, places, base)
         fixed = [] if known is None else known["year"][known["kind"] == FIX]
         every = np.union1d(asked, fixed)
@@ -138,6 +143,9 @@ def make_plan(
             for name in variants_of(official, known)
         }
         table = checked_ages(ages, places, base)
+        if table is not None:
+            table = replace(table, reading=f"{table.reading} {reading}".strip())
+            Bands.of(table, bands or True)
         people = ages_of(table, places, base, by_age, paths, every)
 
         fit = record_of(

@@ -130,6 +130,7 @@ def test_official_ages_are_met_and_have_no_error_of_their_own(fit, ages, people,
     wanted = official.groupby(["side", "age"])["total"].sum()
     for name in ("total", "lower", "upper"):
         np.testing.assert_allclose(table[name], wanted, rtol=1e-6)
+    assert "In the totals, ages are read as the 9 groups" in " ".join(str(plan).split())
     finer = plan.table("side", ages={"a": (0, 4)}).query("year == 2030")
     assert (finer["upper"] > 1.001 * finer["total"]).all()
     between = plan.table("side", ages=True).merge(
@@ -337,6 +338,7 @@ def test_real_countries_beat_hamilton_and_perry_with_intervals_that_hold(data_fo
     assert cases["age / HP-MEX"].max() < 1
     assert mean[["children / HP-MEX", "old / HP-MEX", "totals / no ages"]].max() <= 1
     assert cases.filter(like=", ").stack().between(0.83, 0.96).all()
+    assert 0.83 < benchmark.held_for_regions(benchmark.SIX_CASES[2:]) < 0.96
     singles, groups = benchmark.groups_against_single_years()
     assert groups < 1.1 * singles
 

@@ -23,18 +23,19 @@ KEYS = ["region", "variant", "year"]
 
 def split_by_age(
     rows: pd.DataFrame | None, regions: Regions
-) -> tuple[pd.DataFrame | None, pd.DataFrame]:
-    """The totals of all ages, and those by age. A total of a sex alone is one open group."""
+) -> tuple[pd.DataFrame | None, pd.DataFrame, str]:
+    """The totals of all ages, those by age, and how those were read. A sex alone is one group."""
     if rows is None:
-        return None, pd.DataFrame(columns=[*KEYS, "age", "sex", "total"])
+        return None, pd.DataFrame(columns=[*KEYS, "age", "sex", "total"]), ""
     is_plain = rows["age"].isna() & rows["sex"].isna()
     plain, by_age = rows.loc[is_plain, [*KEYS, "total"]], rows[~is_plain]
     if by_age.empty:
-        return plain, by_age
+        return plain, by_age, ""
     named = by_age.assign(region=regions.names[by_age["region"]])
-    if by_age["age"].isna().all():
+    if is_by_sex := by_age["age"].isna().all():
         named["age"] = 0
-    by_age = tidy_ages(named, KEYS, "total", "totals")[0]
+    by_age, reading = tidy_ages(named, KEYS, "total", "totals")
+    reading = "" if is_by_sex else f"In the totals, {reading[0].lower()}{reading[1:]}"
     by_age["region"] = regions.names.get_indexer(by_age["region"])
     sums = by_age.groupby(KEYS, dropna=False, sort=False, as_index=False)["total"].sum()
     sums["variant"] = sums["variant"].astype(object).where(sums["variant"].notna(), None)
@@ -44,7 +45,11 @@ def split_by_age(
             f"In `totals`, the ages of {regions.names[row.region]} add up to {amount(row.total)} "
             f"in {row.year:g}, and its total is {amount(row.total_given)}. Remove one of them."
         )
-    return pd.concat([sums[both["total_given"].isna()], *[plain] * (len(plain) > 0)]), by_age
+    return (
+        pd.concat([sums[both["total_given"].isna()], *[plain] * (len(plain) > 0)]),
+        by_age,
+        reading,
+    )
 
 
 def require_alike(rows: pd.DataFrame, variant: str, regions: Regions, sexes: Sequence[str]) -> None:
