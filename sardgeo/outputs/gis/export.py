@@ -50,7 +50,9 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.rename(columns=_as_text)
     for position, kind in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(kind):
-            safe.isetitem(position, table.iloc[:, position].astype(object).map(_as_text))
+            cells = table.iloc[:, position]
+            cells = cells if isinstance(kind, pd.CategoricalDtype) else cells.astype(object)
+            safe.isetitem(position, cells.map(_as_text))
     # Excel reads UTF-8 only after a byte-order mark.
     safe.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n")
 

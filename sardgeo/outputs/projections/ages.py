@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from sardgeo.outputs.projections.bands import (
 )
 from sardgeo.outputs.projections.rounding import rounded, whole_parts
 from sardgeo.projections.ages.bands import Bands
-from sardgeo.projections.plan import Plan, Sums, SumsByAge
+from sardgeo.projections.plan import FIGURES, Plan, Sums
 
 _GROUP_YEARS, _OLDEST_GROUP = 5, 85
 
@@ -33,7 +34,8 @@ class AgeContents:
     """Of the groups, which tile the ages."""
     sexes: Sequence[str]
     by_band: Sequence[Sequence[Sums]]
-    by_group: Sequence[SumsByAge]
+    by_group: Sequence[Sequence[Sums]]
+    """Each group is there for each sex."""
 
     @classmethod
     def of(
@@ -76,7 +78,7 @@ class AgeContents:
             firsts,
             table.sexes,
             [each[named] for each in sums],
-            [SumsByAge(groups, each[: named.start]) for each in sums],
+            [each[: named.start] for each in sums],
         )
 
     @property
@@ -85,15 +87,32 @@ class AgeContents:
 
     def pyramids(self, number: int) -> Floats:
         """For that list of areas: variants by years by areas by sexes by groups."""
-        totals = np.stack([each.figures["total"] for each in self.by_group[number].sums], axis=-1)
+        totals = np.stack([each.figures["total"] for each in self.by_group[number]], axis=-1)
         return totals.reshape(*totals.shape[:3], len(self.firsts), -1).swapaxes(-1, -2)
 
     def table(self) -> pd.DataFrame:
         """The places' groups, a row for each figure."""
-        table = self.by_group[0].table()
-        lasts = pd.array([*self.firsts[1:] - 1, None], dtype="Int64")
-        table.insert(4, "last_age", lasts[self.firsts.searchsorted(table["age"])])
-        return table
+        cells = self.by_group[0]
+        first = cells[0]
+        keys: dict[str, Any] = {
+            "id": first.regions.names,
+            "variant": first.variants,
+            "year": first.years,
+        }
+        keys |= {"age": self.firsts} | ({"sex": self.sexes} if self.sexes else {})
+        # There may be millions of rows, so each label is stored once.
+        rows = pd.MultiIndex.from_product([range(len(each)) for each in keys.values()])
+        table = {
+            name: pd.Categorical.from_codes(codes, labels)
+            for (name, labels), codes in zip(keys.items(), rows.codes, strict=True)
+        }
+        lasts = table["age"].rename_categories([*map(str, self.firsts[1:] - 1), ""])
+        for name in FIGURES[:-1]:
+            figures = np.stack([each.figures[name].astype(int) for each in cells], axis=-1)
+            table[name] = np.moveaxis(figures, 2, 0).ravel()
+        found = pd.DataFrame(table, copy=False)
+        found.insert(4, "last_age", lasts)
+        return found
 
 
 def _sexes(exact: Floats, groups: Floats, regions: Regions) -> Floats:

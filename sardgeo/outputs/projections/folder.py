@@ -125,7 +125,7 @@ def save_projection(
         )
         write_csv(contents.places.table().astype(whole), draft / CSV)
         if contents.ages is not None:
-            write_csv(contents.ages.table().astype(whole), draft / AGES_CSV)
+            write_csv(contents.ages.table(), draft / AGES_CSV)
         write_workbook(contents, warnings, draft / WORKBOOK)
         (draft / REPORT).write_text(projection_page(contents, origin), encoding="utf-8")
         (draft / RECORD).write_text(projection_record(contents, origin, files), encoding="utf-8")

@@ -63,7 +63,7 @@ def about_the_sheets(contents: ProjectionContents) -> list[str]:
 
 
 def _has_groups(ages: AgeContents, number: int) -> bool:
-    cells = ages.by_group[number].sums
+    cells = ages.by_group[number]
     return len(cells) * cells[0].figures["total"].size <= _MOST_CELLS_OF_GROUPS
 
 
