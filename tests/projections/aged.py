@@ -10,6 +10,7 @@ AWKWARD = "=1+1 </script>&\"'[x]"
 BANDS = {"young": (0, 17), AWKWARD: (6, 12), "adults": (18, 66), "retired": (67, None)}
 LABELS = ["Young (0–17)", f"{AWKWARD} (6–12)", "Adults (18–66)", "Retired (67 and over)"]
 FIVES, UNEVEN = np.arange(0, 90, 5), np.array([0, 3, 6, 15, 20, 30, 45, 60])
+SEXES = np.array([1, 1, 0.002])
 
 
 def ages_of(frame, firsts=FIVES, sexes=("female", "male")):
@@ -19,7 +20,7 @@ def ages_of(frame, firsts=FIVES, sexes=("female", "male")):
     for year, column in DATES.items():
         for code, total in frame.set_index("code")[column].dropna().items():
             shares = widths * np.exp(-((firsts / (year - 1935 - np.log(total))) ** 4))
-            shares = np.repeat(shares, len(sexes))
+            shares = np.outer(shares, SEXES[: len(sexes)]).ravel()
             index = pd.MultiIndex.from_product(
                 [[code], [year], firsts, sexes], names=["id", "year", "age", "sex"]
             )

@@ -18,7 +18,7 @@ from sardgeo.forecasting.cohorts.settings import COHORTS, CohortSettings
 from sardgeo.forecasting.regions import Regions
 from sardgeo.outputs.projections.bands import chosen_bands
 from sardgeo.outputs.projections.rounding import largest_remainders, whole_parts
-from tests.projections.aged import BANDS, LABELS, UNEVEN, aged_plan, ages_of
+from tests.projections.aged import BANDS, LABELS, SEXES, UNEVEN, aged_plan, ages_of
 from tests.projections.conftest import fit_of
 
 FIGURES, DATE = ["total", "lower", "upper"], ["variant", "year"]
@@ -234,8 +234,9 @@ def test_ages_that_are_uneven_and_older_than_the_totals_still_add_up(
 ):
     frame.loc[3, "pop_2020"], frame.loc[7, "pop_2020"] = 0, np.nan
     ages = ages_of(frame, UNEVEN, sexes).query("year < 2020")
+    shares = SEXES[: len(sexes)] / SEXES[: len(sexes)].sum()
     totals = pd.DataFrame(
-        {"year": 2030, "sex": sexes, "total": frame["pop_2020"].sum() // len(sexes)}
+        {"year": 2030, "sex": sexes, "total": frame["pop_2020"].sum() * shares // 1}
     )
     with collect_warnings(silent=True):
         plan = sg.project(fit_of(frame), 2030, ages=ages, totals=totals)

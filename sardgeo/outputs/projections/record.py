@@ -92,5 +92,5 @@ def _arguments(plan: Plan) -> dict[str, Any]:
     found = {"years": years, "base_year": base, "by": plan.by, "level": plan.level}
     totals, by_age = plan.totals, totals_by_age(plan)
     if totals is not None and by_age is not None:
-        totals = pd.concat([totals, by_age.astype({"age": object})])
+        totals = pd.concat([totals, by_age.astype(object)])
     return found | {"totals": columns(totals), "developments": columns(plan.developments)}

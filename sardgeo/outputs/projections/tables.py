@@ -71,7 +71,7 @@ def supporting_tables(contents: ProjectionContents) -> Iterator[Table]:
             yield _test_of_ages(trial)
     # It comes last, as it may have thousands of rows.
     if (by_age := totals_by_age(plan)) is not None:
-        yield _by_year(TOTALS_BY_AGE, _with_ages_in_words(by_age))
+        yield _by_year(TOTALS_BY_AGE, _with_ages_in_words(by_age) if "age" in by_age else by_age)
 
 
 def totals_by_age(plan: Plan) -> pd.DataFrame | None:
@@ -79,6 +79,8 @@ def totals_by_age(plan: Plan) -> pd.DataFrame | None:
     if plan.ages is None or (rows := plan.ages.official).empty:
         return None
     table = rows[["variant", "year", "sex", "age", "total"]].dropna(axis=1, how="all")
+    if not table["age"].any():  # They are by sex alone.
+        table = table.drop(columns="age")
     if plan.by is not None:
         table.insert(0, plan.by, plan.places.regions(plan.by).names[rows["region"]])
     return table.reset_index(drop=True)
