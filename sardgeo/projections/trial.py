@@ -160,8 +160,8 @@ class Trial:
             f"people, against {hp['age_error']:.1f}% for Hamilton and Perry's method and "
             f"{mex['age_error']:.1f}% for that held to MEX's totals. It was off by "
             f"{ours['children_error']:.1f}% for the ages 5 to 14 and by {ours['old_error']:.1f}% "
-            f"for the old, and its intervals for them held for {ours['children_coverage']:.0%} and "
-            f"{ours['old_coverage']:.0%} of the places."
+            f"for 75 and over, and its intervals for them held for "
+            f"{ours['children_coverage']:.0%} and {ours['old_coverage']:.0%} of the places."
         )
 
     @property

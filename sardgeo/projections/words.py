@@ -116,7 +116,7 @@ def about_ages(plan: Plan) -> str:
         "" if ages.paths else _about_births_and_deaths(ages.cohorts),
         "The people of a scheme have the ages of those who move into the fastest growing places."
         * (plan.developments is not None and bool((plan.developments["kind"] == ADD).any())),
-        "A college, a barracks or a new estate is taken to go on as before, so check such places.",
+        "No census shows the plans of a college, a barracks or a new estate, so check such places.",
     ]
     return " ".join(filter(None, texts))
 

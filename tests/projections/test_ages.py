@@ -278,6 +278,15 @@ def test_bad_bands_are_refused(plan, bands, message):
         plan.table(ages=bands)
 
 
+def test_at_a_date_that_the_model_lacks_one_place_may_be_far_but_not_most(fit, people, towns):
+    ages = at(people, 2005, 2020)
+    early, place = ages["year"] == 2005, ages["id"] == towns["code"].iloc[0]
+    with pytest.warns(sg.SardWarning, match="In 2005, the ages do not add up .* for 1 unit"):
+        sg.project(fit, 2030, ages=ages.assign(people=ages["people"] / (1 + 2 * (early & place))))
+    with pytest.raises(sg.SardError, match="In 2005, the ages do not add up"):
+        sg.project(fit, 2030, ages=ages.assign(people=ages["people"] / (1 + early)))
+
+
 def test_a_college_keeps_its_students(towns, people):
     college, is_student = towns["code"].iloc[5], people["age"].between(19, 23)
     people = people.assign(people=people["people"] + 400 * (is_student & (people["id"] == college)))

@@ -32,7 +32,7 @@ def split_by_age(
     if by_age.empty:
         return plain, by_age, ""
     named = by_age.assign(region=regions.names[by_age["region"]])
-    if is_by_sex := by_age["age"].isna().all():
+    if is_by_sex := (by_age["age"].isna() | (by_age["age"] == 0)).all():
         named["age"] = 0
     by_age, reading = tidy_ages(named, KEYS, "total", "totals")
     reading = "" if is_by_sex else f"In the totals, {reading[0].lower()}{reading[1:]}"

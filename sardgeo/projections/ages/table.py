@@ -102,28 +102,29 @@ def _require_enough_groups(census: Census) -> None:
 
 
 def _compare_with_totals(census: Census, places: Places, base: float) -> None:
-    """At a date that the model lacks, a place may have grown fast since its nearest one."""
+    """At a date that the model lacks, one place may have grown fast, but not most of them."""
     apart = np.abs(places.years(base) - census.year)
     totals, sums = places.history[apart.argmin()], census.people.sum(axis=(1, 2))
     low, high = np.minimum(totals, sums), np.maximum(totals, sums)
     # Offices blur small cells, so a small place may be off by more.
-    gaps = np.nan_to_num(high - 3 * np.sqrt(high) - low * np.exp(DOUBTS.total_rate * apart.min()))
+    gaps = np.nan_to_num(high - 3 * np.sqrt(high))
 
     def told(far: Mask) -> str:
-        worst = np.flatnonzero(far)[np.argmax((gaps / np.maximum(high, 1))[far])]
+        worst = np.flatnonzero(far)[np.argmax((gaps / np.maximum(low, 1))[far])]
         return (
             f"In {census.year:g}, the ages do not add up to the total for {_named(places, far)}. "
             f"Those of {places.names_of(places.rows[[worst]])[0]} add up to {amount(sums[worst])}, "
             f"and its total in {places.years(base)[apart.argmin()]:g} is {amount(totals[worst])}."
         )
 
-    if (far := gaps > DOUBTS.age_gap * low).any():
+    far = gaps > (1 + DOUBTS.age_gap) * np.exp(DOUBTS.turn * apart.min()) * low
+    if far.any() and (apart.min() == 0 or 2 * far.sum() > census.is_known.sum()):
         raise SardError(
             f"{told(far)} Check that both count the same people in the same units, or leave those "
             "places' ages out."
         )
-    if (far := gaps > DOUBTS.base_gap * low).any():
-        warn(f"{told(far)} The projection starts from the totals, with the shares of the ages.")
+    if (far := gaps > (1 + DOUBTS.base_gap) * np.exp(DOUBTS.total_rate * apart.min()) * low).any():
+        warn(f"{told(far)} Check those places. The totals are kept, and the ages give shares.")
 
 
 def _warn_of_lacking(censuses: Sequence[Census], places: Places) -> None:
