@@ -154,11 +154,11 @@ class Trial:
     @property
     def about_ages(self) -> str:
         ours, hp, mex = (self.table.set_index("model").loc[name] for name in (OURS, HP, HP_MEX))
-        whose = "Told the true total of each age too, its" if self.matching.ages else "Its"
+        whose = "Told the true total of each age, the" if self.matching.ages else "The"
         return (
-            f"{whose} errors by five-year group added up to {ours['age_error']:.1f}% of a place's "
-            f"people, against {hp['age_error']:.1f}% for Hamilton and Perry's method and "
-            f"{mex['age_error']:.1f}% for that held to MEX's totals. It was off by "
+            f"{whose} projection's errors by five-year group added up to {ours['age_error']:.1f}% "
+            f"of a place's people, against {hp['age_error']:.1f}% for Hamilton and Perry's method "
+            f"and {mex['age_error']:.1f}% for that held to MEX's totals. It was off by "
             f"{ours['children_error']:.1f}% for the ages 5 to 14 and by {ours['old_error']:.1f}% "
             f"for 75 and over, and its intervals for them held for "
             f"{ours['children_coverage']:.0%} and {ours['old_coverage']:.0%} of the places."
