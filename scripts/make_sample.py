@@ -11,7 +11,7 @@ import shapely
 from scipy.spatial import KDTree, distance_matrix
 from scipy.stats import zscore
 
-from sardgeo.simulation.synthetic import Bumps, grow_on_units, hills, irregular_units, towns
+from sardgeo.simulation.synthetic import Bumps, grow_on_units, irregular_units, towns
 
 SEED = 2000
 UNITS = 1200
@@ -102,9 +102,11 @@ def place_names(count: int, rng: np.random.Generator) -> np.ndarray:
 
 def populations(polygons: np.ndarray, towns_and_cities, elevation: Bumps) -> dict[str, np.ndarray]:
     """The columns `january_c` and `pop_<year>`, from a generator of their own."""
-    rng, outline = np.random.default_rng([SEED, 1]), shapely.union_all(polygons)
-    villages = towns(outline, 120, seed=SEED + 1, widths=(2.5, 4.5), peak=0.5, base=0.015)
-    warmth = hills(outline, 9, seed=SEED, widths=(9, 18), peak=4.0)
+    rng = np.random.default_rng([SEED, 1])
+    # Stored, since where random points fall in the units' union depends on the processor.
+    stored = pd.read_csv(Path(__file__).with_name("sample_bumps.csv"), index_col="surface")
+    villages = bumps(stored.loc["villages"].to_numpy(), base=0.015)
+    warmth = bumps(stored.loc["warmth"].to_numpy(), base=0)
 
     def people(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         lowland = np.exp(-1.2 * elevation(x, y))
