@@ -1,9 +1,9 @@
 """The checked data of a model, shared by all of its fits."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ from geopandas import GeoDataFrame
 from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.equation import Equation, Interval
+from sardgeo.core.equation.focused import Focused
 from sardgeo.core.equation.forces import Setting
-from sardgeo.core.equation.relocation import typical_density
+from sardgeo.core.equation.relocation import Relocation, mean_density, typical_density
+from sardgeo.core.equation.responses import above_rounding
 from sardgeo.core.estimation.covariance import default_cutoff
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.variance import variance_terms
@@ -21,11 +23,14 @@ from sardgeo.core.operators.calculus import Calculus
 from sardgeo.data.conventions import Conventions
 from sardgeo.data.covariates import Groups
 from sardgeo.data.equations import build_equation
+from sardgeo.data.focus import WholeMap
 from sardgeo.data.options import Options
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.space.base import Space
 from sardgeo.space.columns import column, display_names
+
+When: TypeAlias = Literal["earlier", "start", "end"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +49,28 @@ class Period:
     """How much more its change compounds than that of a period of the mean length."""
     lag_scale: float = 1.0
     """How much larger its lags are: each corrects for a force's feedback within the period."""
+    earlier: Floats | None = None
+    """The densities at a date before the start, with NaN where they are unknown."""
+    rest: Mapping[When, Floats] = field(default_factory=dict)
+    """Those of the units outside a focus."""
+
+    def of_rows(self, kept: Mask) -> "Period":
+        earlier = None if self.earlier is None else self.earlier[kept]
+        return replace(
+            self,
+            units=self.units[kept],
+            start=self.start[kept],
+            end=self.end[kept],
+            earlier=earlier,
+        )
+
+    def at(self, when: When) -> Floats:
+        """Where the earlier density is unknown, the start's stands in for the neighbours' sake."""
+        if when != "earlier":
+            return self.start if when == "start" else self.end
+        assert self.earlier is not None
+        shrunk = np.exp(np.nanmedian(log_growth(self.start, self.earlier, 1)))
+        return np.where(np.isnan(self.earlier), shrunk * self.start, self.earlier)
 
     @property
     def label(self) -> str:
@@ -79,6 +106,32 @@ class Observations:
     """Those of `fixed_effects`."""
     given_y_star: float | None = None
     """In place of the one that the first date gives."""
+    whole: WholeMap | None = None
+    """If all of the above is only its focus."""
+
+    @property
+    def input(self) -> GeoDataFrame:
+        """As the model was given it, with any rows outside the focus."""
+        return self.frame if self.whole is None else self.whole.frame
+
+    @property
+    def map(self) -> Space:
+        """All that kernels and moves reach."""
+        return self.space if self.whole is None else self.whole.space
+
+    @property
+    def background(self) -> float:
+        """It is in the periods' densities, and in no result."""
+        return self.options.background or 0.0
+
+    def as_given(self, densities: Floats) -> Floats:
+        return np.maximum(densities - self.background, 0) if self.background else densities
+
+    @property
+    def has_growth(self) -> Mask:
+        """Stacked: the rows that a fit of log growth uses."""
+        known = (self.stack("start") > 0) & (self.stack("end") > 0)
+        return known if self.options.earlier is None else known & (self.stack("earlier") > 0)
 
     @property
     def conventions(self) -> Conventions:
@@ -126,6 +179,11 @@ class Observations:
         return np.array([self.space.areas[p.units] @ np.c_[p.start, p.end] for p in self.periods])
 
     @property
+    def totals_as_given(self) -> Floats:
+        land = np.array([[self.space.areas[p.units].sum()] for p in self.periods])
+        return self.totals - self.background * land
+
+    @property
     def first_and_last(self) -> tuple[Floats, Floats]:
         """By unit, the densities at the first date and at the last."""
         first, last = self.periods[0], self.periods[-1]
@@ -167,12 +225,26 @@ class Observations:
         )
 
     def equation(
-        self, period: Period, spec: Specification, setting: Setting | None = None
+        self,
+        period: Period,
+        spec: Specification,
+        setting: Setting | None = None,
+        since: When = "start",
     ) -> Equation:
-        """On the period's units. A `setting` on those units takes the place of the one observed."""
+        """On the period's units. A `setting` on those units takes the place of the one observed.
+
+        Outside a focus, the map is as it was at the date `since` which the equation is run.
+        """
+        setting = setting or self.setting(spec).on(period.units)
+        if self.whole is not None:
+            space, densities = self._on_the_map(period, since)
+            found = build_equation(space, self.whole.widened(setting, period.units), densities)
+            assert isinstance(found.movement, Relocation)
+            inside = self.whole.around(period.units)[1]
+            return replace(found, movement=Focused(found.movement, inside, densities))
         return build_equation(
             self.space_of(period),
-            setting or self.setting(spec).on(period.units),
+            setting,
             period.start,
             self.conventions,
             partial(self.calculus, period, spec.scheme),
@@ -217,8 +289,25 @@ class Observations:
         """Relocation's typical density, as a multiple of the mean density at any date."""
         if self.given_y_star is not None:
             return self.given_y_star
-        first = self.periods[0]
-        return typical_density(first.start, self.space.areas[first.units])
+        space, densities = self._on_the_map(self.periods[0], "start")
+        return typical_density(densities, space.areas)
+
+    def typical_density(self, period: Period, when: When) -> float:
+        """y* itself, at that date."""
+        space, densities = self._on_the_map(period, when)
+        return self.y_star * mean_density(densities, space.areas)
+
+    def density_within(self, period: Period, when: When, km: float) -> Floats:
+        """Round each of the period's units, by relocation's kernel."""
+        space, densities = self._on_the_map(period, when)
+        seen = above_rounding((space.symmetric_kernel(km) @ densities[:, None])[:, 0])
+        return seen if self.whole is None else seen[self.whole.around(period.units)[1]]
+
+    def _on_the_map(self, period: Period, when: When) -> tuple[Space, Floats]:
+        if (whole := self.whole) is None:
+            return self.space_of(period), period.at(when)
+        space = whole.space.subset(whole.around(period.units)[0])
+        return space, whole.joined(period.units, period.at(when), period.rest[when])
 
     def stack(self, member: str) -> Any:
         return np.concatenate(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,14 @@ from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.data.covariates import Groups, require_distinct
-from sardgeo.data.observations import Observations, Period
+from sardgeo.data.focus import WholeMap, filled_in, rows_in_focus
+from sardgeo.data.given import EARLIER, Given, quantity
+from sardgeo.data.observations import Observations, Period, When, log_growth
 from sardgeo.data.options import Options
 from sardgeo.data.rounding import warn_of_ties
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.space import columns
 from sardgeo.space.base import Space
-from sardgeo.space.building import build_space
 from sardgeo.space.graphs import from_graph
 from sardgeo.space.projection import flatten
 
@@ -30,43 +32,38 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
     columns.require_frame(gdf)
     dates = options.dates
     with collect_warnings() as notes:
-        unit_ids = columns.unit_ids(gdf, options.id)
-        # In messages, units go by their names.
-        ids = (
-            unit_ids
-            if options.name is None
-            else pd.Index(columns.display_names(gdf, unit_ids, options.name))
-        )
-        arguments = ["start", "end"] if options.effects is None else ["periods"] * len(dates)
-        levels = {
-            time: columns.numbers(gdf, name, ids, argument)
-            for (time, name), argument in zip(dates.items(), arguments, strict=True)
-        }
-        heights = _signed_columns(gdf, options.topography, ids, "topography")
-        covariates = _signed_columns(gdf, options.covariates, ids, "covariates")
-        needed, areas, labels = heights | covariates, None, None
+        given = Given.of(gdf, options)
+        in_focus = rows_in_focus(gdf, options.focus, given.names)
+        own, labels = given.of_rows(in_focus), None
+        needed = own.heights | own.covariates
         if options.fixed_effects is not None:
-            labels = columns.column(gdf, options.fixed_effects, "fixed_effects")
+            labels = columns.column(own.frame, options.fixed_effects, "fixed_effects")
             needed[str(options.fixed_effects)] = np.where(labels.isna(), np.nan, 0.0)
-        if options.area is not None:
-            needed[str(options.area)] = areas = columns.numbers(gdf, options.area, ids, "area")
-        reasons = _reasons_to_exclude(dates, levels, needed, ids)
-        space, rows = _space_of_the_rest(gdf, ids, areas, reasons, options)
+        if own.areas is not None:
+            needed[str(options.area)] = own.areas
+        reasons = _reasons_to_exclude(dates, own.levels, needed, own.names)
+        _require_enough(int((reasons == "").sum()), len(reasons), options, "")
+        on_the_map = _usable_outside(given, in_focus)
+        on_the_map[in_focus] = reasons == ""
+        whole, all_rows = given.space(np.flatnonzero(on_the_map))
+        inside, outside = np.flatnonzero(in_focus[all_rows]), np.flatnonzero(~in_focus[all_rows])
+        rows: Integers = np.cumsum(in_focus)[all_rows[inside]] - 1
+        space, rows = _without_the_remote(whole.subset(inside), rows, own.names, reasons, options)
         if contiguity is not None:
-            space = replace(space, given_neighbours=from_graph(contiguity, unit_ids[rows]))
-        densities = {
-            time: columns.as_density(level[rows], space.areas, options.values)
-            for time, level in levels.items()
-        }
+            space = replace(space, given_neighbours=from_graph(contiguity, own.ids[rows]))
+        densities = own.densities(rows, space.areas, options)
+        earlier = densities.pop(EARLIER, None)
         warn_of_other_years(dates)
         periods = _periods(densities, dates, space, options)
-        warn_of_ties(dict(zip(_spans(dates), periods, strict=True)), ids, rows)
-        heights = {name: _varying(name, values[rows]) for name, values in heights.items()}
+        if earlier is not None:
+            periods = _with_earlier(periods, [earlier, *densities.values()], options)
+        warn_of_ties(dict(zip(_spans(dates), periods, strict=True)), own.names, rows)
+        heights = {name: _varying(name, values[rows]) for name, values in own.heights.items()}
         groups = None
         if labels is not None:
             groups = Groups.of(labels.iloc[rows], options.fixed_effects, _has_growth(densities))
-            groups.warn_of_lone_units(ids, rows)
-        covariates = {name: values[rows] for name, values in covariates.items()}
+            groups.warn_of_lone_units(own.names, rows)
+        covariates = {name: values[rows] for name, values in own.covariates.items()}
         require_distinct(covariates, groups)
     first = periods[0]
     mass = first.start * space.areas[first.units]
@@ -75,10 +72,10 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
     }
     centred = {name: values - means[name] for name, values in covariates.items()}
     left_out = reasons != ""
-    excluded = pd.Series(reasons[left_out], gdf.index[left_out], dtype=str, name="reason")
-    return Observations(
-        gdf.copy(),
-        unit_ids,
+    excluded = pd.Series(reasons[left_out], own.frame.index[left_out], dtype=str, name="reason")
+    found = Observations(
+        own.frame,
+        own.ids,
         rows,
         excluded,
         space,
@@ -90,12 +87,67 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
         means,
         groups,
     )
+    if in_focus.all():
+        return found
+    if not len(outside):
+        raise SardError("No unit outside `focus` has a value. Fill those in, or leave it out.")
+    rest = given.of_rows(all_rows[outside])
+    return _with_the_rest(
+        found, WholeMap(given.frame, in_focus, whole, inside, outside, {}, {}), rest
+    )
+
+
+def _usable_outside(given: Given, in_focus: Mask) -> Mask:
+    usable = np.isfinite(list(given.levels.values())).sum(axis=0) > 0
+    usable &= True if given.areas is None else ~np.isnan(given.areas)
+    if (lost := ~usable & ~in_focus).any():
+        warn(
+            f"Outside the focus, there are no values for {name_units(given.names[lost])}. That "
+            "land counts as empty."
+        )
+    return usable
+
+
+def _with_the_rest(data: Observations, whole: WholeMap, rest: Given) -> Observations:
+    """A gap outside the focus is filled, as leaving the unit out would empty its land."""
+    options, areas = data.options, whole.space.areas[whole.outside]
+    levels = np.array(list(rest.densities(np.arange(len(areas)), areas, options).values()))
+    growth = [np.nanmedian(log_growth(p.start, p.end, 1)) for p in data.periods]
+    if (first := data.periods[0]).earlier is not None:
+        growth.insert(0, np.nanmedian(log_growth(first.earlier, first.start, 1)))
+    levels = filled_in(levels, np.exp(np.r_[0, np.nan_to_num(growth).cumsum()]))
+    whens = get_args(When)[options.earlier is None :]
+    periods = [
+        replace(period, rest=dict(zip(whens, levels[k:], strict=False)))
+        for k, period in enumerate(data.periods)
+    ]
+    heights = {k: np.nan_to_num(v, nan=data.heights[k].mean()) for k, v in rest.heights.items()}
+    covariates = {k: np.nan_to_num(v - data.covariate_means[k]) for k, v in rest.covariates.items()}
+    return replace(
+        data, periods=periods, whole=replace(whole, heights=heights, covariates=covariates)
+    )
+
+
+def _with_earlier(periods: list[Period], densities: list[Floats], options: Options) -> list[Period]:
+    found = [replace(p, earlier=each[p.units]) for p, each in zip(periods, densities, strict=False)]
+    for period, name in zip(found, [options.earlier, *options.dates.values()], strict=False):
+        assert period.earlier is not None
+        ratios = log_growth(period.earlier, period.start, 1)
+        _require_enough(int(np.isfinite(ratios).sum()), len(ratios), options, f" in {name!r}")
+        if np.nanmax(ratios) - np.nanmin(ratios) < 1e-9:
+            raise SardError(
+                f"Column {name!r} is a multiple of the next date's, so it shares that one's noise. "
+                "`earlier` needs a count of its own."
+            )
+    return found
 
 
 def known_totals(data: Observations) -> Floats:
     """Of every row of the input, fitted or not, a column for each date. NaN where unknown."""
     frame, options = data.frame, data.options
-    levels = [columns.numbers(frame, name, data.ids, "periods") for name in options.dates.values()]
+    levels = [
+        quantity(frame, name, data.ids, "periods", options) for name in options.dates.values()
+    ]
     return np.column_stack(levels) * (1 if options.values == "total" else _areas(data)[:, None])
 
 
@@ -129,13 +181,6 @@ def warn_of_other_years(dates: Mapping[float, Hashable]) -> None:
             )
 
 
-def _signed_columns(
-    gdf: GeoDataFrame, given: object, ids: pd.Index, argument: str
-) -> dict[str, Floats]:
-    names = columns.listed_columns(given, argument)
-    return {str(name): columns.numbers(gdf, name, ids, argument, signed=True) for name in names}
-
-
 def _reasons_to_exclude(
     dates: Mapping[float, Hashable],
     levels: Mapping[float, Floats],
@@ -166,20 +211,10 @@ def _reasons_to_exclude(
     return reasons
 
 
-def _space_of_the_rest(
-    gdf: GeoDataFrame,
-    ids: pd.Index,
-    areas: Floats | None,
-    reasons: np.ndarray,
-    options: Options,
+def _without_the_remote(
+    space: Space, rows: Integers, ids: pd.Index, reasons: np.ndarray, options: Options
 ) -> tuple[Space, Integers]:
     """The space and its rows. Adds the units that the paper's rule drops to `reasons`."""
-    kept = np.flatnonzero(reasons == "")
-    _require_enough(len(kept), len(ids), options, "")
-    space, order = build_space(
-        gdf.geometry.iloc[kept], ids[kept], None if areas is None else areas[kept]
-    )
-    rows = kept[order]
     remote = options.rules.remote(space)
     rule = f"no other centre within {options.rules.remote_km:g} km"
     if remote.mean() > 0.5:

@@ -9,7 +9,7 @@ from sardgeo.core.equation.forces import FORCES
 from sardgeo.data.conventions import CONVENTIONS, Conventions
 from sardgeo.errors import SardError, require_choice
 from sardgeo.space.columns import listed_columns
-from sardgeo.validation import whole_number
+from sardgeo.validation import positive_number, whole_number
 
 Columns: TypeAlias = Hashable | Sequence[Hashable] | None
 
@@ -36,6 +36,10 @@ class Options:
     forces: str | None = None
     max_order: int = 10
     star_size: int = 20
+    focus: Hashable | None = None
+    earlier: Hashable | None = None
+    """The column of a date before the first. Later periods take theirs from the `dates`."""
+    background: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("values", self.values, ("total", "density"))
@@ -46,6 +50,18 @@ class Options:
             ("star_size", whole_number("star_size", self.star_size, least=_SMALLEST_STAR)),
         ):
             object.__setattr__(self, field, value)
+        if self.background is not None:
+            object.__setattr__(self, "background", positive_number("background", self.background))
+        if not isinstance(self.focus, Hashable):
+            raise SardError(
+                "`focus` is the name of a column of booleans, or 'column=value'. Put your "
+                f"{type(self.focus).__name__} in a column, and give its name."
+            )
+        if self.earlier is not None and self.earlier in list(self.dates.values()):
+            raise SardError(
+                f"`earlier` is {self.earlier!r}, which is one of the model's dates, and shares its "
+                "noise. Name the column of a date before the first."
+            )
         if self.fixed_effects is not None and self.has_unit_effects:
             raise SardError(
                 f"With effects={self.effects!r} each unit has an effect of its own, which leaves "
@@ -75,11 +91,12 @@ class Options:
         found |= {"area": self.area, "conventions": self.conventions, "forces": self.forces}
         found |= {"max_order": self.max_order, "star_size": self.star_size}
         found["own_contiguity"] = self.own_contiguity
-        rest = {
+        rest: dict[str, object] = {
             "covariates": self.covariates,
             "fixed_effects": self.fixed_effects,
             "name": self.name,
         }
+        rest |= {"focus": self.focus, "earlier": self.earlier, "background": self.background}
         return deepcopy(found | {key: value for key, value in rest.items() if value is not None})
 
     def _checked_forces(self) -> str | None:

@@ -60,7 +60,7 @@ class LeftOut:
         text = f"The sums leave out {name_units(np.array(names)[largest])} with no forecast"
         if not (lost := np.nansum(amounts)):
             return f"{text}."
-        kept = last.end * data.space.areas[last.units]
+        kept = data.as_given(last.end) * data.space.areas[last.units]
         least = "at least " * bool(np.isnan(amounts).any())
         text += (
             f". At the last date those held {least}{amount(lost)}, or "

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats, Sparse, assemble
+from sardgeo.data.observations import log_growth
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Totals
 from sardgeo.forecasting.uncertainty import Source
@@ -34,6 +35,19 @@ class Outlook:
     """Regions whose totals are known, so that each one's mean error drops out."""
     summed: Regions | None = None
     """Regions whose sums it reports, in place of the units."""
+    background: Floats | float = 0.0
+    """By unit, what has been taken off its amounts. Rates and errors are of the two together."""
+
+    def less(self, background: Floats) -> "Outlook":
+        if not background.any():
+            return self
+        start, levels = (np.maximum(each - background, 0) for each in (self.start, self.levels))
+        return replace(self, start=start, levels=levels, background=background)
+
+    def growth_to(self, amounts: Floats, before: Floats | None = None) -> Floats:
+        """Yearly, over the last horizon, of the units or regions that it reports."""
+        before = self.before if before is None else before
+        return log_growth(before + self._lift, amounts + self._lift, self.years[-1])
 
     def held_to(self, totals: Totals | None) -> "Outlook":
         """Each region's units scaled alike, so that they add up to its total."""
@@ -59,8 +73,10 @@ class Outlook:
         margins = np.zeros(self.central.shape)
         for horizon, amounts in enumerate(self.levels if self.sources else ()):
             scaled = [each.tails.margin(level) * each.loadings[horizon] for each in self.sources]
-            margins[horizon] = self._margins(sparse.hstack(scaled, format="csr"), amounts)
-        return self.central * np.exp(-margins), self.central * np.exp(margins)
+            loadings = sparse.hstack(scaled, format="csr")
+            margins[horizon] = self._margins(loadings, amounts + self.background)
+        lower, upper = (self.central + self._lift) * np.exp([-margins, margins]) - self._lift
+        return np.maximum(lower, 0), upper
 
     def with_limits(self, level: float | None) -> dict[str, Floats]:
         """The `forecast`, and with a level its `lower` and `upper` limits."""
@@ -91,6 +107,10 @@ class Outlook:
                 totals = totals * np.exp(regions.sums(self.levels * errors) / totals)
             future = np.ascontiguousarray(self.levels * np.exp(errors))
             yield future * Totals(regions, totals).factors(future)
+
+    @property
+    def _lift(self) -> Floats:
+        return self._reported(np.broadcast_to(self.background, len(self.start)))
 
     def _reported(self, amounts: Floats) -> Floats:
         return amounts if self.summed is None else self.summed.sums(amounts)

@@ -15,11 +15,13 @@ from sardgeo.forecasting.totals import Totals
 
 
 def checked(data: Observations, outlook: Outlook, totals: Totals | None) -> Outlook:
-    """Held to any totals, with warnings of whatever a reader should doubt at the last horizon."""
+    """As users get it: less any background, held to any totals, and with its warnings."""
+    areas = data.space.areas[data.periods[-1].units]
+    outlook = outlook.less(data.background * areas)
     held, years = outlook.held_to(totals), float(outlook.years[-1])
     if totals is not None:
         _warn_of_doubtful_totals(data, outlook.start, years, totals)
-    density = held.levels[-1] / data.space.areas[data.periods[-1].units]
+    density = held.levels[-1] / areas + data.background
     _warn_of_doubtful_forecasts(data, years, density, totals, is_plain=outlook.half_life is None)
     return held
 

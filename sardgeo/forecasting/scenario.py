@@ -10,7 +10,6 @@ from scipy import sparse
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.coefficients import of_covariate
 from sardgeo.core.equation.forces import ALPHA, TREND
-from sardgeo.data.observations import log_growth
 from sardgeo.errors import SardError, warn
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.forecasters.run import coefficient_errors, tails_of_estimates
@@ -59,9 +58,15 @@ class Scenario(Forecaster):
         """With the scale factors of this outlook of the baseline, which may be held to totals."""
         if errors:
             self.fit.require_intervals()
-        fit, unchanged, equation = self.fit, self.fit.equation, self._equation()
+        fit, unchanged, equation = (
+            self.fit,
+            replace(self.fit.equation, is_open=True),
+            self._equation(),
+        )
         regions, levels, slopes = baseline.held or Regions.whole(len(self.start)), [], []
-        for years, amounts in zip(baseline.years, baseline.levels, strict=True):
+        for years, amounts in zip(
+            baseline.years, baseline.levels + baseline.background, strict=True
+        ):
             old, new = (e.ahead([years], sensitivities=errors)[0] for e in (unchanged, equation))
             before = old[:, 0] * self.areas
             after = settled(self.conditions.units, before, new[:, 0] * self.areas)
@@ -72,7 +77,8 @@ class Scenario(Forecaster):
                 own = coefficient_errors(fit, equation, new)
                 slopes.append(sparse.csr_array(own - coefficient_errors(fit, unchanged, old)))
         sources = [Source(slopes, tails_of_estimates(fit))] if errors else []
-        return Outlook(baseline.years, self.start, np.array(levels), sources, baseline.half_life)
+        found = Outlook(baseline.years, self.start, np.array(levels), sources, baseline.half_life)
+        return found.less(np.asarray(baseline.background))
 
     def _equation(self) -> FittedEquation:
         """A parameter that is given a new value has no error."""
@@ -96,6 +102,7 @@ class Scenario(Forecaster):
             slopes=slopes,
             future_setting=self.conditions.setting,
             future_start=self.conditions.start,
+            is_open=True,
         )
 
 
@@ -118,7 +125,7 @@ def scenario_columns(
     level = None if level is None else share("level", level)
     data, baseline = scenario.data, forecast(scenario.baseline, years, None, total, by)
     outlook = scenario.beside(baseline, errors=level is not None)
-    before, after, years = baseline.levels[-1], outlook.levels[-1], baseline.years[-1]
+    before, after = baseline.levels[-1], outlook.levels[-1]
     ends = {"difference": after}
     if level is not None:
         lower, upper = (each[-1] for each in outlook.interval(level))
@@ -127,7 +134,7 @@ def scenario_columns(
         ends["difference_upper"] = np.where(is_noise, after, upper)
     amounts = {"baseline": before, "scenario": after} | {k: v - before for k, v in ends.items()}
     columns = {f"y_{name}": values / scenario.areas for name, values in amounts.items()}
-    columns |= {f"g_{name}": log_growth(before, values, years) for name, values in ends.items()}
+    columns |= {f"g_{name}": outlook.growth_to(values, before) for name, values in ends.items()}
     if data.options.values == "total":
         columns |= {f"total_{name}": values for name, values in amounts.items()}
     return data.table({k: data.widen(values, data.periods[-1]) for k, values in columns.items()})

@@ -7,7 +7,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, warn
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.left_out import LeftOut
@@ -55,8 +55,8 @@ def region_table(
         raise SardError("Name the column of regions with `by`.")
     regions = Regions.of(forecaster.data, by)
     outlook = forecast(forecaster, years, level, total, by if is_listed(total) else None)
-    columns = total_columns(outlook.by(regions), level)
-    columns["g_forecast"] = log_growth(columns["total_end"], columns["total_forecast"], years)
+    columns = total_columns(outlook := outlook.by(regions), level)
+    columns["g_forecast"] = outlook.growth_to(columns["total_forecast"])
     if len(left_out := LeftOut.of(forecaster.data)):
         warn(left_out.in_words(by))
     columns |= left_out.columns(regions, by)
@@ -71,7 +71,7 @@ def unit_columns(data: Observations, outlook: Outlook, level: float | None) -> p
     areas = data.space.areas[last.units]
     amounts = {name: values[-1] for name, values in outlook.with_limits(level).items()}
     columns = {"y_forecast": amounts["forecast"] / areas}
-    columns["g_forecast"] = log_growth(outlook.start, amounts["forecast"], outlook.years[-1])
+    columns["g_forecast"] = outlook.growth_to(amounts["forecast"])
     columns |= {f"y_{name}": values / areas for name, values in amounts.items()}
     if data.options.values == "total":
         columns |= {f"total_{name}": values for name, values in amounts.items()}

@@ -33,8 +33,11 @@ class PanelSARD(Model):
         in a short panel; with five dates or more, a split-panel jackknife corrects that.
     topography, covariates, fixed_effects, id, name, area
         Columns of `gdf`, as in `SARD`.
-    conventions, forces, contiguity, max_order, star_size
+    conventions, forces, contiguity, max_order, star_size, focus, background
         As in `SARD`.
+    earlier
+        True instruments each period's terms by those of the date before it, so the first date
+        serves only for that. Or name the column of a date before the first, to keep every period.
 
     Examples
     --------
@@ -63,10 +66,16 @@ class PanelSARD(Model):
         contiguity: Graph | W | None = None,
         max_order: int = 10,
         star_size: int = 20,
+        focus: Hashable | None = None,
+        earlier: Hashable | None = None,
+        background: float | None = None,
     ) -> None:
         require_choice("effects", effects, ("time", "unit", "both"))
+        dates = _dates(periods, 3 if earlier is None or isinstance(earlier, bool) else 2)
+        if isinstance(earlier, bool):
+            earlier = dates.pop(min(dates)) if earlier else None
         options = Options(
-            dates=_dates(periods),
+            dates=dates,
             effects=effects,
             own_contiguity=contiguity is not None,
             values=values,
@@ -80,15 +89,18 @@ class PanelSARD(Model):
             forces=forces,
             max_order=max_order,
             star_size=star_size,
+            focus=focus,
+            earlier=earlier,
+            background=background,
         )
         super().__init__(observe(gdf, options, contiguity))
 
 
-def _dates(periods: Mapping[float, Hashable]) -> dict[float, Hashable]:
+def _dates(periods: Mapping[float, Hashable], fewest: int) -> dict[float, Hashable]:
     if not isinstance(periods, Mapping):
         raise SardError("periods must map each date to its column: {2008: 'inc_2008', …}.")
     dates = {finite_number("A date of periods", date): name for date, name in periods.items()}
-    if len(dates) < max(len(periods), 3):
+    if len(dates) < max(len(periods), fewest):
         raise SardError(
             f"A panel needs three or more different dates, and periods has {len(dates)}. For two, "
             "use SARD with start, end and tau."

@@ -8,6 +8,7 @@ from libpysal.weights import W
 
 from sardgeo.data.observing import observe
 from sardgeo.data.options import Columns, Options
+from sardgeo.errors import SardError
 from sardgeo.model.base import Model
 from sardgeo.validation import positive_number
 
@@ -54,6 +55,16 @@ class SARD(Model):
         How many rings of neighbours the spatial error and the local Moran's I take in.
     star_size
         How many neighbours a finite difference uses.
+    focus
+        The units to study: a column of booleans, or "column=value", with "|" between several
+        values. The rest of the map counts in kernels and moves, but is not explained or reported.
+        It is for the method "relocation".
+    earlier
+        The column of the quantity at a date before `start`. Its terms instrument those of the
+        start, so that noise in the start does not pass for diffusion. It is for "relocation".
+    background
+        A density, per km², that is added at every date after values below zero are set to zero,
+        as night lights need. Levels are reported without it, and growth rates are with it.
 
     See Also
     --------
@@ -114,8 +125,13 @@ class SARD(Model):
         contiguity: Graph | W | None = None,
         max_order: int = 10,
         star_size: int = 20,
+        focus: Hashable | None = None,
+        earlier: Hashable | None = None,
+        background: float | None = None,
     ) -> None:
         tau = positive_number("tau, the years between the dates,", tau)
+        if isinstance(earlier, bool):
+            raise SardError("With two dates, `earlier` names the column of a date before `start`.")
         options = Options(
             dates={0.0: start, tau: end},
             own_contiguity=contiguity is not None,
@@ -130,5 +146,8 @@ class SARD(Model):
             forces=forces,
             max_order=max_order,
             star_size=star_size,
+            focus=focus,
+            earlier=earlier,
+            background=background,
         )
         super().__init__(observe(gdf, options, contiguity))

@@ -66,6 +66,9 @@ def why_not(data: Observations, method: str) -> str | None:
             f"method={method!r} integrates the equation in km. Use conventions='metric', which is "
             "the default."
         )
+    for name, value in {"focus": data.options.focus, "earlier": data.options.earlier}.items():
+        if value is not None and not form.relocates:
+            return f"method={method!r} cannot take `{name}`. Use method='relocation'."
     if form.relocates and data.options.has_unit_effects:
         return (
             f"method={method!r} gives each period a growth rate of its own, and has no unit "
@@ -141,7 +144,7 @@ def with_bandwidths(
             )
     finite = {name: h for name, h in km.items() if h < np.inf}
     for name, h in finite.items():
-        require_on_the_map(data.space, name, h)
+        require_on_the_map(data.map, name, h)
     for name, h in finite.items():
         check_neighbours(data, name, h, warn_of_few=not spec.form.relocates)
     return replace(spec, bandwidths=Bandwidths(km))

@@ -35,7 +35,7 @@ def unit_budget(fit: Record) -> pd.DataFrame:
         table = data.table({"g_obs": data.observed_growth, "g_fit": fit.fitted_growth})
         return table.assign(g_unexplained=table["g_obs"] - table["g_fit"])
     alone = _common_run(fit)
-    table = data.table(fit.growth | decomposition.amounts_moved(data, fit.ends))
+    table = data.table(fit.growth() | decomposition.amounts_moved(data, fit.ends()))
     common = {"g_fit": data.growth_to(alone.fitted[:, 0])}
     return _completed(fit, table, data.table(common | decomposition.amounts_moved(data, alone)))
 
@@ -69,7 +69,7 @@ def clusters(fit: Record) -> pd.Series:
 def moved_together(fit: SardRecord, labels: Collection[str]) -> float:
     """Half the gains and losses that switching all these terms off undoes. NaN if a run fails."""
     ends = decomposition.Ends(
-        fit.ends.fitted, {"these": _run_without(fit, frozenset(labels)).fitted}
+        fit.ends().fitted, {"these": _run_without(fit, frozenset(labels)).fitted}
     )
     return float(np.abs(decomposition.amounts_moved(fit.data, ends)["change_these"]).sum() / 2)
 

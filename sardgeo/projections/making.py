@@ -191,6 +191,8 @@ def data_of(model: object) -> Observations:
             "A projection adds places up, so it needs their totals. Multiply the densities by the "
             "areas, and make a model whose values are 'total'."
         )
+    if data.background:
+        raise SardError("A projection counts people, who need no `background`. Leave it out.")
     return data
 
 

@@ -142,10 +142,10 @@ def _completed(data: Observations, totals: Floats) -> Observations:
         nearest = KDTree(space.xy[known]).query(space.xy[gaps], _NEIGHBOURS)[1]
         earlier[gaps] = later[gaps] * np.exp(-np.median(growth[known][nearest], axis=1))
     periods = [
-        replace(period, units=np.arange(len(space)), start=start, end=end)
+        replace(period, units=np.arange(len(space)), start=start, end=end, earlier=None)
         for period, start, end in zip(data.periods, levels, levels[1:], strict=False)
     ]
-    none = dict.fromkeys(["topography", "covariates", "fixed_effects"])
+    none = dict.fromkeys(["topography", "covariates", "fixed_effects", "focus", "earlier"])
     options = replace(data.options, forces="", conventions="metric", **none)  # type: ignore[arg-type]
     excluded = data.excluded.iloc[:0]
     return Observations(data.frame, data.ids, rows[order], excluded, space, periods, {}, options)

@@ -183,6 +183,7 @@ def _until(data: Observations, count: int) -> tuple[Observations, np.ndarray]:
         ),
         heights={name: values[units] for name, values in data.heights.items()},
         covariates={name: values[units] for name, values in data.covariates.items()},
+        whole=data.whole and data.whole.of_units(units),
         groups=data.groups and replace(data.groups, codes=data.groups.codes[units]),
     )
     return early, units

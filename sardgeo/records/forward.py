@@ -7,10 +7,11 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.equation import Equation, Run
+from sardgeo.core.equation.focused import Focused
 from sardgeo.core.equation.forces import ALPHA, PHI, Setting, group_term
 from sardgeo.core.equation.terms import Growth, Term
 from sardgeo.core.estimation.design import Estimate
-from sardgeo.data.observations import Observations, Period
+from sardgeo.data.observations import Observations, Period, When
 from sardgeo.data.specification import Specification
 from sardgeo.errors import warn
 from sardgeo.records.structural import Structure
@@ -33,9 +34,13 @@ class FittedEquation:
     future_setting: Setting | None = None
     future_start: Floats | None = None
     """On the last period's units, what a scenario puts in place of those observed."""
+    is_open: bool = False
+    """Whether moves from outside a focus change its total, as they must in a scenario."""
 
-    def on(self, period: Period, setting: Setting | None = None) -> Equation:
-        equation = self.data.equation(period, self.spec, setting)
+    def on(self, period: Period, setting: Setting | None = None, since: When = "start") -> Equation:
+        equation = self.data.equation(period, self.spec, setting, since)
+        if self.is_open and isinstance(equation.movement, Focused):
+            equation = replace(equation, movement=replace(equation.movement, is_open=True))
         if self.group_rates is None:
             return equation
         return equation.plus(group_term(self.group_rates[period.units]))
@@ -54,7 +59,7 @@ class FittedEquation:
     ) -> list[Floats]:
         """The states so many years after the last date."""
         last = self.data.periods[-1]
-        equation = self.on(last, self.future_setting)
+        equation = self.on(last, self.future_setting, "end")
         start = last.end if self.future_start is None else self.future_start
         run = Run(start, times, self.future_addition, sensitivities)
         return equation.solve(equation.vector(self.values), run)

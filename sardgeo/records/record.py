@@ -136,7 +136,7 @@ class Record(ABC):
             ones, terms = np.ones((estimate.nobs, 1)), data.variance_terms(self.variance)
             null = least_squares(Design(data.response, ones, [ALPHA], variance_terms=terms)).llf
         else:
-            levels = (data.stack("start"), data.stack("end"), data.stack("tau"))
+            levels = (data.stack("start") * data.has_growth, data.stack("end"), data.stack("tau"))
             areas = data.space.areas[data.units] if self.variance == "power" else None
             null = llf_of_uniform_growth(*levels, areas, rounding_variance(data))
         return float(-np.expm1(-2 * (estimate.llf - null) / estimate.nobs))

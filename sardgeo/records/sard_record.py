@@ -107,26 +107,30 @@ class SardRecord(Record):
     def fitted_growth(self) -> Floats:
         return self.data.growth_to(self.fitted_end)
 
-    @property
-    def ends(self) -> decomposition.Ends:
-        return self._runs[0]
+    def labels(self, *, joint: bool = False) -> list[str]:
+        """Of the contributions. The `joint` ones are net, of the forces that overlap."""
+        return list(dict.fromkeys(t.joint_label if joint else t.label for t in self.contributors))
 
-    @property
-    def growth(self) -> dict[str, Floats]:
+    def ends(self, *, joint: bool = False) -> decomposition.Ends:
+        return self._runs(joint)[0]
+
+    def growth(self, *, joint: bool = False) -> dict[str, Floats]:
         """By unit: `g_obs`, `g_fit` and each contribution. Their warnings are raised each time."""
-        _, columns, notes = self._runs
+        _, columns, notes = self._runs(joint)
         for note in notes:
             warn(note)
         return dict(columns)
 
-    @cached_property
-    def growth_errors(self) -> dict[str, Floats]:
-        equation, labels = self.equation, [term.label for term in self.contributors]
-        ends = decomposition.run_ends(equation, [None, *labels], sensitivities=True)
-        whole = decomposition.Ends(ends[0], dict(zip(labels, ends[1:], strict=True)))
-        scale = self.structure.rate_factor.value
-        groups = self.estimate.groups and self.estimate.groups.scaled(scale)
-        return decomposition.growth_errors(equation, whole, self.covariance.matrix, groups)
+    def growth_errors(self, *, joint: bool = False) -> dict[str, Floats]:
+        def work() -> dict[str, Floats]:
+            equation, labels = self.equation, self.labels(joint=joint)
+            ends = decomposition.run_ends(equation, [None, *labels], sensitivities=True)
+            whole = decomposition.Ends(ends[0], dict(zip(labels, ends[1:], strict=True)))
+            scale = self.structure.rate_factor.value
+            groups = self.estimate.groups and self.estimate.groups.scaled(scale)
+            return decomposition.growth_errors(equation, whole, self.covariance.matrix, groups)
+
+        return self.remembered(("errors of growth", joint), work)
 
     @cached_property
     def _whole_run(self) -> tuple[decomposition.Ends, list[str]]:
@@ -134,11 +138,13 @@ class SardRecord(Record):
             (fitted,) = decomposition.run_ends(self.equation, [None])
         return decomposition.Ends(fitted, {}), notes
 
-    @cached_property
-    def _runs(self) -> tuple[decomposition.Ends, dict[str, Floats], list[str]]:
-        (whole, earlier), labels = self._whole_run, [term.label for term in self.contributors]
-        with collect_warnings(silent=True) as notes:
-            without = dict(zip(labels, decomposition.run_ends(self.equation, labels), strict=True))
-            ends = decomposition.Ends(whole.fitted, without)
-            columns = decomposition.growth_columns(self.data, ends)
-        return ends, columns, list(dict.fromkeys([*earlier, *notes]))
+    def _runs(self, joint: bool) -> tuple[decomposition.Ends, dict[str, Floats], list[str]]:
+        def work() -> tuple[decomposition.Ends, dict[str, Floats], list[str]]:
+            (whole, earlier), labels = self._whole_run, self.labels(joint=joint)
+            with collect_warnings(silent=True) as notes:
+                without = decomposition.run_ends(self.equation, labels)
+                ends = decomposition.Ends(whole.fitted, dict(zip(labels, without, strict=True)))
+                columns = decomposition.growth_columns(self.data, ends)
+            return ends, columns, list(dict.fromkeys([*earlier, *notes]))
+
+        return self.remembered(("runs", joint), work)

@@ -246,7 +246,7 @@ class Results(ABC, Generic[Kind]):
         fit, data = self._record, self._record.data
         rows, labels = data.rows[data.units], data.stack("date")
         index = pd.MultiIndex.from_arrays([data.ids[rows], labels], names=["unit", "period"])
-        table = {"y_start": data.stack("start"), "y_end": data.stack("end")}
+        table = {f"y_{when}": data.as_given(data.stack(when)) for when in ("start", "end")}
         table |= {"dy": data.stack("change"), "fitted": data.stack("change") - fit.resid}
         table |= {"resid": fit.resid, "innovations": fit.innovations}
         return pd.DataFrame(table, index).iloc[np.argsort(rows, kind="stable")]
@@ -372,7 +372,7 @@ class Results(ABC, Generic[Kind]):
             such as the densities `y_start` and `y_end` and the residual `resid`.
         """
         data = self._record.data
-        start, end = data.first_and_last
+        start, end = map(data.as_given, data.first_and_last)
         change, resid = data.reported(data.stack("change")), data.reported(self._record.resid)
         columns = {"y_start": start, "y_end": end, "dy": change, "fitted": change - resid}
         table = data.table(columns | {"resid": resid} | self._own_columns())

@@ -123,7 +123,8 @@ class ForecastingResults(Results[SardRecord]):
         """
         times, data = check_times(times), self._record.data
         states = enumerate(self._record.equation.ahead(times))
-        table = data.table({str(k): data.widen(y[:, 0], data.periods[-1]) for k, y in states})
+        last = data.periods[-1]
+        table = data.table({str(k): data.widen(data.as_given(y[:, 0]), last) for k, y in states})
         return table.set_axis(pd.Index(times, name="time"), axis=1)
 
     def scenario(

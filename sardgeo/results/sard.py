@@ -11,7 +11,8 @@ from sardgeo.diagnostics.convergence import convergence
 from sardgeo.errors import SardError, name_units
 from sardgeo.records import decomposition
 from sardgeo.records.evidence.placebo import run_placebo
-from sardgeo.records.evidence.verdict import verdict_table
+from sardgeo.records.evidence.verdict import joint_table, verdict_table
+from sardgeo.records.response import required_curves
 from sardgeo.results.forecasts import ForecastingResults
 from sardgeo.space.columns import column
 from sardgeo.space.graphs import to_graph
@@ -124,7 +125,8 @@ class SARDResults(ForecastingResults):
             A row for each force's coefficient: its `estimate` and `t`; the two-sided `p_value`
             from the rank of `|t|` among the draws; the draws' `median_abs_t` and their 95th
             percentile, `critical_abs_t`; the `share_significant` of them at 5% by the method's own
-            test; and how many `draws` converged.
+            test; and how many `draws` converged. `joint_p_value` is from the rank of Wald's
+            statistic for the force's pair, as in `verdict`, and `all_p_value` for all forces.
 
         Examples
         --------
@@ -136,7 +138,7 @@ class SARDResults(ForecastingResults):
         """
         return run_placebo(self._record, draws, seed, n_jobs)
 
-    def verdict(self, placebo: pd.DataFrame | None = None) -> pd.DataFrame:
+    def verdict(self, placebo: pd.DataFrame | None = None, *, joint: bool = False) -> pd.DataFrame:
         """Whether the data support each force, given its p-value, its sign and the fit's checks.
 
         Parameters
@@ -144,12 +146,17 @@ class SARDResults(ForecastingResults):
         placebo
             The table from `placebo`. Without one, "ols", "iv", "ml-white" and "ml" support no
             force, since they find forces where there are none.
+        joint
+            Whether to judge forces together: the "surroundings" (A and R), "own density" (D and
+            C) and "all forces". They overlap, so together they can be clear when none is alone.
+            "Supported" then means not zero, whatever the signs, and `response` says which way.
 
         Returns
         -------
         pandas.DataFrame
             A row for each force's coefficient: the `force`, the `verdict` ("supported", "not
-            supported" or "cannot tell") and the `reason`.
+            supported" or "cannot tell") and the `reason`. With `joint`, a row for each set of
+            forces, with its `verdict`, `reason` and the `p_value` of `wald_test`.
 
         Examples
         --------
@@ -159,7 +166,37 @@ class SARDResults(ForecastingResults):
         >>> model.fit("trajectory", h_a=15, h_r=45).verdict().loc["gamma_A", "verdict"]
         'supported'
         """
-        return verdict_table(self._record, placebo)
+        return (joint_table if joint else verdict_table)(self._record, placebo)
+
+    def response(self, *, level: float = 0.95) -> pd.DataFrame:
+        """How growth responds to a place's own density and to that of its surroundings.
+
+        It is for "relocation". Each curve holds the other terms fixed, spans the range of the
+        data, and is zero at the median place.
+
+        Parameters
+        ----------
+        level
+            Of the band, which holds point by point.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each `curve`, "own density" and "surroundings", and each density `x` per km² at
+            the start, the `effect` on yearly log growth with its `lower` and `upper` limits. For
+            the surroundings, `x` is the density within both `h_a` and `h_r`.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> model = sg.SARD(sg.load_example(), start="pop_2000", end="pop_2020", tau=20,
+        ...                 values="total", topography="alt_km", covariates="january_c")
+        >>> curves = model.fit("relocation", h_a=12, h_r=42, h_m="anywhere").response()
+        >>> list(curves), curves["curve"].unique().tolist()
+        (['curve', 'x', 'effect', 'lower', 'upper'], ['own density', 'surroundings'])
+        """
+        tables = [each.table(share("level", level)) for each in required_curves(self._record)]
+        return pd.concat(tables, ignore_index=True)
 
     def decompose(
         self,
@@ -169,6 +206,7 @@ class SARDResults(ForecastingResults):
         largest: int | None = None,
         by: Hashable | None = None,
         amounts: bool = False,
+        joint: bool = False,
     ) -> pd.DataFrame:
         """Split each unit's growth into the contributions of the forces and covariates.
 
@@ -191,6 +229,9 @@ class SARDResults(ForecastingResults):
             the quantity's own units, such as people, over the whole time observed. With `by`,
             `total_end` less `total_start` is `change_obs` plus `change_left_out`: what entered or
             left the data, and the change of the units that the model left out.
+        joint
+            Whether to give net contributions: `g_surroundings` in place of `g_A` and `g_R`, and
+            `g_density` in place of `g_D` and `g_C`. Each pair often offsets itself.
 
         Returns
         -------
@@ -198,16 +239,18 @@ class SARDResults(ForecastingResults):
             A row for each unit or group, with the observed growth `g_obs`, the fitted growth
             `g_fit`, and the contributions `g_S`, `g_A` and so on.
         """
-        fit, data, columns = self._record, self._record.data, self._record.growth
+        fit, data, columns = self._record, self._record.data, self._record.growth(joint=joint)
         if sum(each is not None for each in (units, largest, by)) > 1 or (by and level):
             raise SardError("Give one of `units`, `largest` and `by`, and no `level` with `by`.")
-        moved = decomposition.amounts_moved(data, fit.ends) if amounts else {}
+        moved = decomposition.amounts_moved(data, fit.ends(joint=joint)) if amounts else {}
         if by is not None:
-            return decomposition.group_growth(data, fit.ends, column(data.frame, by, "by"), moved)
+            return decomposition.group_growth(
+                data, fit.ends(joint=joint), column(data.frame, by, "by"), moved
+            )
         if level is not None:
             fit.require_intervals()
             factor = fit.critical_value(share("level", level))
-            for name, errors in fit.growth_errors.items():
+            for name, errors in fit.growth_errors(joint=joint).items():
                 columns[f"{name}_lower"] = columns[name] - factor * errors
                 columns[f"{name}_upper"] = columns[name] + factor * errors
         table = data.table(columns | moved)
@@ -228,7 +271,7 @@ class SARDResults(ForecastingResults):
         data = self._record.data
         first = data.periods[0]
         start = data.widen(np.where(first.start > 0, first.start, np.nan), first)
-        return convergence(pd.Series(np.log(start)), pd.DataFrame(self._record.growth))
+        return convergence(pd.Series(np.log(start)), pd.DataFrame(self._record.growth()))
 
     def _own_columns(self) -> dict[str, Floats]:
         fit, data = self._record, self._record.data
@@ -237,7 +280,7 @@ class SARDResults(ForecastingResults):
         if data.unit_effects is not None:
             effects = data.by_unit(np.asarray(fit.estimate.effects))
             columns["unit_effect"] = self.scale_factor * effects
-        return columns | fit.growth
+        return columns | fit.growth()
 
     def _rows_of(self, units: Iterable[Hashable] | None, count: int | None) -> np.ndarray:
         data = self._record.data

@@ -13,8 +13,16 @@ from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, classical_errors_are_doubted
-from sardgeo.records.evidence.verdict import force_verdicts, table_note
+from sardgeo.records.evidence.curve_words import curve_in_words
+from sardgeo.records.evidence.verdict import (
+    ForceVerdict,
+    JointVerdict,
+    force_verdicts,
+    joint_verdicts,
+    table_note,
+)
 from sardgeo.records.record import Record
+from sardgeo.records.response import curves_of
 from sardgeo.records.sard_record import SardRecord
 
 _WIDTH = 88
@@ -53,6 +61,8 @@ def summarise(fit: Record) -> Summary:
 def _sections(fit: Record) -> Iterator[_Section]:
     checks = all_checks(fit)
     yield _Section(fit.label, [], _facts(fit))
+    if isinstance(fit, SardRecord):
+        yield from _together(fit)
     yield _coefficients(fit)
     if isinstance(fit, SardRecord):
         yield from _equation(fit)
@@ -81,8 +91,23 @@ def _evidence(fit: SardRecord) -> Iterator[_Section]:
         table = placebo[list(titles)].rename(columns=titles)
         yield _Section(f"Placebo ({placebo['draws'].max()} draws)", _rows(table), [])
     if fit.is_estimated and (verdicts := force_verdicts(fit)):
-        lines = [f"{v.title[0].upper()}{v.title[1:]}: {v.verdict}. {v.reason}" for v in verdicts]
+        yield _Section("Verdict on each force alone", [], [*map(_judged, verdicts)])
+
+
+def _together(fit: SardRecord) -> Iterator[_Section]:
+    if fit.is_estimated and (verdicts := joint_verdicts(fit)):
+        curves = {each.joint: each for each in curves_of(fit)}
+        lines = [
+            f"{_judged(v)} {curve_in_words(curves[v.joint])}"
+            if v.is_supported and v.joint in curves
+            else _judged(v)
+            for v in verdicts
+        ]
         yield _Section("Verdict", [], lines)
+
+
+def _judged(found: ForceVerdict | JointVerdict) -> str:
+    return f"{found.title[0].upper()}{found.title[1:]}: {found.verdict}. {found.reason}"
 
 
 def _equation(fit: SardRecord) -> Iterator[_Section]:
@@ -109,6 +134,9 @@ def _facts(fit: Record) -> list[str]:
     setting = [size, f"{data.span:g} years", f"{data.conventions.name} conventions"]
     if data.groups is not None:
         setting.append(f"fixed effects for {len(data.groups.names):,} of {data.groups.names.name}")
+    given = {"focus": data.options.focus, "earlier": data.options.earlier}
+    setting += [f"{name}: {value}" for name, value in given.items() if value is not None]
+    setting += [f"background: {data.background:g} per km2"] * bool(data.background)
     searched = [] if fit.search is None else [k for k, n in fit.search.nunique().items() if n > 1]
     choices = [
         f"{name} = {in_words(km)}{' (by AICc)' * (name in searched)}"

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from sardgeo.errors import SardError, suggest
+from sardgeo.records.joint import wald
 from sardgeo.records.record import Record
 
 
@@ -43,22 +43,9 @@ def wald_test(fit: Record, names: str | Iterable[str]) -> WaldTest:
             raise SardError(
                 f"{name!r} is not a coefficient of this fit. {suggest(name, fit.names)}"
             )
-    rows, count = [fit.names.index(name) for name in listed], len(listed)
-    errors, t = fit.bse.to_numpy()[rows], fit.tvalues.to_numpy()[rows]
-    if not np.isfinite(t).all():
-        return WaldTest(np.nan, np.nan, count)
-    correlation = fit.covariance.matrix[np.ix_(rows, rows)] / errors / errors[:, None]
-    if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+    if (found := wald(fit, listed)).statistic == np.inf:
         raise SardError(
-            f"The covariance of these {count} coefficients is singular, as it is with fewer "
+            f"The covariance of these {len(listed)} coefficients is singular, as it is with fewer "
             "clusters than coefficients. Test fewer together, or use another cov_type."
         )
-    statistic = float(t @ np.linalg.solve(correlation, t))
-    freedom = float(np.broadcast_to(fit.covariance.freedom, len(fit.names))[rows].min())
-    if freedom == np.inf:
-        return WaldTest(statistic, float(stats.chi2.sf(statistic, count)), count)
-    # A covariance from a few independent discs is itself noisy: Hotelling's T² allows for that.
-    left = max(freedom - count + 1, 1.0) if fit.errors.cov_type == "conley" else freedom
-    return WaldTest(
-        statistic, float(stats.f.sf(statistic / count * left / freedom, count, left)), count
-    )
+    return WaldTest(*found, len(listed))

@@ -67,7 +67,13 @@ def display_names(
 
 
 def numbers(
-    frame: pd.DataFrame, name: Hashable, ids: pd.Index, argument: str, *, signed: bool = False
+    frame: pd.DataFrame,
+    name: Hashable,
+    ids: pd.Index,
+    argument: str,
+    *,
+    signed: bool = False,
+    is_quantity: bool = False,
 ) -> Floats:
     """A copy of the column, with NaN where a value is missing."""
     given = column(frame, name, argument)
@@ -94,9 +100,17 @@ def numbers(
             "values, or set them to NaN to leave those units out."
         )
     if not signed and (values < 0).any():
+        advice = f"If {np.nanmin(values):g} is a code for a missing value, set it to NaN."
+        # Codes are few and whole. Many values round zero are a sensor's noise.
+        if is_quantity and (len(np.unique(below := values[values < 0])) > 3 or (below % 1).any()):
+            advice = (
+                f"They go down to {np.nanmin(values):.2g}, as a sensor's noise round an empty unit "
+                "does. Give `background`, a small density that is added everywhere after such "
+                "values are set to zero, and see how far the results depend on it."
+            )
         raise SardError(
             f"Column {name!r} is negative for {name_units(ids[values < 0])}. It must be zero or "
-            f"more. If {np.nanmin(values):g} is a code for a missing value, set it to NaN."
+            f"more. {advice}"
         )
     return values
 

@@ -66,6 +66,11 @@ def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.
             "check_resolution runs the equation in km, and under the paper's conventions its "
             "parameters have no physical units. Fit with conventions='metric'."
         )
+    if record.data.whole is not None or record.data.options.earlier is not None:
+        raise SardError(
+            "check_resolution simulates the units from their start alone. Check a fit without "
+            "`focus` and `earlier`."
+        )
     equation = record.equation
     truth = pd.Series({k: v for k, v in equation.values.items() if k in record.structural})
     simulated = _simulated(record, truth, equation.group_rates, cell_size)

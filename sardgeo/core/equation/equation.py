@@ -61,9 +61,10 @@ class Equation:
         return np.array([values.get(name, 0.0) for name in self.names], dtype=float)
 
     def without(self, label: str) -> Floats:
-        """A mask of θ that is zero at the term with this label, and at its lag."""
-        (term,) = (each for each in self.terms if each.label == label)
-        return np.array([name not in (term.name, term.lag_name) for name in self.names], float)
+        """A mask of θ that is zero at the terms with this label or joint label, and their lags."""
+        terms = [each for each in self.terms if label in (each.label, each.joint_label)]
+        names = {name for term in terms for name in (term.name, term.lag_name)}
+        return np.array([name not in names for name in self.names], float)
 
     def plus(self, term: Term) -> "Equation":
         return replace(self, terms=(*self.terms, term))

@@ -7,6 +7,19 @@ from sardgeo.core.equation.responses import LINEAR, LOG, LOG_OF_ONE_PLUS, Respon
 
 
 @dataclass(frozen=True)
+class Joint:
+    """Forces that are judged together."""
+
+    title: str
+    label: str
+    """As in `g_<label>`."""
+
+
+SURROUNDINGS, OWN_DENSITY = Joint("surroundings", "surroundings"), Joint("own density", "density")
+ALL_FORCES = Joint("all forces", "forces")
+
+
+@dataclass(frozen=True)
 class Force:
     """A force responds to each topography, to the density within its bandwidth, or to its own."""
 
@@ -24,6 +37,11 @@ class Force:
     """What a positive and a negative coefficient say. {km} stands for the bandwidth."""
     slows: str = ""
     """The places that a positive coefficient slows. {surface} stands for a topography's column."""
+
+    @property
+    def joint(self) -> "Joint | None":
+        """The forces with which it overlaps, because they respond to the same thing."""
+        return None if self.of_topography else SURROUNDINGS if self.bandwidth else OWN_DENSITY
 
     def acts(self, *, relocates: bool) -> bool:
         return self.cost is not None if relocates else self.diffuses or self.potential is not None

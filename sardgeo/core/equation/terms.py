@@ -69,6 +69,12 @@ class Term(ABC):
         """Its entry in the table, if it is a force."""
         return self.coefficient.force
 
+    @property
+    def joint_label(self) -> str:
+        """That of the net contribution in which it counts."""
+        joint = self.force.joint if self.is_force else None
+        return self.label if joint is None else joint.label
+
     @abstractmethod
     def rate(self, density: Density) -> Floats:
         """What it adds to ∂y/∂t for each unit of its coefficient: the regressor."""

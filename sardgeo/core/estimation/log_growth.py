@@ -7,13 +7,14 @@ they do not depend on φ at all.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
 from sardgeo.core.equation.equation import BlowUp, Interval, Run
+from sardgeo.core.equation.focused import Focused
 from sardgeo.core.equation.forces import PHI, group_term
 from sardgeo.core.equation.relocation import Relocation
 from sardgeo.core.estimation import student
@@ -52,12 +53,18 @@ class LogGrowth:
     """Whether the errors' scale is a power of the unit's starting total."""
     groups: GroupEffects | None = None
     tick: Callable[[], object] = lambda: None
+    earlier: Sequence[Interval] = ()
+    """For each interval, one that starts at a date before it. Its terms are the instruments."""
+    usable: Mask | bool = True
+    """Stacked: False for a row that has no instruments."""
 
     def fit(self) -> Estimate:
         """Gauss and Newton's method: each step is a t regression on the sensitivities."""
         theta = np.zeros(len(self._varied))
         point = self._linearise(theta, self._no_group_values)
         level, converged = self._levelled(point), False
+        if self.earlier:
+            return self._instrumented(point, level)
         for _ in range(_MAX_ITERATIONS):
             step = self._regress(level.resid, point.jacobian, level.scale)
             if converged := step.llf - level.llf < _SETTLED_GAIN or self._is_exact(level):
@@ -110,13 +117,11 @@ class LogGrowth:
 
     def growth_from(self, name: str, densities: Sequence[Floats]) -> Floats:
         """What a term adds to growth for each unit of its coefficient, at each period's density."""
-        parts = []
-        for interval, density in zip(self.intervals, densities, strict=True):
-            equation = interval.equation
-            assert isinstance(equation.movement, Relocation)
-            term = equation.terms[equation.names.index(name)]
-            parts.append(equation.movement.growth_from(term, density))
-        return np.concatenate(parts)
+        return growth_from(self.intervals, name, densities)
+
+    def reduced_form(self) -> float:
+        """The log-likelihood of growth given the earlier date's terms, by which such fits rank."""
+        return self.screen(np.zeros(len(self.used)), self._widened(self._instruments), None).llf
 
     @property
     def names(self) -> list[str]:
@@ -129,12 +134,28 @@ class LogGrowth:
     @cached_property
     def used(self) -> Mask:
         """The rows that are above zero at both dates, and so have a growth rate."""
-        return (self._start > 0) & (self._end > 0)
+        return (self._start > 0) & (self._end > 0) & self.usable
 
     @cached_property
     def errors(self) -> StudentErrors:
-        sizes = (self._start * self._areas)[self.used] if self.by_size else None
+        # Weights from a noisy start would bring its noise back in.
+        levels = np.concatenate([each.start for each in self.earlier or self.intervals])
+        sizes = (levels * self._areas)[self.used] if self.by_size else None
         return StudentErrors.of(sizes, self.rounding[self.used])
+
+    def _instrumented(self, point: _Point, level: StudentFit) -> Estimate:
+        """Newton's method on the equations that make the residuals clear of the instruments."""
+        instruments, moved = np.hstack([self._intercepts, self._instruments]), np.inf
+        for _ in range(_MAX_ITERATIONS):
+            step = self._regress(level.resid, point.jacobian, level.scale, 1e-7, instruments)
+            moved = np.sum(((level.resid - step.resid) / self.errors.scales(step.scale)) ** 2)
+            if moved < _SETTLED_GAIN or self._is_exact(level):
+                moved = 0
+                break
+            if (found := self._along(point, replace(level, llf=-np.inf), step)) is None:
+                break
+            point, level = found
+        return replace(self._estimate(point, level, bool(moved < 1)), llf=self.reduced_form())
 
     def _along(
         self, point: _Point, level: StudentFit, step: StudentFit
@@ -182,11 +203,16 @@ class LogGrowth:
         return student_regression(resid, self._intercepts, self._common, self.errors, scale=scale)
 
     def _regress(
-        self, resid: Floats, slopes: Floats, scale: Scale | None, tolerance: float = 1e-5
+        self,
+        resid: Floats,
+        slopes: Floats,
+        scale: Scale | None,
+        tolerance: float = 1e-5,
+        instruments: Floats | None = None,
     ) -> StudentFit:
         columns, names = np.hstack([self._intercepts, slopes]), [*self._common, *self._varied]
         return student_regression(
-            resid, columns, names, self.errors, self._groups_used, scale, tolerance
+            resid, columns, names, self.errors, self._groups_used, scale, tolerance, instruments
         )
 
     def _is_exact(self, level: StudentFit) -> bool:
@@ -203,11 +229,16 @@ class LogGrowth:
         scores = student.weights(standardised) * standardised / root
         columns = np.hstack([self._intercepts, point.jacobian]) * (root / scales)[:, None]
         absorber = None if self._groups_used is None else self._groups_used.weighted(root / scales)
-        inner = Projection.of(
-            columns if absorber is None else absorber.residuals(columns),
-            [*self._common, *self._varied],
-            0.0 if absorber is None else absorber.leverage,
-        )
+        names, strength = [*self._common, *self._varied], None
+        within = columns if absorber is None else absorber.residuals(columns)
+        if self.earlier:
+            span = np.hstack([self._intercepts, self._instruments]) * (root / scales)[:, None]
+            span = Projection.of(
+                span if absorber is None else absorber.residuals(span), names
+            ).basis
+            strength = _first_stage(Projection.of(within, names).basis, span)
+            within = span @ (span.T @ within)
+        inner = Projection.of(within, names, 0.0 if absorber is None else absorber.leverage)
         # The intercepts are not reported: φ and the time effects come from the totals.
         to_coefficients = np.zeros((len(self.names), columns.shape[1]))
         to_coefficients[1 : 1 + len(self._varied)] = inner.to_coefficients[periods:]
@@ -242,6 +273,7 @@ class LogGrowth:
             sums=SampleSums(sums.influence, sums.loadings / root),
             groups=groups,
             converged=converged,
+            instrument_strength=strength,
         )
 
     def _totals_errors(self, resid: Floats, scales: Floats) -> SampleSums:
@@ -297,6 +329,12 @@ class LogGrowth:
     def _medians(self, resid: Floats) -> Floats:
         periods = self._period[self.used]
         return np.array([np.median(resid[periods == k]) for k in range(len(self.intervals))])
+
+    @cached_property
+    def _instruments(self) -> Floats:
+        starts = [each.start for each in self.earlier]
+        columns = [growth_from(self.earlier, name, starts)[self.used] for name in self._varied]
+        return np.reshape(columns, (len(columns), self.used.sum())).T
 
     @cached_property
     def _varied(self) -> list[str]:
@@ -363,6 +401,23 @@ class LogGrowth:
     @cached_property
     def _taus(self) -> Floats:
         return np.array([interval.tau for interval in self.intervals])[self._period]
+
+
+def growth_from(intervals: Sequence[Interval], name: str, densities: Sequence[Floats]) -> Floats:
+    parts = []
+    for interval, density in zip(intervals, densities, strict=True):
+        equation = interval.equation
+        assert isinstance(equation.movement, Relocation | Focused)
+        term = equation.terms[equation.names.index(name)]
+        parts.append(equation.movement.growth_from(term, density))
+    return np.concatenate(parts)
+
+
+def _first_stage(columns: Floats, instruments: Floats) -> float:
+    """Cragg and Donald's F, from orthonormal bases. A covariate instruments itself."""
+    shared = np.linalg.svd(columns.T @ instruments, compute_uv=False) ** 2
+    count, least = max(int((shared < 1 - 1e-4).sum()), 1), min(shared.min(), 1 - 1e-12)
+    return float((len(columns) - len(shared)) / count * least / (1 - least))
 
 
 def continuing_growth(start: Floats, end: Floats, areas: Floats) -> float:

@@ -121,8 +121,12 @@ def student_regression(
     groups: GroupEffects | None = None,
     scale: Scale | None = None,
     tolerance: float = 1e-5,
+    instruments: Floats | None = None,
 ) -> StudentFit:
-    """By reweighted least squares from coefficients of zero, which outliers cannot have moved."""
+    """By reweighted least squares from coefficients of zero, which outliers cannot have moved.
+
+    With `instruments`, one for each column, it is those that the weighted residuals are clear of.
+    """
     columns = np.asfortranarray(columns)  # Weighting the rows is then several times as fast.
     plain = (
         columns if groups is None else groups.weighted(np.ones(len(response))).residuals(columns)
@@ -140,9 +144,12 @@ def student_regression(
         if groups is not None:
             absorber = groups.weighted(roots)
             weighted = absorber.residuals(weighted)
-        normal = weighted.T @ weighted
-        norms = np.sqrt(np.diag(normal))
-        step = np.linalg.solve(normal / norms / norms[:, None], resid * roots @ weighted / norms)
+        against = weighted if instruments is None else instruments * roots[:, None]
+        if groups is not None and instruments is not None:
+            against = absorber.residuals(against)
+        normal = against.T @ weighted
+        norms = np.sqrt(np.abs(np.diag(normal)))
+        step = np.linalg.solve(normal / norms / norms[:, None], resid * roots @ against / norms)
         coefficients = coefficients + step / norms
         resid = response - columns @ coefficients
         if groups is not None:

@@ -1,7 +1,7 @@
 """The relocation equation fitted to log growth."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -42,11 +42,17 @@ class RelocationEstimator:
         start = data.stack("start")
         empty = (start == 0) | (data.stack("end") == 0)
         small = np.quantile(start[start > 0], 0.05) / 2
-        remedy = f"add a small density to every unit at every date, such as {small:.2g} per km²"
+        remedy = f"add a small density everywhere with `background`, such as {small:.2g} per km²"
         if min(len(part) - part.sum() for part in data.split(empty)) < FEWEST_UNITS:
             raise SardError(
                 f"Fewer than {FEWEST_UNITS} units are above zero at both dates of a period, and "
                 f"only those have a growth rate. Merge units, or {remedy}."
+            )
+        if (lacking := ~data.has_growth & ~empty).any():
+            warn(
+                "The level is zero or missing at the earlier date for "
+                f"{name_units(data.names(np.unique(data.units[lacking])))}. With no instruments "
+                "they are out of the fit, but they stay in the output and count in the kernels."
             )
         if empty.any():
             units = data.names(np.unique(data.units[empty]))
@@ -75,6 +81,9 @@ class RelocationEstimator:
 
     def screen(self, work: Workspace, spec: Specification, guide: SardRecord | None) -> float:
         """A t regression on the terms halfway along the guide's run, or else at the start."""
+        if work.data.options.earlier is not None:
+            problem = _problem(work.data, spec)
+            return aicc(problem.reduced_form(), problem.n_parameters, int(problem.used.sum()))
         key = None if guide is None else guide.spec
         screen = work.latest(
             "screen",
@@ -97,7 +106,15 @@ def _problem(
         rounding_variance(data),
         spec.variance == "power",
     )
-    return LogGrowth(intervals, rounding, data.time_names, by_size, data.group_effects(), tick)
+    earlier = [
+        replace(each, equation=data.equation(p, spec, since="earlier"), start=p.at("earlier"))
+        for each, p in zip(intervals, data.periods, strict=True)
+        if p.earlier is not None
+    ]
+    groups = data.group_effects()
+    return LogGrowth(
+        intervals, rounding, data.time_names, by_size, groups, tick, earlier, data.has_growth
+    )
 
 
 def _regressors(data: Observations, problem: LogGrowth) -> Floats:

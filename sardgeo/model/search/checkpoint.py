@@ -58,6 +58,9 @@ def _fingerprint(data: Observations, spec: Specification) -> str:
     ]
     arrays += [] if data.groups is None else [data.groups.codes]
     arrays += [] if space.given_neighbours is None else [space.given_neighbours.indices]
+    arrays += [
+        each for p in data.periods for each in (p.earlier, *p.rest.values()) if each is not None
+    ]
     for array in (*arrays, *map(data.stack, ("units", "start", "end", "tau"))):
         digest.update(array.tobytes())
     return digest.hexdigest()

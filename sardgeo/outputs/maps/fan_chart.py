@@ -187,7 +187,7 @@ def observed_totals(data: Observations, units: np.ndarray) -> Floats:
     starts = [data.widen(period.start, period) for period in data.periods]
     ends = [data.widen(period.end, period) for period in data.periods]
     densities = np.fmax([*starts, ends[-1]], [starts[0], *ends])
-    return densities[:, units] @ data.space.areas[units]
+    return data.as_given(densities[:, units]) @ data.space.areas[units]
 
 
 def _outcome(end: pd.Series) -> str:

@@ -58,7 +58,7 @@ def movers(contents: Contents) -> list[Mover]:
     moved = {
         t.label: contents.results[f"change_{t.label}"].abs().sum() / 2 for t in fit.contributors
     }
-    whole, titles, found = fit.data.totals[-1, 1], part_titles(fit), []
+    whole, titles, found = fit.data.totals_as_given[-1, 1], part_titles(fit), []
     for term in sorted(fit.contributors, key=lambda each: -moved[each.label]):
         label, amount, title = term.label, moved[term.label], _subject(fit, term.coefficient)
         size = "moved nothing"

@@ -89,7 +89,7 @@ def _span(data: Observations) -> str:
 def _subtitle(contents: Contents) -> str:
     data, unit = contents.data, contents.unit
     first, *_, last = data.options.dates.values()
-    start, end = data.totals.T
+    start, end = data.totals_as_given.T
     growth = fixed(100 * np.log(end / start).sum() / data.span, 2)
     quantity = f", from {first} to {last}" * data.is_panel
     left_out = f" ({len(data.excluded):,} more were left out)" * bool(len(data.excluded))

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.forces import TREND, Y_STAR
-from sardgeo.core.equation.relocation import mean_density
 from sardgeo.outputs.budget import parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
@@ -147,7 +146,7 @@ def _structural(fit: SardRecord, unit: str | None) -> Table:
     titles |= {TREND: "Rate of the trend", Y_STAR: "y*, as a multiple of the mean density"}
     if fit.spec.form.relocates:
         data, last = fit.data, fit.data.periods[-1]
-        density = data.y_star * mean_density(last.end, data.space.areas[last.units])
+        density = data.typical_density(last, "end")
         caption = (
             "These are all that a run from the last date needs"
             f"{'' if data.groups is None else ', apart from the group effects'}. The typical "

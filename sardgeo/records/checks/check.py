@@ -1,7 +1,9 @@
 """The record of one check."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Check:
     """False if the method cannot fail it. It is then `ok`, which is no evidence."""
     decisive: bool = False
     """After a failure the verdict cannot tell: of the `coefficients`, or with none of any force."""
+    otherwise: tuple[pd.Series, ...] = field(default=(), compare=False)
+    """What the coefficients could be without the fault. A joint test must hold for them all."""
 
     @property
     def headline(self) -> str:

@@ -186,6 +186,7 @@ def _influence(fit: Record) -> Check:
             units=culprits,
             failure="A few units drive the estimate",
             decisive=True,
+            otherwise=tuple(table.loc[name, params.index].astype(float) for name in driven),
         )
     few = "unit" if (count := len(table["units"].iloc[0])) == 1 else f"{count} units"
     finding = f"No significant coefficient rests on its most influential {few}."

@@ -1,7 +1,7 @@
 """Which checks a fit gets."""
 
 from sardgeo.errors import warn
-from sardgeo.records.checks import forces, general, growth, offsets, outliers, ties
+from sardgeo.records.checks import forces, general, growth, noise, offsets, outliers, ties
 from sardgeo.records.checks.check import Check
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
@@ -13,7 +13,7 @@ def all_checks(fit: Record) -> list[Check]:
     def work() -> list[Check]:
         found = [*checks_of_the_whole(fit), outliers.check(fit), *general.of_the_errors(fit)]
         if isinstance(fit, SardRecord):
-            found += [*ties.check(fit), *offsets.check(fit)]
+            found += [*ties.check(fit), *offsets.check(fit), *noise.check(fit)]
         return sorted(found, key=lambda each: (each.ok, not each.applies))
 
     return fit.remembered("checks", work)

@@ -69,6 +69,7 @@ def check(fit: Record) -> Check:
         f"Far from the rest, in growth against the median or in density: {found.in_words(data)}."
     )
     is_gross, moved, lost = bool(len(found.beyond(thresholds.GROSS_GROWTH).units)), [], False
+    without = None
     if fit.is_estimated:
         without = fit_without(fit, found)
         if lost := without is None:
@@ -91,6 +92,7 @@ def check(fit: Record) -> Check:
         units=tuple(data.ids[data.rows[found.units]]),
         failure="Outliers change the estimates" if moved else "Some values may be errors",
         decisive=bool(moved) or lost,
+        otherwise=() if without is None else (without["estimate"],),
     )
 
 
@@ -115,12 +117,7 @@ def fit_without(fit: Record, found: Outliers) -> pd.DataFrame | None:
 
 
 def _dropped(data: Observations, units: Integers) -> Observations:
-    kept = [~np.isin(period.units, units) for period in data.periods]
-    periods = [
-        replace(period, units=period.units[rows], start=period.start[rows], end=period.end[rows])
-        for period, rows in zip(data.periods, kept, strict=True)
-    ]
-    return replace(data, periods=periods)
+    return replace(data, periods=[p.of_rows(~np.isin(p.units, units)) for p in data.periods])
 
 
 def _moved(fit: Record, without: pd.DataFrame) -> list[str]:

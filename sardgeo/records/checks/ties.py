@@ -83,7 +83,13 @@ def check(fit: SardRecord) -> Iterator[Check]:
         failure = f"The sign of {titles or 'a force'} changes with bandwidths that fit as well"
         finding = ties.in_words + f" That puts only {titles} in doubt." * bool(claimed)
         yield Check(
-            NAME, not claimed, finding, coefficients=claimed, failure=failure, decisive=True
+            NAME,
+            not claimed,
+            finding,
+            coefficients=claimed,
+            failure=failure,
+            decisive=True,
+            otherwise=(fit.params,),
         )
 
 

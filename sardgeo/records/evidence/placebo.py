@@ -7,11 +7,13 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.table import ALL_FORCES, Joint
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.student import StudentErrors, student_regression
 from sardgeo.data.observations import Observations
 from sardgeo.data.rounding import rounded_like, rounding_variance
 from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.records.joint import joint_sets, wald
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.records.thresholds import FEWEST_DRAWS, LEVEL
 from sardgeo.runtime.parallel import map_tasks
@@ -43,11 +45,15 @@ class WithoutForces:
         """
         data, periods = self.data, []
         is_reversed, carried = self._reversed(rng), np.ones(len(data.space))
+        earlier = carried.copy()
         for period, deviations in zip(data.periods, data.split(self.deviations), strict=True):
-            start = period.start * carried[period.units]
+            start, before = period.start * carried[period.units], carried.copy()
+            if period.earlier is not None:
+                period = replace(period, earlier=period.earlier * earlier[period.units])
             logs = -2 * deviations * is_reversed[period.units]
             carried[period.units] *= np.exp(rounded_like(data, period, logs, rng))
             periods.append(replace(period, start=start, end=period.end * carried[period.units]))
+            earlier = before
         return replace(data, periods=periods)
 
     def _reversed(self, rng: np.random.Generator) -> Floats:
@@ -81,7 +87,20 @@ def run_placebo(fit: SardRecord, draws: int, seed: int | None, n_jobs: int = 1) 
             f"With {len(fitted)} placebos no p-value can reach {LEVEL}, which takes "
             f"{FEWEST_DRAWS}. Ask for more draws, such as 99."
         )
-    return _table(fit, *np.stack(fitted, axis=1))
+    table = _table(fit, *np.stack([each[0] for each in fitted], axis=1))
+    beaten = (~(np.array([each[1] for each in fitted]) < _joint_statistics(fit))).sum(axis=0)
+    for (joint, names), count in zip(joint_sets(fit).items(), beaten, strict=True):
+        table.loc[names, joint_column(joint)] = (1 + count) / (1 + len(fitted))
+    return table
+
+
+def joint_column(joint: Joint) -> str:
+    """That of a placebo's table which has this set's p-value, in the rows of its forces."""
+    return "all_p_value" if joint == ALL_FORCES else "joint_p_value"
+
+
+def _joint_statistics(fit: SardRecord) -> Floats:
+    return np.array([wald(fit, names).statistic for names in joint_sets(fit).values()])
 
 
 def with_placebo(fit: SardRecord, placebo: pd.DataFrame) -> SardRecord:
@@ -119,8 +138,10 @@ def _table(fit: SardRecord, ts: Floats, pvalues: Floats) -> pd.DataFrame:
     return table
 
 
-def _refit(shared: tuple[SardRecord, WithoutForces], seed: np.random.SeedSequence) -> Floats | None:
-    """The forces' t statistics, over their p-values."""
+def _refit(
+    shared: tuple[SardRecord, WithoutForces], seed: np.random.SeedSequence
+) -> tuple[Floats, Floats] | None:
+    """The forces' t statistics over their p-values, and the joint statistics."""
     fit, null = shared
     try:
         with collect_warnings(silent=True):
@@ -128,7 +149,8 @@ def _refit(shared: tuple[SardRecord, WithoutForces], seed: np.random.SeedSequenc
             table = pd.DataFrame([found.tvalues, found.pvalues])
     except (SardError, np.linalg.LinAlgError):
         return None
-    return table[[force.name for force in fit.forces]].to_numpy() if found.converged else None
+    singles = table[[force.name for force in fit.forces]].to_numpy()
+    return (singles, _joint_statistics(found)) if found.converged else None
 
 
 def _deviations(data: Observations, *, with_alpha: bool) -> Floats:

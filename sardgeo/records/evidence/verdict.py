@@ -6,15 +6,17 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from sardgeo.core.equation.coefficients import Coefficient
+from sardgeo.core.equation.table import ALL_FORCES, Joint
 from sardgeo.core.equation.terms import Term
+from sardgeo.errors import in_a_list
 from sardgeo.records import thresholds
 from sardgeo.records.checks import outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
-from sardgeo.records.evidence.placebo import checked
+from sardgeo.records.evidence.placebo import checked, joint_column
+from sardgeo.records.joint import joint_sets, wald
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -61,6 +63,24 @@ class ForceVerdict:
 
 
 @dataclass(frozen=True)
+class JointVerdict:
+    joint: Joint
+    names: list[str]
+    """Of its coefficients."""
+    verdict: Answer
+    reason: str
+    p_value: float
+
+    @property
+    def title(self) -> str:
+        return self.joint.title
+
+    @property
+    def is_supported(self) -> bool:
+        return self.verdict == SUPPORTED
+
+
+@dataclass(frozen=True)
 class Belief:
     name: str | None
     """Of the fit to believe. None if none can be."""
@@ -97,6 +117,32 @@ def verdict_table(fit: Record, placebo: pd.DataFrame | None = None) -> pd.DataFr
     )
 
 
+def joint_verdicts(fit: Record, placebo: pd.DataFrame | None = None) -> list[JointVerdict]:
+    """For the surroundings, own density and all forces. A set holds if a part of it does."""
+    if not isinstance(fit, SardRecord):
+        return []
+    placebo = fit.placebo if placebo is None else checked(fit, placebo)
+    singles = [each for each in force_verdicts(fit, placebo) if each.has_effect]
+    found: list[JointVerdict] = []
+    for joint, names in joint_sets(fit).items():
+        answer, reason = _weigh(fit, names, placebo, joint)
+        parts = [each.title for each in found if each.is_supported and joint == ALL_FORCES]
+        parts = parts or [each.title for each in singles if each.name in names]
+        if parts and answer != SUPPORTED:
+            answer, reason = SUPPORTED, f"The effect of {in_a_list(parts)} is beyond chance."
+        found.append(JointVerdict(joint, names, answer, reason, wald(fit, names).pvalue))
+    return found
+
+
+def joint_table(fit: Record, placebo: pd.DataFrame | None = None) -> pd.DataFrame:
+    found = joint_verdicts(fit, placebo)
+    return pd.DataFrame(
+        [(each.verdict, each.reason, each.p_value) for each in found],
+        pd.Index([each.title for each in found], name="forces", dtype=str),
+        ["verdict", "reason", "p_value"],
+    )
+
+
 def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     """Of the fits that pass the decisive checks, that which explains most growth.
 
@@ -120,7 +166,7 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     )
     is_beaten = best != first and first in sound
     reason += f", against {_share(sound[first])} for {chosen.label}." if is_beaten else "."
-    if not any(each.has_effect for each in force_verdicts(fits[best])):
+    if not any(each.is_supported for each in joint_verdicts(fits[best])):
         reason += " It establishes none of the forces."
     rival = max(sound, key=lambda name: sound[name])
     if sound[rival] > sound[best] + thresholds.CLEARLY_MORE_EXPLAINED:
@@ -129,38 +175,40 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
 
 
 def _verdict(fit: SardRecord, term: Term, placebo: pd.DataFrame | None) -> ForceVerdict:
-    answer, reason = _weigh(fit, term.name, placebo)
+    answer, reason = _weigh(fit, [term.name], placebo)
     is_opposite = fit.params[term.name] * term.force.expected_sign < 0
     if is_reversed := bool(answer == SUPPORTED and is_opposite):
         answer = NOT_SUPPORTED
         reason = f"The data show the opposite of what theory expects. {reason}"
-    elif answer == SUPPORTED and term.force.diffuses:
+    elif answer == SUPPORTED and term.force.diffuses and not _relocates(fit):
         # A unit counted too high at the start seems to lose to its neighbours.
         reason += " Noise in the starting level would push it the same way."
     return ForceVerdict(term.coefficient, answer, reason, is_reversed)
 
 
-def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[Answer, str]:
-    """Whether the coefficient differs from zero, whatever its sign."""
+def _weigh(
+    fit: SardRecord, names: list[str], placebo: pd.DataFrame | None, joint: Joint | None = None
+) -> tuple[Answer, str]:
+    """Whether a coefficient, or a `joint` set of them, differs from zero, whatever the signs."""
+    one = "estimate" if joint is None else "joint effect"
     if not fit.is_estimated:
-        return CANNOT_TELL, "The coefficient was given, not estimated."
-    faults = [
-        check
-        for check in all_checks(fit)
-        if check.decisive and not check.ok and name in (check.coefficients or [name])
-    ]
-    p, instead = fit.pvalues[name], _instead(fit)
+        return CANNOT_TELL, "The coefficients were given, not estimated."
+    faults = [check for check in all_checks(fit) if _bears_on(fit, check, names, joint)]
+    p, instead = wald(fit, names).pvalue, _instead(fit)
     # These can hide a force as well as make one up.
     if not fit.converged or any(check.name == outliers.NAME for check in faults):
         return CANNOT_TELL, _listed(faults) + instead
     if np.isnan(p):
-        return CANNOT_TELL, f"The estimate has no standard error.{instead}"
+        return CANNOT_TELL, f"The {one} has no standard error.{instead}"
     if p >= thresholds.LEVEL:
-        return NOT_SUPPORTED, f"Chance could give an estimate of this size ({_p(p)})."
-    evidence = f"The estimate is beyond chance ({_p(p)})"
-    if placebo is not None and (draws := int(placebo["draws"][name])) >= thresholds.FEWEST_DRAWS:
-        rank = f"{_p(placebo['p_value'][name])} among {draws} placebos"
-        if not placebo["p_value"][name] <= thresholds.LEVEL:
+        article = "an" if joint is None else "a"
+        return NOT_SUPPORTED, f"Chance could give {article} {one} of this size ({_p(p)})."
+    evidence, column = f"The {one} is beyond chance ({_p(p)})", "p_value"
+    column = column if joint is None else joint_column(joint)
+    draws = 0 if placebo is None or column not in placebo else int(placebo["draws"].max())
+    if placebo is not None and draws >= thresholds.FEWEST_DRAWS:
+        rank = f"{_p(placebo[column][names[0]])} among {draws} placebos"
+        if not placebo[column][names[0]] <= thresholds.LEVEL:
             return NOT_SUPPORTED, f"Data with no forces give as strong a result ({rank})."
         evidence += f", and beyond what data with no forces give ({rank})"
     elif fit.spec.form.lagged:
@@ -168,34 +216,39 @@ def _weigh(fit: SardRecord, name: str, placebo: pd.DataFrame | None) -> tuple[An
             "This method finds forces even where there are none. Run a placebo of "
             f"{thresholds.FEWEST_DRAWS} draws or more, or use {_as_arguments(fit)}."
         )
-    elif (
-        fit.errors.cov_type in ("classical", "robust")
-        and not (p := _conley_p(fit, name)) < thresholds.LEVEL
-    ):
-        return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
+    elif fit.errors.cov_type in ("classical", "robust"):
+        conley = fit.remembered("conley", lambda: fit.covariance_as("conley"))
+        if not (p := wald(fit, names, conley=conley).pvalue) < thresholds.LEVEL:
+            return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
     if faults:
         return CANNOT_TELL, _listed(faults) + instead
-    if not _adjusted_p(fit)[name] < thresholds.LEVEL:
-        tried = "forces and bandwidths" if _was_searched(fit) else "forces"
-        return CANNOT_TELL, f"Among so many {tried}, chance could give one such result ({_p(p)})."
+    tries = thresholds.TRIES_OF_A_SEARCH if _was_searched(fit) else 1
+    if not tries * (_adjusted_p(fit)[names[0]] if joint is None else p) < thresholds.LEVEL:
+        tried = ["forces"] * (joint is None) + ["bandwidths"] * _was_searched(fit)
+        return CANNOT_TELL, (
+            f"Among so many {' and '.join(tried)}, chance could give one such result ({_p(p)})."
+        )
     return SUPPORTED, f"{evidence}."
 
 
+def _bears_on(fit: SardRecord, check: Check, names: list[str], joint: Joint | None) -> bool:
+    """A fault in one force leaves a set standing, if the set is significant without it too."""
+    if check.ok or not check.decisive or not set(names) & set(check.coefficients or names):
+        return False
+    if joint is None or not check.otherwise:
+        return True
+    p_values = [wald(fit, names, each).pvalue for each in (fit.params, *check.otherwise)]
+    return len({p < thresholds.LEVEL for p in p_values}) > 1
+
+
 def _adjusted_p(fit: SardRecord) -> pd.Series:
-    """By Holm's method, for all the forces tested, and for a search."""
+    """By Holm's method, for all the forces tested."""
     p = fit.pvalues[[force.name for force in fit.forces]].fillna(1).sort_values()
-    tries = thresholds.TRIES_OF_A_SEARCH if _was_searched(fit) else 1
-    return (p * tries * np.arange(len(p), 0, -1)).cummax()
+    return (p * np.arange(len(p), 0, -1)).cummax()
 
 
 def _was_searched(fit: SardRecord) -> bool:
     return fit.search is not None and len(fit.search) > 1
-
-
-def _conley_p(fit: SardRecord, name: str) -> float:
-    found, k = fit.remembered("conley", lambda: fit.covariance_as("conley")), fit.names.index(name)
-    freedom = np.broadcast_to(found.freedom, len(fit.names))[k]
-    return float(2 * stats.t.sf(abs(fit.params[name]) / np.sqrt(found.matrix[k, k]), freedom))
 
 
 def _doubt(fit: Record) -> str | None:
@@ -207,7 +260,7 @@ def _doubt(fit: Record) -> str | None:
     if isinstance(fit, SardRecord) and _has_lags(fit):
         if fit.placebo is None or fit.placebo["draws"].max() < thresholds.FEWEST_DRAWS:
             return "it finds forces even where there are none, and no placebo has tested it"
-        if not any(each.has_effect for each in force_verdicts(fit)):
+        if not any(each.is_supported for each in joint_verdicts(fit)):
             return "none of its forces passes both the placebo and the checks"
     return None
 

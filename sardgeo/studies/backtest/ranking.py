@@ -163,9 +163,9 @@ def _origins(panel: Model) -> Iterator[tuple[float, Model, dict[float, Hashable]
     for count in range(fewest, len(dates))[-_MOST_ORIGINS:]:
         (first, start), (origin, end) = dates[0], dates[count - 1]
         early = (
-            SARD(data.frame, start=start, end=end, tau=origin - first, **arguments)
+            SARD(data.input, start=start, end=end, tau=origin - first, **arguments)
             if count == 2
-            else PanelSARD(data.frame, periods=dict(dates[:count]), effects=effects, **arguments)
+            else PanelSARD(data.input, periods=dict(dates[:count]), effects=effects, **arguments)
         )
         yield origin, early, {round(date - origin, 9): name for date, name in dates[count:]}
 

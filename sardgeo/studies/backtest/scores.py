@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats, Integers, Mask
+from sardgeo.data.given import quantity
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import warn_of_other_years
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
@@ -18,7 +19,7 @@ from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Totals
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
-from sardgeo.space.columns import as_density, numbers
+from sardgeo.space.columns import as_density
 from sardgeo.validation import positive_number
 
 Row: TypeAlias = dict[str, Any]
@@ -76,8 +77,8 @@ def later_densities(data: Observations, later: Mapping[float, Hashable]) -> dict
                 f"the calendar year: {{5: {name!r}}}."
             )
         warn_of_other_years({0: list(fitted)[-1], years: name})
-        level = numbers(data.frame, name, data.ids, "later")[data.rows]
-        truth = as_density(level, data.space.areas, options.values)
+        level = quantity(data.frame, name, data.ids, "later", options)[data.rows]
+        truth = as_density(level, data.space.areas, options.values) + data.background
         if not (scored := known & (truth > 0)).any():
             raise SardError(f"Column {name!r} has no value above zero to score. Choose another.")
         if not scored.all():

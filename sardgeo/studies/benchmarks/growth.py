@@ -41,7 +41,7 @@ class InGrowth(Benchmark):
             "With no growth rate they are out of the growth regressions."
         )
         parts = zip(data.periods, data.split(used), strict=True)
-        return replace(data, periods=[_restricted(period, kept) for period, kept in parts])
+        return replace(data, periods=[period.of_rows(kept) for period, kept in parts])
 
     def terms(
         self, data: Observations, period: Period, density: Floats, weights: RowWeights | None
@@ -114,7 +114,7 @@ class InGrowth(Benchmark):
     ) -> Floats:
         period, inhabited = data.periods[-1 if number is None else number], density > 0
         common, groups = self._effects(data, estimate, number)
-        rest = _restricted(period, inhabited)
+        rest = period.of_rows(inhabited)
         growth = np.zeros(len(density))
         growth[inhabited] = self._reduced(
             data, estimate, cutoff, rest, density[inhabited], (common + groups)[inhabited]
@@ -125,7 +125,3 @@ class InGrowth(Benchmark):
 
 def _has_growth(data: Observations) -> Mask:
     return (data.stack("start") > 0) & (data.stack("end") > 0)
-
-
-def _restricted(period: Period, kept: Mask) -> Period:
-    return replace(period, units=period.units[kept], start=period.start[kept], end=period.end[kept])

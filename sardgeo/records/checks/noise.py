@@ -1,0 +1,98 @@
+"""Whether noise in the starting level could have made what passes for diffusion.
+
+A unit that is counted too high at the start seems to shrink. Such noise is a unit's own, so it is
+at most the part of unexplained growth that neighbours do not share.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sardgeo.core.arrays import Floats
+from sardgeo.core.estimation import student
+from sardgeo.core.estimation.log_growth import growth_from
+from sardgeo.data.observations import Period
+from sardgeo.records import thresholds
+from sardgeo.records.checks.check import Check
+from sardgeo.records.joint import joint_sets, wald
+from sardgeo.records.sard_record import SardRecord
+
+NAME = "Noise in the start"
+_NUDGE = 1e-3
+_SHARES_TRIED = np.linspace(0.1, 1, 10)
+
+
+def check(fit: SardRecord) -> Iterator[Check]:
+    diffusion = [term.name for term in fit.forces if term.force.diffuses]
+    if not (fit.spec.form.relocates and fit.is_estimated and fit.converged and diffusion):
+        return
+    (name,), params = diffusion, fit.params
+    if fit.data.options.earlier is not None:
+        yield Check(NAME, True, "The terms are instrumented by those of an earlier date.")
+        return
+    if not params[name] > 0 or not (bias := largest_bias(fit))[name] > 0:
+        yield Check(NAME, True, f"Noise would raise {name}, which shows no sign of it.")
+        return
+    most = min(1, (params[name] + thresholds.CLEAR_T * fit.bse[name]) / bias[name])
+    otherwise = tuple(params - share * most * bias for share in _SHARES_TRIED)
+
+    def is_lost(names: list[str]) -> bool:
+        if not wald(fit, names).pvalue < thresholds.LEVEL:
+            return False
+        return any(wald(fit, names, each).pvalue >= thresholds.LEVEL for each in otherwise)
+
+    lost = [term.name for term in fit.forces if is_lost([term.name])]
+    # A sign that turns may pass zero between two of the shares that are tried.
+    turned = params.index[params * otherwise[-1] < 0]
+    lost += [
+        t.name for t in fit.forces if t.name in turned and fit.pvalues[t.name] < thresholds.LEVEL
+    ]
+    finding = (
+        "If all the growth that neighbours do not share came from miscounting the start, it would "
+        f"add {bias[name]:.2g} to {name}, which is {params[name]:.2g}."
+    )
+    if not lost and not any(map(is_lost, joint_sets(fit).values())):
+        yield Check(NAME, True, f"{finding} No finding rests on that.")
+        return
+    yield Check(
+        NAME,
+        False,
+        f"{finding} To tell, give the quantity at a date before the start as `earlier`.",
+        coefficients=tuple(dict.fromkeys([name, *lost])),
+        failure="Noise in the starting level could pass for diffusion",
+        decisive=True,
+        otherwise=otherwise,
+    )
+
+
+def largest_bias(fit: SardRecord) -> pd.Series:
+    """Of each coefficient, if the start has all the noise that the residuals leave room for.
+
+    It is the inverse of the information, times the sum over rows of how far each term follows
+    its unit's own log density, times the share of the error that is the unit's own.
+    """
+    data, estimate = fit.data, fit.estimate
+    assert estimate.projection is not None
+    pairs = zip(data.periods, data.split(estimate.standardised), strict=True)
+    own = np.concatenate([period.tau * _own_shares(fit, period, each) for period, each in pairs])
+    # Signs that are unrelated across the map pick out each term's response to its own unit.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(own))
+    intervals, start = data.intervals(fit.spec), data.stack("start")
+    nudged = [data.split(start * np.exp(side * _NUDGE * signs)) for side in (-1, 1)]
+    pulls = pd.Series(0.0, fit.names)
+    for term in fit.forces:
+        below, above = (growth_from(intervals, term.name, each) for each in nudged)
+        pulls[term.name] = own * signs @ (below - above) / (2 * _NUDGE)
+    slopes = estimate.projection.to_coefficients
+    return pd.Series(slopes @ slopes.T @ pulls.to_numpy(), fit.names)
+
+
+def _own_shares(fit: SardRecord, period: Period, errors: Floats) -> Floats:
+    """By row. They average one if neighbours' errors are unrelated, and zero if they are equal."""
+    known, errors = np.isfinite(errors), np.nan_to_num(errors)
+    scores = student.weights(errors) * errors
+    links = fit.data.space_of(period).rings(1)[0].astype(float)
+    counts = links @ known.astype(float)
+    nearby = np.divide(links @ scores, counts, out=np.zeros(len(scores)), where=counts > 0)
+    return scores * (scores - nearby) * known.sum() / max(scores @ scores, 1e-300)
