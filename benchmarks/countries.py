@@ -58,8 +58,11 @@ def country(seed, units=1500, *, truth=TRUTH, polygons=None, cell_size=0.5):
     return gpd.GeoDataFrame(columns | {"height": table["elevation"]}, geometry=polygons, crs=PLANE)
 
 
-def relocating_country(seed, units=1500, *, h_m=np.inf, bandwidths=BANDWIDTHS, cell_size=0.5):
-    """The same from the relocation equation, with a covariate `sun`."""
+def relocating_country(
+    seed, units=1500, *, h_m=np.inf, bandwidths=BANDWIDTHS, cell_size=0.5, earlier=False
+):
+    """The same from the relocation equation, with a covariate `sun`, and if wanted `earlier`."""
+    dates = ["earlier"] * earlier + ["start", "end"]
     polygons = synthetic.irregular_units(SQUARE, units, seed=seed)
     table = synthetic.grow_on_units(
         polygons,
@@ -67,12 +70,12 @@ def relocating_country(seed, units=1500, *, h_m=np.inf, bandwidths=BANDWIDTHS, c
         topography=synthetic.hills(SQUARE, 10, seed=seed),
         covariates={"sun": synthetic.hills(SQUARE, 8, seed=seed + 1000)},
         params=RELOCATION_TRUTH,
-        times=[0, TAU],
+        times=TAU * np.arange(len(dates)),
         cell_size=cell_size,
         h_m=h_m,
         **bandwidths,
     )
-    columns = {"start": table[0] / table["area"], "end": table[TAU] / table["area"]}
+    columns = {name: table[TAU * k] / table["area"] for k, name in enumerate(dates)}
     columns |= {"height": table["elevation"], "sun": table["sun"]}
     return gpd.GeoDataFrame(columns, geometry=polygons, crs=PLANE)
 
@@ -111,7 +114,7 @@ def noise(frame, column, rng, *, size, reach=0.0):
 
 
 def with_levels(model, **added):
-    """The model with these added to its `start` or `end`. It shares the geometry, to save time."""
+    """The model with these added to its levels at some dates. It shares the geometry."""
     data = model._data
     (period,) = data.periods
     levels = {k: np.maximum(getattr(period, k) + v[data.rows], 0) for k, v in added.items()}
