@@ -66,11 +66,11 @@ def build_space(geometry: GeoSeries, ids: pd.Index, areas: Floats | None) -> tup
 
 
 def require_on_the_map(space: Space, name: str, distance: float) -> None:
-    if distance > 3 * space.points.extent:
+    if distance > 3 * space.points.full_extent:
         raise SardError(
             f"{name} = {distance:g} km is far beyond the whole map, which is "
-            f"{space.points.extent:,.0f} km across. Distances are in km whatever the CRS: if you "
-            f"meant metres, use {distance / 1000:g}."
+            f"{space.points.full_extent:,.0f} km across. Distances are in km whatever the CRS: "
+            f"if you meant metres, use {distance / 1000:g}."
         )
 
 

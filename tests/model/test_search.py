@@ -6,8 +6,11 @@ import pytest
 
 import sardgeo as sg
 from benchmarks import searches
+from sardgeo.model.search import candidates
 from sardgeo.model.search import running as search
 from sardgeo.model.search.candidates import default_distances
+from sardgeo.model.search.edges import open_edges
+from sardgeo.outputs.report.recipe import python_recipe
 from sardgeo.records.checks.ties import ties_of
 from sardgeo.results.base import record_of
 from tests.maps import model_of, on_earth
@@ -151,3 +154,69 @@ def test_a_checkpoint_of_other_data_is_not_used_and_another_file_is_not_touched(
     with pytest.raises(sg.SardError, match="not a checkpoint"):
         sg.search_bandwidths(other, method="naive", checkpoint=path, **GRID)
     assert path.read_text() == "my notes"
+
+
+def edge_warnings(fit):
+    return [note for note in record_of(fit).notes if "on the edge" in note]
+
+
+def test_a_default_grid_goes_on_past_its_edge_and_the_recipe_repeats_it(towns, monkeypatch):
+    monkeypatch.setattr(candidates, "default_grid", lambda *_: [7, 10])
+    fit = model_of(towns).fit("trajectory", h_r=35)
+    assert (fit.h_a, fit.search["h_a"].tolist()) == (15, [7, 10, 15, 22])
+    assert not edge_warnings(fit)
+    names = {"units": towns}
+    exec(python_recipe(record_of(fit)), names)
+    assert names["fit"].search.equals(fit.search)
+    given = model_of(towns).fit("trajectory", h_a=[7, 15], h_r=35)
+    assert given.search["h_a"].tolist() == [7, 15]
+    assert "A larger one may fit better" in edge_warnings(given)[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "best", "other", "gap", "is_open"),
+    [
+        ("h_r", 35, 60, 500, True),
+        ("h_r", 35, 60, 1, False),
+        ("h_r", 20, 60, 500, False),
+        ("h_r", 90, 35, 500, False),
+        ("h_a", 15, 10, 500, True),
+        ("h_a", 25, 10, 500, False),
+        ("h_a", 7, 15, 500, False),
+    ],
+)
+def test_an_edge_is_warned_of_only_if_the_fit_improves_and_there_is_room(
+    town_model, name, best, other, gap, is_open
+):
+    km = {"h_a": 15, "h_r": 35} | {name: best}
+    fit = record_of(town_model.fit("naive", **km))
+    table = pd.DataFrame([km, km | {name: other}]).assign(aicc=[fit.aicc, fit.aicc + gap])
+    assert [e.name for e in open_edges(fit, table) if not e.is_tied] == [name] * is_open
+
+
+def test_one_remote_unit_does_not_widen_the_grid(towns):
+    remote = towns.iloc[:1].set_geometry(towns.iloc[:1].translate(8e6, 0)).assign(code="far")
+    near, far = (
+        model_of(each)._data for each in (towns, pd.concat([towns, remote], ignore_index=True))
+    )
+    assert far.space.points.full_extent > 7000
+    assert candidates.widest(far) == pytest.approx(candidates.widest(near))
+
+
+@pytest.mark.parametrize("stuck", [[35], [28, 35, 50]])
+def test_a_fit_that_did_not_converge_is_not_ranked(town_model, monkeypatch, stuck):
+    fit = search.fitting.fit
+
+    def stopping(work, spec, notes):
+        found = fit(work, spec, notes)
+        converged = spec.bandwidths["h_r"] not in stuck
+        return replace(found, estimate=replace(found.estimate, converged=converged))
+
+    assert town_model.fit("naive", h_a=15, h_r=GRID["h_r"]).h_r == 35
+    monkeypatch.setattr(search.fitting, "fit", stopping)
+    found = town_model.fit("naive", h_a=15, h_r=GRID["h_r"])
+    rows = found.search.set_index("h_r").loc[stuck]
+    assert not rows["tied"].any()
+    assert rows["error"].str.contains("did not converge").all()
+    assert found.converged == (found.h_r != 35) == (len(stuck) == 1)
+    assert ("found no best one" in " ".join(record_of(found).notes)) == (len(stuck) == 3)

@@ -12,6 +12,8 @@ from sardgeo.runtime.memory import available_bytes, require_memory
 
 _PAIRS_PER_BATCH = 500_000
 _BYTES_PER_PAIR = 48
+# Up to this share of the points are remote, if they lie so many times as far out as all the rest.
+_REMOTE_SHARE, _REMOTE_FACTOR = 0.1, 2.0
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,15 @@ class Points:
 
     @cached_property
     def extent(self) -> float:
-        """The diagonal of the box round the points."""
-        centred = self.positions - self.positions.mean(axis=0)
-        axes = np.linalg.eigh(centred.T @ centred)[1]
-        return float(np.linalg.norm(np.ptp(centred @ axes, axis=0)))
+        """The diagonal of the box round the points, less a few remote ones such as far islands."""
+        out = np.linalg.norm(self.positions - np.median(self.positions, axis=0), axis=1)
+        outer = np.sort(out)[-1 - int(_REMOTE_SHARE * len(self)) :]
+        before_a_gap = outer[:-1][outer[1:] > _REMOTE_FACTOR * outer[:-1]]
+        return _diagonal(self.positions[out <= before_a_gap.min(initial=np.inf)])
+
+    @cached_property
+    def full_extent(self) -> float:
+        return _diagonal(self.positions)
 
     def mean_neighbours(self, distance: float) -> float:
         """About how many points lie within `distance` of a point, itself included."""
@@ -83,3 +90,9 @@ class Points:
             return chord
         # Within a millimetre of the geodesic at 100 km, and hundreds of times quicker.
         return chord * (1 + (chord / self.radius) ** 2 / 24)
+
+
+def _diagonal(positions: Floats) -> float:
+    centred = positions - positions.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1]
+    return float(np.linalg.norm(np.ptp(centred @ axes, axis=0)))

@@ -11,7 +11,6 @@ from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, collect_warnings
 from sardgeo.model.specifying import with_bandwidths
-from sardgeo.space.base import Space
 from sardgeo.validation import listed
 
 Distances: TypeAlias = float | Iterable[float] | None
@@ -56,13 +55,21 @@ def default_grid(data: Observations, spec: Specification, bandwidth: Bandwidth) 
         return default_distances(data, bandwidth.multiples, bandwidth.paper_km)
     multiples = bandwidth.relocation_multiples or bandwidth.multiples
     distances = data.conventions.distances(data.space, multiples, ())
-    # A reach of moves that is most of the map cannot be told from "anywhere".
-    widest = data.space.points.extent / 3
     return [
         d
         for k, d in enumerate(distances)
-        if d <= widest or d == np.inf or (k < 3 and not bandwidth.may_be_infinite)
+        if d <= widest(data) or d == np.inf or (k < 3 and not bandwidth.may_be_infinite)
     ]
+
+
+def widest(data: Observations) -> float:
+    """A wider kernel leaves no contrast across the map, or across its focus."""
+    return min(data.space.points.extent, data.map.points.extent / 3)
+
+
+def may_try(data: Observations, spec: Specification, distance: float) -> bool:
+    """Whether a default grid may grow to this distance. The paper's own grid never grows."""
+    return spec.form.relocates or (data.conventions.is_physical and _is_affordable(data, distance))
 
 
 def default_distances(
@@ -75,10 +82,10 @@ def default_distances(
     if len(space) > _LARGE_MAP and len(multiples) > _SHORT_GRID:
         multiples = multiples[:: 2 if len(space) < 5 * _LARGE_MAP else 3]
     distances = data.conventions.distances(space, multiples, paper_km)
-    return [d for k, d in enumerate(distances) if k < 3 or _is_affordable(space, d)]
+    return [d for k, d in enumerate(distances) if k < 3 or _is_affordable(data, d)]
 
 
-def _is_affordable(space: Space, distance: float) -> bool:
+def _is_affordable(data: Observations, distance: float) -> bool:
     """It leaves room for contrast across the map, and its pairs of units fit a laptop."""
-    pairs = space.points.mean_neighbours(distance) * len(space)
-    return distance <= space.points.extent / 3 and pairs <= _MOST_PAIRS_OF_UNITS
+    pairs = data.space.points.mean_neighbours(distance) * len(data.space)
+    return distance <= widest(data) and pairs <= _MOST_PAIRS_OF_UNITS

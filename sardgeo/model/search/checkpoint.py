@@ -13,7 +13,7 @@ from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError
 
 _FORMAT = "sardgeo-checkpoint"
-_VERSION = 2
+_VERSION = 3
 
 
 class Checkpoint:

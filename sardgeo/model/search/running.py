@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Mask
-from sardgeo.core.equation.bandwidths import Bandwidths, in_words
+from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.model import fitting
 from sardgeo.model.estimators.base import Workspace
 from sardgeo.model.methods import METHODS
-from sardgeo.model.search.candidates import candidates
+from sardgeo.model.search.candidates import candidates, may_try
 from sardgeo.model.search.checkpoint import Checkpoint
+from sardgeo.model.search.edges import open_edges
 from sardgeo.model.specifying import with_bandwidths
 from sardgeo.records.checks.ties import tie_margin
 from sardgeo.records.sard_record import SardRecord
@@ -36,6 +37,9 @@ _SAFETY = 1.5
 _HOPELESS_AFTER = 3
 _LEAST_GAP = 0.01
 _MOST_GUIDED_ROUNDS = 4
+# Past the edge of a default grid. Three steps more than triple a bandwidth.
+_MOST_STEPS_BEYOND = 3
+_UNCONVERGED = "The fit did not converge."
 
 
 def run_search(
@@ -48,42 +52,59 @@ def run_search(
     n_jobs: int = 1,
 ) -> SardRecord:
     """The best fit, with the search's table."""
-    data, estimator = work.data, METHODS[spec.method].estimator
+    data = work.data
+    run = _Run(work, spec, Checkpoint(path, data, spec), n_jobs)
     tried = candidates(data, spec, given)
-    run = _Run(work, spec, tried, Checkpoint(path, data, spec), n_jobs)
-    if not screen or estimator.screen_is_exact or len(tried) <= 2:
-        run.refit(tried)
-    else:
-        run.screen()
-        if estimator.is_guided and not data.is_jackknifed:
-            run.screen_round_the_best()
-        run.refit_the_leaders()
-        run.refit(run.outermost_ties())
-        run.refit_the_leaders()
-    best = run.best()
-    table = run.table(best)
+    for steps in range(_MOST_STEPS_BEYOND + 1):
+        best, table = run.search(tried, screen=screen)
+        edges = list(open_edges(best, table))
+        further = [e for e in edges if given[e.name] is None and may_try(data, spec, e.beyond)]
+        if not further or steps == _MOST_STEPS_BEYOND:
+            break
+        lists = {name: {km[name] for km in tried} for name in tried[0]}
+        for edge in further:
+            lists[edge.name].add(edge.beyond)
+        tried = candidates(data, spec, {name: sorted(km) for name, km in lists.items()})
     with collect_warnings() as notes:
         for note in best.notes:
             if note not in data.notes:
                 warn(note)
-        _warn_of_edges_and_failures(table, best.spec.bandwidths)
+        for edge in edges:
+            if not edge.is_tied:
+                warn(edge.warning)
+        _warn_of_failures(table, best)
     return replace(best, search=table).with_notes(*notes)
 
 
 class _Run:
     def __init__(
-        self,
-        work: Workspace,
-        spec: Specification,
-        tried: list[Bandwidths],
-        saved: Checkpoint,
-        n_jobs: int,
+        self, work: Workspace, spec: Specification, saved: Checkpoint, n_jobs: int
     ) -> None:
-        self._work, self._spec, self._tried = work, spec, tried
+        self._work, self._spec = work, spec
         self._saved, self._n_jobs = saved, n_jobs
+        self._estimator = METHODS[spec.method].estimator
+        # With instruments, the screen is the very score by which the fits rank.
+        self._is_guided = self._estimator.is_guided and work.data.options.earlier is None
+        self._tried: list[Bandwidths] = []
         self._screened: dict[Bandwidths, Row] = {}
         self._exact: dict[Bandwidths, Row] = {}
         self._fit: SardRecord | None = None
+        self._guides: dict[Bandwidths, SardRecord] = {}
+
+    def search(self, tried: list[Bandwidths], *, screen: bool) -> tuple[SardRecord, pd.DataFrame]:
+        """Earlier searches only save it work, so a recipe that lists these repeats its result."""
+        self._tried, self._screened, self._exact = tried, {}, {}
+        if not screen or self._estimator.screen_is_exact or len(tried) <= 2:
+            self.refit(tried)
+        else:
+            self.screen()
+            if self._is_guided and not self._work.data.is_jackknifed:
+                self.screen_round_the_best()
+            self.refit_the_leaders()
+            self.refit(self.outermost_ties())
+            self.refit_the_leaders()
+        best = self.best()
+        return best, self.table(best)
 
     def screen(self, guide: SardRecord | None = None) -> None:
         stage = "screen" if guide is None else guide.spec.bandwidths
@@ -108,7 +129,9 @@ class _Run:
             self.refit([leader])
             if self._exact[leader]["error"]:
                 continue
-            self.screen(self.best())
+            guide = self.best()
+            self._guides[guide.spec.bandwidths] = guide
+            self.screen(guide)
 
     def refit(self, chosen: Sequence[Bandwidths]) -> None:
         left = [km for km in chosen if not self._saved.get(("exact", km))]
@@ -118,7 +141,8 @@ class _Run:
         )
         for km, (row, fit) in zip(left, done, strict=True):
             self._saved.put(("exact", km), row)
-            if fit is not None and (self._fit is None or row["aicc"] < self._fit.aicc):
+            held = self._fit
+            if fit is not None and (held is None or _rank(row) < (not held.converged, held.aicc)):
                 self._fit = replace(fit, data=self._work.data)
         self._exact |= {km: self._saved.get(("exact", km)) or {} for km in chosen}
 
@@ -132,7 +156,7 @@ class _Run:
             return []
         scores, exact = self._scores(), self._is_exact()
         errors = self._screen_errors()
-        probes, least = _GUIDED if METHODS[self._spec.method].estimator.is_guided else _PLAIN
+        probes, least = _GUIDED if self._is_guided else _PLAIN
         margin = least + _SAFETY * np.ptp(errors) if len(errors) >= probes else np.inf
         margin = margin if self._spare() else 0.0
         lowest = np.fmin.reduce(scores[exact].to_numpy(), initial=np.inf)
@@ -145,10 +169,12 @@ class _Run:
         A sign that changes among the ties is likeliest to do so there.
         """
         best, scores = self.best(), self._scores().sort_values(kind="stable")
+        if not best.converged:
+            return []
         ties = [self._tried[k] for k in scores.index[scores <= best.aicc + tie_margin(best)]]
         ends = [end(ties, key=itemgetter(name)) for name in self._tried[0] for end in (min, max)]
         unfitted = [km for km in dict.fromkeys(ends) if km not in self._exact]
-        return [] if self._is_hopeless() else unfitted[: max(self._spare(), _ALWAYS_AFFORDED)]
+        return unfitted[: max(self._spare(), _ALWAYS_AFFORDED)]
 
     def table(self, best: SardRecord) -> pd.DataFrame:
         names = list(best.distances)
@@ -158,6 +184,8 @@ class _Run:
         # A screened score is never ranked above a fit that was made.
         scores, exact = self._scores(), self._is_exact()
         table["aicc"] = scores.where(exact, np.maximum(scores, best.aicc + _LEAST_GAP))
+        if not best.converged:
+            table.loc[self._tried.index(best.spec.bandwidths), "aicc"] = best.aicc
         table["exact"] = exact
         rows = [(self._screened | self._exact)[km] for km in self._tried]
         table["error"] = [row["error"] for row in rows]
@@ -167,11 +195,13 @@ class _Run:
         return table.sort_values(names, ignore_index=True)
 
     def best(self) -> SardRecord:
-        fitted = {km: row["aicc"] for km, row in self._exact.items() if not row["error"]}
+        fitted = {km: _rank(row) for km, row in self._exact.items() if "converged" in row}
         if not fitted:
             last = (self._screened | self._exact)[self._tried[-1]]["error"]
             raise SardError(f"No pair of bandwidths could be fitted. The last said: {last}")
         km = min(fitted, key=lambda each: fitted[each])
+        if km in self._guides:
+            return self._guides[km]
         if self._fit is None or self._fit.spec.bandwidths != km:
             ((_, fit),) = map_tasks(_fit, [km], shared=(self._work, self._spec))
             assert fit is not None
@@ -183,16 +213,16 @@ class _Run:
 
     def _spare(self) -> int:
         """How many more fits in full it can afford."""
-        budget = METHODS[self._spec.method].estimator.search_budget // len(self._work.data.units)
+        budget = self._estimator.search_budget // len(self._work.data.units)
         return max(max(budget, _FEWEST_FITS) - len(self._exact), 0)
 
     def _is_hopeless(self) -> bool:
         """Several fits were made and none converged: the fault is not in the bandwidths."""
-        made = [row for row in self._exact.values() if not row["error"]]
+        made = [row for row in self._exact.values() if "converged" in row]
         return len(made) >= _HOPELESS_AFTER and not any(row["converged"] for row in made)
 
     def _screen_errors(self) -> list[float]:
-        both = self._exact.keys() & self._screened.keys()
+        both = [km for km in self._screened if km in self._exact and not self._exact[km]["error"]]
         errors = [self._exact[km]["aicc"] - self._screened[km]["aicc"] for km in both]
         return sorted(error for error in errors if np.isfinite(error))
 
@@ -200,7 +230,9 @@ class _Run:
         """Exact where known; else screened, less the screen's mean error."""
         shift = np.mean(self._screen_errors() or 0.0)
         shifted = {km: row["aicc"] + shift for km, row in self._screened.items()}
-        scores = shifted | {km: row["aicc"] for km, row in self._exact.items()}
+        scores = shifted | {
+            km: np.nan if row["error"] else row["aicc"] for km, row in self._exact.items()
+        }
         return pd.Series([scores[km] for km in self._tried], dtype=float)
 
 
@@ -225,10 +257,17 @@ def _fit(shared: tuple[Workspace, Specification], km: Bandwidths) -> tuple[Row, 
             fit = fitting.fit(work, with_bandwidths(work.data, spec, km), notes)
     except (SardError, np.linalg.LinAlgError) as error:
         return {"aicc": np.nan, "error": str(error)}, None
-    row = _row(fit.aicc) | {"converged": fit.converged}
-    row |= {force.name: fit.estimate.by_name[force.name] for force in fit.forces}
+    if not np.isfinite(fit.aicc):
+        return _row(fit.aicc), None
     # The geometry need not travel back from a worker.
-    return row, None if row["error"] else replace(fit, data=None)  # type: ignore[arg-type]
+    return _row_of(fit), replace(fit, data=None)  # type: ignore[arg-type]
+
+
+def _row_of(fit: SardRecord) -> Row:
+    row = _row(fit.aicc) | {"converged": fit.converged}
+    if not fit.converged:
+        return row | {"error": _UNCONVERGED}
+    return row | {force.name: fit.estimate.by_name[force.name] for force in fit.forces}
 
 
 def _row(score: float) -> Row:
@@ -237,19 +276,23 @@ def _row(score: float) -> Row:
     return {"aicc": np.nan, "error": "The likelihood is not finite."}
 
 
-def _warn_of_edges_and_failures(table: pd.DataFrame, best: Bandwidths) -> None:
-    for name, chosen in best.items():
-        tried = table[name].dropna().unique()
-        if len(tried) > 1 and chosen in (tried.min(), tried.max()) and chosen < np.inf:
-            side = "smaller" if chosen == tried.min() else "larger"
-            warn(
-                f"The best {name}, {chosen:g} km, is on the edge of those tried ({tried.min():g} "
-                f"to {in_words(tried.max())}). A {side} one may fit better: widen the search."
-            )
+def _rank(row: Row) -> tuple[bool, float]:
+    """A fit that did not converge comes after every one that did, whatever its AICc."""
+    return not row["converged"], row["aicc"]
+
+
+def _warn_of_failures(table: pd.DataFrame, best: SardRecord) -> None:
+    if not best.converged and len(table) > 1:
+        warn(
+            f"None of the {table['exact'].sum()} choices of bandwidths that were fitted in full "
+            "converged, so the search found no best one. The fit shown has the lowest AICc of "
+            "them: do not quote it. Try fewer forces, or another method."
+        )
+        return
     if len(table) > 8 and (gap := table["aicc"].max() - table["aicc"].min()) < 10:
         warn(f"All the pairs tried are within {gap:.1f} of AICc: the data hardly tell them apart.")
     if failed := int((table["error"] != "").sum()):
         warn(
-            f"{failed} of {len(table)} pairs of bandwidths could not be fitted. The `error` column "
-            "of the search's table says why."
+            f"{failed} of {len(table)} pairs of bandwidths could not be fitted, and are not "
+            "ranked. The `error` column of the search's table says why."
         )

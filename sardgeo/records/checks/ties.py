@@ -39,8 +39,8 @@ def tie_margin(fit: SardRecord) -> float:
 
 
 def ties_of(fit: SardRecord) -> Ties | None:
-    """None unless several bandwidths were tried."""
-    if (table := fit.search) is None or len(table) < 2 or "tied" not in table:
+    """None unless several bandwidths were tried, and the best of them converged."""
+    if (table := fit.search) is None or len(table) < 2 or "tied" not in table or not fit.converged:
         return None
     margin, tied = tie_margin(fit), table[table["tied"]].sort_values("aicc")
     unfitted = int((~table["exact"] & (table["aicc"] < fit.aicc + margin)).sum())
