@@ -31,7 +31,10 @@ def check(fit: SardRecord) -> Iterator[Check]:
     if fit.data.options.earlier is not None:
         yield Check(NAME, True, "The terms are instrumented by those of an earlier date.")
         return
-    if not params[name] > 0 or not (bias := largest_bias(fit))[name] > 0:
+    if (
+        not params[name] > 0
+        or not (bias := fit.remembered(NAME, lambda: largest_bias(fit)))[name] > 0
+    ):
         yield Check(NAME, True, f"Noise would raise {name}, which shows no sign of it.")
         return
     most = min(1, (params[name] + thresholds.CLEAR_T * fit.bse[name]) / bias[name])
@@ -59,11 +62,21 @@ def check(fit: SardRecord) -> Iterator[Check]:
         NAME,
         False,
         f"{finding} To tell, give the quantity at a date before the start as `earlier`.",
-        coefficients=tuple(dict.fromkeys([name, *lost])),
+        # A set can rest on the noise through a force that is not significant alone.
+        coefficients=tuple(
+            t.name for t in fit.forces if t.name in lost or fit.pvalues[t.name] >= thresholds.LEVEL
+        ),
         failure="Noise in the starting level could pass for diffusion",
         decisive=True,
         otherwise=otherwise,
     )
+
+
+def share_of_noise(fit: SardRecord, name: str) -> float:
+    """The most of a coefficient that such noise could make up."""
+    if fit.data.options.earlier is not None:
+        return 0.0
+    return float(fit.remembered(NAME, lambda: largest_bias(fit))[name] / fit.params[name])
 
 
 def largest_bias(fit: SardRecord) -> pd.Series:
@@ -92,7 +105,8 @@ def _own_shares(fit: SardRecord, period: Period, errors: Floats) -> Floats:
     """By row. They average one if neighbours' errors are unrelated, and zero if they are equal."""
     known, errors = np.isfinite(errors), np.nan_to_num(errors)
     scores = student.weights(errors) * errors
-    links = fit.data.space_of(period).rings(1)[0].astype(float)
+    # Two steps away, since a miscount can spill over to the next unit, as light does.
+    links = fit.data.space_of(period).rings(2)[-1].astype(float)
     counts = links @ known.astype(float)
     nearby = np.divide(links @ scores, counts, out=np.zeros(len(scores)), where=counts > 0)
     return scores * (scores - nearby) * known.sum() / max(scores @ scores, 1e-300)

@@ -12,7 +12,7 @@ from sardgeo.core.equation.table import ALL_FORCES, Joint
 from sardgeo.core.equation.terms import Term
 from sardgeo.errors import in_a_list
 from sardgeo.records import thresholds
-from sardgeo.records.checks import outliers
+from sardgeo.records.checks import noise, outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
 from sardgeo.records.evidence.placebo import checked, joint_column
@@ -180,9 +180,12 @@ def _verdict(fit: SardRecord, term: Term, placebo: pd.DataFrame | None) -> Force
     if is_reversed := bool(answer == SUPPORTED and is_opposite):
         answer = NOT_SUPPORTED
         reason = f"The data show the opposite of what theory expects. {reason}"
-    elif answer == SUPPORTED and term.force.diffuses and not _relocates(fit):
+    elif answer == SUPPORTED and term.force.diffuses:
         # A unit counted too high at the start seems to lose to its neighbours.
-        reason += " Noise in the starting level would push it the same way."
+        if not _relocates(fit):
+            reason += " Noise in the starting level would push it the same way."
+        elif (share := noise.share_of_noise(fit, term.name)) >= 0.01:
+            reason += f" Noise in the starting level could make up {share:.0%} of it."
     return ForceVerdict(term.coefficient, answer, reason, is_reversed)
 
 
