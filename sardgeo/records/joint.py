@@ -11,6 +11,7 @@ from sardgeo.core.equation.table import ALL_FORCES, OWN_DENSITY, SURROUNDINGS, J
 from sardgeo.core.estimation.covariance import Covariance
 from sardgeo.records.record import Record, errors_of
 from sardgeo.records.sard_record import SardRecord
+from sardgeo.records.thresholds import LEVEL
 
 
 class Wald(NamedTuple):
@@ -52,3 +53,9 @@ def wald(
     is_conley = conley is not None or fit.errors.cov_type == "conley"
     left = max(freedom - count + 1, 1.0) if is_conley else freedom
     return Wald(statistic, float(stats.f.sf(statistic / count * left / freedom, count, left)))
+
+
+def stands(fit: Record, names: Sequence[str], otherwise: Sequence[pd.Series]) -> bool:
+    """Whether they are significant with each of those values. One that is absent does not count."""
+    kept = [([name for name in names if name in each], each) for each in otherwise]
+    return all(some and wald(fit, some, each).pvalue < LEVEL for some, each in kept)

@@ -51,7 +51,7 @@ PERMUTATIONS, FEWEST_PERMUTATIONS, MANY_OBSERVATIONS = 199, 39, 200_000
 UNITS_PER_OMITTED, MOST_OMITTED = 200, 5
 """One unit in so many is left out, and no more than a reader can look up."""
 DRIVEN_SHARE = 0.5
-"""A coefficient that loses this share of itself without those units rests on them."""
+"""A coefficient that loses this share of itself without those units, or to noise, rests on them."""
 DRIVEN_ERRORS, DRIVEN_LEAST_SHARE = 3.0, 0.2
 """So does a precise one that moves by so many errors, if that is also this share of itself."""
 SUSPECT_GROWTH = 4.0

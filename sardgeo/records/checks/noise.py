@@ -15,7 +15,7 @@ from sardgeo.core.estimation.log_growth import growth_from
 from sardgeo.data.observations import Period
 from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
-from sardgeo.records.joint import joint_sets, wald
+from sardgeo.records.joint import joint_sets, stands, wald
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Noise in the start"
@@ -41,16 +41,14 @@ def check(fit: SardRecord) -> Iterator[Check]:
     otherwise = tuple(params - share * most * bias for share in _SHARES_TRIED)
 
     def is_lost(names: list[str]) -> bool:
-        if not wald(fit, names).pvalue < thresholds.LEVEL:
-            return False
-        return any(wald(fit, names, each).pvalue >= thresholds.LEVEL for each in otherwise)
+        return wald(fit, names).pvalue < thresholds.LEVEL and not stands(fit, names, otherwise)
 
-    lost = [term.name for term in fit.forces if is_lost([term.name])]
+    if bias[name] > thresholds.DRIVEN_SHARE * params[name] or is_lost([name]):
+        # No set may then lean on diffusion at all.
+        otherwise = tuple(each.drop(name) for each in otherwise)
     # A sign that turns may pass zero between two of the shares that are tried.
-    turned = params.index[params * otherwise[-1] < 0]
-    lost += [
-        t.name for t in fit.forces if t.name in turned and fit.pvalues[t.name] < thresholds.LEVEL
-    ]
+    turned = (params * (params - most * bias) < 0) & (fit.pvalues < thresholds.LEVEL)
+    lost = [term.name for term in fit.forces if turned[term.name] or is_lost([term.name])]
     finding = (
         "If all the growth that neighbours do not share came from miscounting the start, it would "
         f"add {bias[name]:.2g} to {name}, which is {params[name]:.2g}."

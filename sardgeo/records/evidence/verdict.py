@@ -16,7 +16,7 @@ from sardgeo.records.checks import noise, outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
 from sardgeo.records.evidence.placebo import checked, joint_column
-from sardgeo.records.joint import joint_sets, wald
+from sardgeo.records.joint import joint_sets, stands, wald
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -240,8 +240,7 @@ def _bears_on(fit: SardRecord, check: Check, names: list[str], joint: Joint | No
         return False
     if joint is None or not check.otherwise:
         return True
-    p_values = [wald(fit, names, each).pvalue for each in (fit.params, *check.otherwise)]
-    return len({p < thresholds.LEVEL for p in p_values}) > 1
+    return stands(fit, names, [fit.params]) != stands(fit, names, check.otherwise)
 
 
 def _adjusted_p(fit: SardRecord) -> pd.Series:
