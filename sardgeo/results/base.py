@@ -343,7 +343,8 @@ class Results(ABC, Generic[Kind]):
         -------
         pandas.DataFrame
             A row for each `check`, with whether it is `ok` and the `finding` in words. A check
-            that the method cannot fail is `ok`, and is False under `applies`.
+            that the method cannot fail is `ok`, and is False under `applies`. One that finds
+            what the fit already allows for is `ok` too, and its `finding` says so.
         """
         rows = [(c.name, bool(c.ok), c.finding, c.applies) for c in all_checks(self._record)]
         return pd.DataFrame(rows, columns=["check", "ok", "finding", "applies"])

@@ -82,6 +82,8 @@ def _sections(fit: Record) -> Iterator[_Section]:
 def _line(check: Check) -> str:
     if not check.ok:
         return f"!! {check.name}. {check.headline}. {check.finding}"
+    if check.is_allowed_for:
+        return f"ok {check.headline}, which needs no action. {check.finding}"
     return f"{'ok' if check.applies else '--'} {check.name}. {check.finding}"
 
 

@@ -149,7 +149,40 @@ def test_equal_variance_can_fail_for_a_weighted_fit(towns, method):
     noise = np.random.default_rng(0).normal(size=len(towns))
     for sizes, ok in ((0.02, True), (np.where(ranks.between(0.25, 0.85), 0.005, 0.05), False)):
         fit = fit_of(model_of(towns.assign(b=1.1 * towns["a"] * np.exp(sizes * noise))), method)
-        assert checks(fit)["Equal variance"].ok == ok
+        found = checks(fit)["Equal variance"]
+        assert found.result == ("passed" if ok else "allowed for")
+
+
+@pytest.mark.parametrize(
+    ("cov_type", "variance", "correlation"),
+    [
+        ("classical", "failed", "failed"),
+        ("robust", "allowed for", "failed"),
+        ("conley", "allowed for", "allowed for"),
+    ],
+)
+def test_a_fault_fails_only_if_the_errors_do_not_allow_for_it(
+    towns, cov_type, variance, correlation
+):
+    waves = np.sin(towns.centroid.x / 7000) * np.sin(towns.centroid.y / 7000)
+    model = model_of(towns.assign(b=1.1 * towns["a"] * np.exp(0.1 * waves)))
+    fit = model.fit("naive", cov_type=cov_type, **H)
+    found = [checks(fit)[name] for name in ("Equal variance", "Independent errors")]
+    assert [check.result for check in found] == [variance, correlation]
+    assert [check.ok for check in found] == [variance != "failed", correlation != "failed"]
+    assert ("!! Independent errors" in fit.summary()) == (correlation == "failed")
+
+
+def test_a_change_of_variance_too_slight_to_matter_passes_without_a_p_value():
+    frame = maps.towns(1500)
+    ranks = (frame["a"] / frame["km2"]).rank(pct=True)
+    noise = np.random.default_rng(0).normal(size=len(frame))
+    sizes = np.where(ranks.between(0.2, 0.8), 0.02, 0.028)
+    model = model_of(frame.assign(b=1.1 * frame["a"] * np.exp(sizes * noise)), forces="D")
+    found = checks(model.fit("relocation", h_m="anywhere"))["Equal variance"]
+    assert found.result == "passed"
+    assert "changes little" in found.finding
+    assert "Breusch" not in found.finding
 
 
 @pytest.mark.parametrize("method", ["iv", "trajectory", "relocation"])

@@ -87,7 +87,7 @@ def test_forces_that_cancel_are_sized_together(part):
     end = sg.simulate(part, **run, params={"gamma_D": -0.006, "gamma_C": 0.012})[10] * km2
     frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.002, len(part)))
     fit = sg.SARD(frame, **DATES, forces="DC").fit("relocation", h_m=np.inf)
-    assert not fit.diagnostics().set_index("check")["ok"]["Opposed forces"]
+    assert fit.diagnostics().set_index("check")["ok"]["Opposed forces"]
     said = r"Diffusion and crowding offset each other. "
     said += r"Together they move (\S+), and the whole model (\S+)\."
     shown = re.search(said, text_of(page_of(fit), "answer")).groups()

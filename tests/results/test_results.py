@@ -169,8 +169,10 @@ def test_a_planted_outlier_is_named_with_the_fit_without_it(towns):
 def test_a_sound_fit_passes_its_checks_and_near_bandwidths_do_not():
     model = model_of(towns(600))
     assert model.fit("trajectory", **H).diagnostics()["ok"].all()
-    checks = model.fit("ols", h_a=34, h_r=35).diagnostics().set_index("check")["ok"]
-    assert not checks[["A and R distinct", "Forces sum to zero"]].any()
+    checks = model.fit("ols", h_a=34, h_r=35).diagnostics().set_index("check")
+    assert not checks["ok"]["Forces sum to zero"]
+    assert checks["ok"]["A and R distinct"]
+    assert "nearly collinear" in checks["finding"]["A and R distinct"]
 
 
 def test_users_text_stays_text_in_the_summary(towns):

@@ -9,7 +9,7 @@ from sardgeo.core.arrays import group_sums
 from sardgeo.core.equation.forces import PHI
 from sardgeo.core.equation.terms import Diffusion, Drift
 from sardgeo.records import thresholds
-from sardgeo.records.checks.check import Check, not_applicable
+from sardgeo.records.checks.check import Check, not_applicable, read_together
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.records.structural import compounding
 
@@ -55,13 +55,11 @@ def _collinearity(fit: SardRecord) -> Iterator[Check]:
             f"{overlap:.2f}."
         )
         if not (ok := bool(overlap < thresholds.COLLINEAR)):
-            finding += (
-                " They are nearly collinear: read them together, or set the bandwidths "
-                "further apart."
-            )
+            finding += " They are nearly collinear, so neither's size means much alone."
         failure = f"{one.title.capitalize()} and {other.title} are hard to tell apart"
         name = f"{one.label} and {other.label} distinct"
-        yield Check(name, ok, finding, coefficients=(one.name, other.name), failure=failure)
+        found = Check(name, ok, finding, coefficients=(one.name, other.name), failure=failure)
+        yield found.allowed_for(read_together(one, other))
 
 
 def _conservation(fit: SardRecord) -> Iterator[Check]:

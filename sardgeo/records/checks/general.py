@@ -18,6 +18,7 @@ from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
 VARIANCE, CORRELATION = "Equal variance", "Independent errors"
+_IN_THE_ERRORS = "This fit's standard errors allow for that."
 
 
 def of_the_estimate(fit: Record) -> Iterator[Check]:
@@ -122,23 +123,34 @@ def _variance(fit: Record) -> Check:
     ok = (is_slight or not changes) and (
         held < thresholds.CONCENTRATED or len(squares) < thresholds.FEWEST_TO_CONCENTRATE
     )
-    how = "changes little" if is_slight else "changes" if changes else "may change"
+    how = "changes" if changes else "may change"
     if p_value >= thresholds.NO_SIGN_OF_CHANGE:
         how = "shows no clear change"
+    evidence = f"Breusch and Pagan's p {_p(p_value)}"
+    if changes and is_slight:
+        how = "changes little"
+        evidence = (
+            f"the variance differs by a factor of {max(means) / min(means):.1f} among its fifths, "
+            f"and only {thresholds.UNEQUAL:g} or more matters"
+        )
+    elif how == "may change":
+        evidence += f", and only below {thresholds.VARIANCE_LEVEL:g} counts"
     finding = (
         f"{'After weighting, the' if is_weighted else 'The'} largest "
         f"{top / len(squares):.0%} of errors hold {held:.0%} of the squared error, and their size "
-        f"{how} with the level (Breusch and Pagan's p {_p(p_value)})."
+        f"{how} with the level ({evidence})."
     )
+    is_classical = fit.errors.cov_type == "classical"
     if not ok:
         worst = int(squares.argmax())
         (unit,) = data.names([data.units[rows[worst]]])
         finding += f" The largest, of {unit}, alone holds {squares[worst] / squares.sum():.0%}."
-        finding += " Classical standard errors are not credible"
-        finding += "." if fit.errors.cov_type == "classical" else ", but this fit's allow for that."
-        if not is_weighted and isinstance(fit, SardRecord):
+        if is_classical:
+            finding += " Classical standard errors are not credible: use cov_type='robust'."
+        if is_classical and not is_weighted and isinstance(fit, SardRecord):
             finding += " See whether the findings survive variance='power'."
-    return Check(VARIANCE, ok, finding, failure="The errors differ in size")
+    found = Check(VARIANCE, ok, finding, failure="The errors differ in size")
+    return found.allowed_for(None if is_classical else _IN_THE_ERRORS)
 
 
 def _correlation(fit: Record) -> Iterator[Check]:
@@ -153,14 +165,13 @@ def _correlation(fit: Record) -> Iterator[Check]:
         f"Moran's I among neighbours' errors is {found['I']:.3f}; chance gives up to "
         f"{found['upper']:.3f}."
     )
-    if not ok:
-        allowed = fit.errors.cov_type in ("conley", "bartlett", "cluster")
-        finding += (
-            " This fit's standard errors allow for that." if allowed else " Use cov_type='conley'."
-        )
-    elif found["I"] > found["upper"]:
+    is_spatial = fit.errors.cov_type in ("conley", "bartlett", "cluster")
+    if not ok and not is_spatial:
+        finding += " Use cov_type='conley'."
+    elif ok and found["I"] > found["upper"]:
         finding += " The excess is too small to matter."
-    yield Check(CORRELATION, ok, finding, failure="Neighbours' errors are alike")
+    check = Check(CORRELATION, ok, finding, failure="Neighbours' errors are alike")
+    yield check.allowed_for(_IN_THE_ERRORS if is_spatial else None)
 
 
 def _influence(fit: Record) -> Check:

@@ -8,13 +8,13 @@ from sardgeo.records.sard_record import SardRecord
 
 
 def all_checks(fit: Record) -> list[Check]:
-    """Those that failed come first, and those that do not apply last."""
+    """Those that failed come first, then those allowed for, and those that do not apply last."""
 
     def work() -> list[Check]:
         found = [*checks_of_the_whole(fit), outliers.check(fit), *general.of_the_errors(fit)]
         if isinstance(fit, SardRecord):
             found += [*ties.check(fit), *offsets.check(fit), *noise.check(fit)]
-        return sorted(found, key=lambda each: (each.ok, not each.applies))
+        return sorted(found, key=lambda each: (each.ok, not each.is_allowed_for, not each.applies))
 
     return fit.remembered("checks", work)
 

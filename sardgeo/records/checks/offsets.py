@@ -9,7 +9,7 @@ import numpy as np
 from sardgeo.core.equation.terms import Term
 from sardgeo.errors import collect_warnings
 from sardgeo.records import thresholds
-from sardgeo.records.checks.check import Check
+from sardgeo.records.checks.check import Check, read_together
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Opposed forces"
@@ -22,6 +22,10 @@ class Offset:
     correlation: float
     is_expected: bool
     """Both have the signs of theory, which itself sets aggregation against diffusion."""
+
+    @property
+    def allowance(self) -> str | None:
+        return read_together(self.one, self.other)
 
     @property
     def titles(self) -> str:
@@ -50,7 +54,9 @@ def offsets_of(fit: SardRecord) -> list[Offset]:
                 values[each.name] * each.force.expected_sign > 0 for each in (one, other)
             )
             found.append(Offset(one, other, float(r), expected))
-    return sorted(found, key=lambda each: (each.is_expected, each.correlation))
+    return sorted(
+        found, key=lambda each: (each.is_expected, bool(each.allowance), each.correlation)
+    )
 
 
 def check(fit: SardRecord) -> Iterator[Check]:
@@ -75,4 +81,5 @@ def check(fit: SardRecord) -> Iterator[Check]:
     else:
         finding += " Theory expects them to pull against each other."
     names = tuple(dict.fromkeys(term.name for each in odd for term in (each.one, each.other)))
-    yield Check(NAME, not odd, finding, coefficients=names, failure=pairs[0].headline)
+    found = Check(NAME, not odd, finding, coefficients=names, failure=pairs[0].headline)
+    yield found.allowed_for(pairs[0].allowance)
