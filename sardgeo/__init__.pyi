@@ -20,6 +20,7 @@ from .outputs.maps.fan_chart import plot_forecast as plot_forecast
 from .outputs.maps.placebo import plot_placebo as plot_placebo
 from .outputs.maps.plots import plot_comparison as plot_comparison
 from .outputs.maps.plots import plot_map as plot_map
+from .outputs.maps.response import plot_response as plot_response
 from .outputs.maps.robustness import plot_robustness as plot_robustness
 from .outputs.projections.folder import write_projection as write_projection
 from .outputs.report.page import write_report as write_report

@@ -20,7 +20,8 @@ from sardgeo.outputs.tables.forecasts import Forecasts
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks
 from sardgeo.records.evidence.placebo import with_placebo
-from sardgeo.records.evidence.verdict import Belief, verdict_table, which_to_believe
+from sardgeo.records.evidence.verdict import Belief, joint_table, verdict_table, which_to_believe
+from sardgeo.records.response import Curve, curves_of
 from sardgeo.results.base import record_of
 from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.sard import SARDResults
@@ -28,6 +29,7 @@ from sardgeo.runtime.progress import progress
 from sardgeo.studies.backtest.trust import TrackRecord, track_record
 
 LARGEST_UNITS = 15
+CURVE_LEVEL = 0.95
 # By the most units that get so many. A large map's band of chance is too narrow to see.
 _PERMUTATIONS = {1_500: 999, 20_000: 199, np.inf: 39}
 
@@ -61,7 +63,7 @@ class Contents:
     def frame(self) -> gpd.GeoDataFrame:
         """The input, and after its columns every result."""
         frame, data = self.comparison.to_frame(), self.data
-        added = self._intervals() | self.forecasts.columns()
+        added = self._intervals(joint=False) | self.forecasts.columns()
         if len(data.excluded):
             added["excluded"] = np.full(len(frame), None, object)
             added["excluded"][~self.is_fitted] = data.excluded.to_numpy()
@@ -69,7 +71,7 @@ class Contents:
         parts = parts.drop(columns=frame.columns[data.frame.shape[1] :], errors="ignore")
         added |= {str(name): values.to_numpy() for name, values in parts.items()}
         added[budget.CLUSTER] = budget.clusters(self.record).to_numpy()
-        return with_columns(frame, added)
+        return with_columns(frame, added | self._intervals(joint=True))
 
     @cached_property
     def results(self) -> pd.DataFrame:
@@ -111,7 +113,8 @@ class Contents:
     def place_rows(self) -> list[int]:
         """Of the chosen units, or else of the largest."""
         first = self.data.periods[0]
-        largest = np.argsort(-first.start * self.data.space.areas[first.units], kind="stable")
+        sizes = self.data.as_given(first.start) * self.data.space.areas[first.units]
+        largest = np.argsort(-sizes, kind="stable")
         chosen = self.request.rows_of_places(self.data)
         return chosen or self.data.rows[first.units[largest[:LARGEST_UNITS]]].tolist()
 
@@ -157,6 +160,10 @@ class Contents:
         return curves if curves is not None and len(curves) else None
 
     @property
+    def curves(self) -> list[Curve]:
+        return [] if self.sard is None else curves_of(record_of(self.sard))
+
+    @property
     def search(self) -> pd.DataFrame | None:
         """None where there was no bandwidth to search."""
         has_reach = self.sard is not None and record_of(self.sard).spec.bandwidths
@@ -181,6 +188,7 @@ class Contents:
         keys = {} if name in (None, self.id) else {"name": data.frame[name].to_numpy()}
         parts = ["obs", "fit", *budget.parts(self.record)]
         shown = ["y_start", *(f"{kind}_{part}" for kind in ("g", "change") for part in parts)]
+        shown += budget.net_columns(self.record)
         table = pd.DataFrame(keys | {"id": data.ids.to_numpy()}).join(self.results[shown])
         return table.iloc[self.place_rows].reset_index(drop=True)
 
@@ -194,9 +202,12 @@ class Contents:
     def tables(self) -> dict[str, pd.DataFrame]:
         """Those that have anything to hold."""
         measures, checks = self.comparison.table, self.checks
-        judged = dict.fromkeys([self.key, self.belief.name or self.key])
+        judged = {k: record_of(self.fits[k]) for k in (self.key, self.belief.name or self.key)}
+        curves = [each.table(CURVE_LEVEL) for each in self.curves]
         tables = {
-            "verdict": _stacked({key: verdict_table(record_of(self.fits[key])) for key in judged}),
+            "joint_verdict": _stacked({key: joint_table(fit) for key, fit in judged.items()}),
+            "verdict": _stacked({key: verdict_table(fit) for key, fit in judged.items()}),
+            "response": pd.concat(curves, ignore_index=True) if curves else None,
             "coefficients": coefficients(self.fits),
             "structural": self.structural,
             "comparison": measures.rename_axis(free_name("row", measures.columns)).reset_index(),
@@ -221,11 +232,12 @@ class Contents:
     def _benchmarks(self) -> dict[str, BenchmarkResults]:
         return {name: fit for name, fit in self.fits.items() if isinstance(fit, BenchmarkResults)}
 
-    def _intervals(self) -> dict[str, np.ndarray]:
+    def _intervals(self, *, joint: bool) -> dict[str, np.ndarray]:
         if self.sard is None or self.request.level is None:
             return {}
-        table = self.sard.decompose(level=self.request.level).filter(regex="_(lower|upper)$")
-        return {str(name): values.to_numpy() for name, values in table.items()}
+        table = self.sard.decompose(level=self.request.level, joint=joint)
+        limits = table.filter(regex="_(lower|upper)$")
+        return {str(name): values.to_numpy() for name, values in limits.items()}
 
 
 def _with_placebo(fit: SARDResults, request: Request) -> SARDResults:

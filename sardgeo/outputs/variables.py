@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sardgeo.core.equation.coefficients import Coefficient, read_coefficient
+from sardgeo.core.equation.table import OWN_DENSITY, SURROUNDINGS
 
 # A hundredth of one per cent in ten years.
 _NEGLIGIBLE_GROWTH = 1e-5
 _POINTS = "points of growth a year"
+_NET = {f"g_{each.label}": each for each in (SURROUNDINGS, OWN_DENSITY)}
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,16 @@ class Variable:
     """Stored values nearer to zero than this are no pattern, and are mapped as zero."""
 
 
+def is_net_contribution(column: object) -> bool:
+    return column in _NET
+
+
 def is_contribution(column: object) -> bool:
     return _term_of(str(column), "g_") is not None
+
+
+def _adds(column: str) -> bool:
+    return is_contribution(column) or is_net_contribution(column)
 
 
 def _term_of(column: str, prefix: str) -> Coefficient | None:
@@ -77,6 +87,9 @@ def describe(
         "g_overlap": growth(
             "Overlap", "What the contributions add together, beyond their sum", _POINTS
         ),
+        "g_net_overlap": growth(
+            "Net overlap", "What the net contributions add together, beyond their sum", _POINTS
+        ),
         "g_unexplained": growth("Unexplained growth", "Observed minus fitted growth", _POINTS),
         "moran_cluster": Variable(
             "Clusters of unexplained growth",
@@ -95,6 +108,9 @@ def describe(
     }
     if name in plain:
         return plain[name]
+    if joint := _NET.get(name):
+        meaning = f"Fitted growth minus fitted growth without the forces of {joint.title}"
+        return growth(f"Net contribution of {joint.title}", meaning, _POINTS)
     if term := _term_of(name, "x_"):
         return Variable(f"Regressor of {term.title}", "", f"Regressor of {term.title}", signed=True)
     if term := _term_of(name, "g_"):
@@ -103,10 +119,11 @@ def describe(
     if match := re.fullmatch(r"((?:y|g|total)_(?:forecast|lower|upper))_(\d+(?:_\d+)?)", name):
         own, ahead = describe(match[1], unit), f"{match[2].replace('_', '.')} years ahead"
         return replace(own, title=f"{own.title}, {ahead}", meaning=f"{own.meaning}, {ahead}")
-    if re.fullmatch("change_(obs|fit|common|overlap|unexplained)", name) or _term_of(
-        name, "change_"
+    as_rate = re.sub("^change_", "g_", name)
+    if as_rate != name and (
+        re.fullmatch("g_(obs|fit|common|(net_)?overlap|unexplained)", as_rate) or _adds(as_rate)
     ):
-        rate = describe(f"g_{name.removeprefix('change_')}").title
+        rate = describe(as_rate).title
         meaning = f"{rate}, as a change of the unit's total over the whole time observed"
         return Variable(f"{rate}, in all", unit or "", meaning, signed=True)
     if match := re.fullmatch(r"moran_(\d+)", name):
@@ -116,7 +133,7 @@ def describe(
         own, model = describe(match[1], unit), (labels or {}).get(match[2], match[2])
         return replace(own, title=f"{own.title}: {model}", meaning=f"{own.meaning}: {model}")
     match = re.fullmatch("(.+)_(lower|upper)", name, re.DOTALL)
-    if match and (re.fullmatch("g_fit|[a-z]+_difference", match[1]) or is_contribution(match[1])):
+    if match and (re.fullmatch("g_fit|[a-z]+_difference", match[1]) or _adds(match[1])):
         own, limit = describe(match[1], unit), f"{match[2]} limit"
         meaning = f"{limit.capitalize()} of the interval of {match[1]}"
         return replace(own, title=f"{limit.capitalize()}: {own.title}", meaning=meaning)

@@ -270,7 +270,8 @@ class SARDResults(ForecastingResults):
         """
         data = self._record.data
         first = data.periods[0]
-        start = data.widen(np.where(first.start > 0, first.start, np.nan), first)
+        given = data.as_given(first.start)
+        start = data.widen(np.where(given > 0, given, np.nan), first)
         return convergence(pd.Series(np.log(start)), pd.DataFrame(self._record.growth()))
 
     def _own_columns(self) -> dict[str, Floats]:

@@ -16,6 +16,7 @@ from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.names import Fits
 from sardgeo.outputs.request import Horizons, Request
+from sardgeo.outputs.tables.estimates import setting_notes
 from sardgeo.outputs.variables import describe
 
 
@@ -151,6 +152,8 @@ def _conclusions(contents: Contents) -> dict[str, object]:
     found |= {"held_to_total": request.total is not None, "by": request.by}
     found |= {"believe": belief.name, "believe_reason": belief.reason}
     found["believe_option"] = belief.option
+    if notes := setting_notes(contents.data):
+        found["setting"] = " ".join(notes)
     if tested is not None:
         found |= {"forecast_trusted": tested.trusted, "forecast_reason": tested.headline}
     return found

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sardgeo.outputs.budget import CLUSTER
 from sardgeo.outputs.maps.classes import CLUSTERS, Classes, classify, cluster_codes
-from sardgeo.outputs.variables import Variable, describe, is_contribution
+from sardgeo.outputs.variables import Variable, describe, is_contribution, is_net_contribution
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ def _columns(pattern: str) -> Callable[[str], object]:
 
 TOPICS = {
     "growth": Topic("Growth", _columns("g_obs|g_fit")),
-    "contributions": Topic("Why places grew", is_contribution),
+    "net_contributions": Topic("Why places grew", is_net_contribution),
+    "contributions": Topic("Each force and control alone", is_contribution),
     "unexplained": Topic("What is unexplained", _columns("g_unexplained")),
     "clusters": Topic("What is unexplained", _columns(CLUSTER)),
     "density": Topic("Density", _columns("y_start|y_end")),

@@ -71,7 +71,7 @@ def plot_correlogram(
         tables[str(labels[name])] = _table(each, "correlogram", ["I", "lower", "upper"])[:orders]
     if not tables:
         raise SardError("There is nothing to plot. Give a mapping of at least one fit.")
-    ax = _axes(ax, "Order of contiguity", "Moran's I of the errors")
+    ax = labelled_axes(ax, "Order of contiguity", "Moran's I of the errors")
     pooled = pd.concat(tables.values()).groupby(level=0)
     lower, upper = pooled["lower"].min(), pooled["upper"].max()
     handles: list[Any] = []
@@ -123,7 +123,7 @@ def plot_convergence(
     table = _table(curves, "convergence", ["force", "log_density", "estimate", "lower", "upper"])
     density = f"{unit} per km²" if unit else "per km²"
     up = "Growth (% a year)" if growth else "Contribution (points of growth a year)"
-    ax = _axes(ax, f"Density at the start ({density})", up)
+    ax = labelled_axes(ax, f"Density at the start ({density})", up)
     table = table[table["force"].isin(list(_GROWTH_CURVES)) == growth]
     looks = zip(cycle(_COLOURS), cycle(("-", "--", "-.", ":")))
     handles: list[Any] = []
@@ -137,11 +137,7 @@ def plot_convergence(
         x, percent = np.exp(curve["log_density"]), 100 * curve[["lower", "estimate", "upper"]]
         ax.fill_between(x, percent["lower"], percent["upper"], color=colour, alpha=0.18, lw=0)
         handles += ax.plot(x, percent["estimate"], color=colour, linestyle=dash, linewidth=1.4)
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-    ax.xaxis.set_major_formatter(lambda value, _: shortest(value))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    density_axis(ax)
     _legend(ax, handles, names)
     return ax
 
@@ -182,7 +178,7 @@ def plot_search(source: Search | Fit | pd.DataFrame, *, ax: Axes | None = None) 
     table = table.assign(exact=exact, excess=table["aicc"] - table["aicc"][exact].min())
     cells = table.sort_values(["exact", "aicc"], ascending=[False, True]).drop_duplicates(axes)
     columns, rows = np.unique(table[across]), np.unique(table[up]) if up else np.zeros(1)
-    ax = _axes(ax, _reach(across), _reach(up) if up else "")
+    ax = labelled_axes(ax, _reach(across), _reach(up) if up else "")
     norm = PowerNorm(0.5, 0, max(cells["excess"][cells["exact"]].max(), 10))
     picture = np.ones((len(rows), len(columns), 4))
     for _, cell in cells.iterrows():
@@ -244,7 +240,7 @@ def _table(table: object, method: str, columns: list[str]) -> pd.DataFrame:
     return table
 
 
-def _axes(ax: Axes | None, across: str, up: str) -> Axes:
+def labelled_axes(ax: Axes | None, across: str, up: str) -> Axes:
     if ax is None:
         ax = new_figure(figsize=CHART_SIZE, layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
@@ -252,6 +248,21 @@ def _axes(ax: Axes | None, across: str, up: str) -> Axes:
     ax.set_xlabel(across, fontsize=9, color=INK, parse_math=False)
     ax.set_ylabel(up, fontsize=9, color=INK)
     return ax
+
+
+def density_axis(ax: Axes, *, linear_below: float = 0, is_narrow: bool = False) -> None:
+    """Make x logarithmic, with plain numerals. A linear start lets it reach zero."""
+    if linear_below:
+        ax.set_xscale("symlog", linthresh=linear_below, linscale=0.5)
+        ax.set_xlim(left=-0.1 * linear_below)
+    else:
+        ax.set_xscale("log")
+        low, high = ax.get_xlim()
+        is_short = high < (100 if is_narrow else 1000) * low
+        most = 7 if is_narrow and not is_short else None
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,), numticks=most))
+    ax.xaxis.set_major_formatter(lambda value, _: shortest(value))
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _legend(ax: Axes, handles: list[Any], labels: list[str]) -> None:

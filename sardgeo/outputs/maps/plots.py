@@ -53,8 +53,8 @@ def plot_map(
     frame
         A GeoDataFrame, or a fit.
     column
-        Of a fit, any column of its `to_frame()`, or `g_common`, `g_unexplained`, `moran_cluster`
-        or an amount such as `change_A`.
+        Of a fit, any column of its `to_frame()`, the net contributions `g_surroundings` and
+        `g_density`, `g_common`, `g_unexplained`, `moran_cluster` or an amount such as `change_A`.
     ax, title, legend
         The axes to draw on, the title, and whether to draw the legend.
     unit

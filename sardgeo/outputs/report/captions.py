@@ -2,11 +2,24 @@
 
 CAPTIONS = {
     "growth": ("figures", "Growth", "As it was observed, and as the fitted model gives it."),
+    "net_contributions": (
+        "figures",
+        "What the surroundings and own density added to growth",
+        "Blue places gained, and red ones lost. Every estimate is mapped; the verdict at the top "
+        "of this page says which of them to believe.",
+    ),
     "contributions": (
         "figures",
         "What each force added to growth",
-        "Blue places gained from the force, and red ones lost. Every estimate is mapped; the "
-        "verdict at the top of this page says which of them to believe.",
+        "Each is switched off alone. Two forces of a pair often offset each other, so these maps "
+        "can show far more than the pair did together.",
+    ),
+    "response": (
+        "response",
+        "Response curves",
+        "How much faster or slower a place grew than the median one, other things equal. Each dot "
+        "is the median of a class of places. A grey, dashed curve is not established, so read "
+        "nothing into its shape.",
     ),
     "unexplained": (
         "figures",

@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from sardgeo.outputs.contents import Contents
+from sardgeo.outputs.contents import CURVE_LEVEL, Contents
 from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.charts import CHART_SIZE, plot_convergence, plot_correlogram, plot_search
@@ -23,6 +23,7 @@ from sardgeo.outputs.maps.choropleth import draw_panels
 from sardgeo.outputs.maps.histories import MOST_HISTORIES, History, draw_histories, history_of
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.placebo import plot_placebo
+from sardgeo.outputs.maps.response import draw_response, panels_of
 from sardgeo.outputs.report.captions import CAPTIONS
 from sardgeo.runtime.parallel import map_tasks
 
@@ -149,6 +150,10 @@ def _figures(contents: Contents) -> Iterator[tuple[str, Drawing]]:
     if histories := _histories(contents):
         draw = partial(draw_histories, histories, contents.unit, contents.request.level)
         yield "histories", partial(_unmapped, draw)
+    if contents.curves:
+        panels = panels_of(contents.curves, CURVE_LEVEL)
+        draw = partial(draw_response, panels, CURVE_LEVEL, contents.unit)
+        yield "response", partial(_unmapped, draw)
     if (curves := contents.convergence) is not None:
         yield "convergence", partial(_unmapped, partial(_convergence, curves, contents.unit))
     correlograms = {contents.labels[key]: table for key, table in contents.correlograms.items()}

@@ -1,93 +1,43 @@
 """What a study found, in plain words. Every judgement is the verdict's or a check's."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 
-from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.errors import in_a_list
 from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
-from sardgeo.outputs.names import capitalised
-from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
+from sardgeo.outputs.numerals import fixed, in_full, shortest
+from sardgeo.outputs.report.movers import established, quantity
 from sardgeo.outputs.report.parts import Finding
-from sardgeo.outputs.report.terms import part_titles
 from sardgeo.records.checks import offsets
-from sardgeo.records.evidence.verdict import CANNOT_TELL, ForceVerdict, force_verdicts
+from sardgeo.records.evidence.verdict import (
+    CANNOT_TELL,
+    JointVerdict,
+    force_verdicts,
+    joint_verdicts,
+)
+from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
 
 _MOST_CHECKS_NAMED = 3
 
 
-@dataclass(frozen=True)
-class Mover:
-    """A force, a covariate or the group effects, and how much it moved."""
-
-    column: str
-    headline: str
-    size: str
-    percent: int
-    """Of what the largest moved."""
-    verdict: str
-    reason: str
-    is_supported: bool
-
-
 def verdict(contents: Contents, *, for_command: bool) -> Finding:
-    belief, own = contents.belief, force_verdicts(contents.record)
+    belief = contents.belief
     arguments = ", ".join(f"{name}={value!r}" for name, value in belief.options.items())
     option = belief.option if for_command else arguments
     again = f" Run the study again with {option}." if option else ""
     if belief.name == contents.key:
-        return Finding(_supported(own, "The data"), belief.reason + again)
+        return Finding(_supported(contents.record), belief.reason + again)
     if belief.name is None:
         return Finding("These results should not be relied on.", belief.reason + again, True)
-    other = force_verdicts(record_of(contents.fits[belief.name]))
-    found = f" {_supported(other, 'By that fit, the data')}" * any(v.is_supported for v in other)
+    other, found = record_of(contents.fits[belief.name]), ""
+    if any(each.is_supported for each in joint_verdicts(other)):
+        said = _supported(other)
+        found = f" By that fit, {said[0].lower()}{said[1:]}"
     headline = f"Prefer {contents.labels[belief.name]} to the fit shown here."
     return Finding(headline, belief.reason + found + again, True)
-
-
-def movers(contents: Contents) -> list[Mover]:
-    """The largest first. What a term moved is half of the gains and losses that it caused."""
-    if not isinstance(fit := contents.record, SardRecord):
-        return []
-    verdicts = {each.label: each for each in force_verdicts(fit)}
-    moved = {
-        t.label: contents.results[f"change_{t.label}"].abs().sum() / 2 for t in fit.contributors
-    }
-    whole, titles, found = fit.data.totals_as_given[-1, 1], part_titles(fit), []
-    for term in sorted(fit.contributors, key=lambda each: -moved[each.label]):
-        label, amount, title = term.label, moved[term.label], _subject(fit, term.coefficient)
-        size = "moved nothing"
-        if amount > 0:
-            verb = "moved" if label not in verdicts or verdicts[label].has_effect else "would move"
-            size = (
-                f"{verb} {_quantity(contents, amount)}, {numeral(100 * amount / whole, 2)}% of all"
-            )
-        elif contents.results[f"change_{label}"].isna().all():
-            size = "could not be run"
-        if (judged := verdicts.get(label)) is None:
-            headline, answer = f"Growth is allowed to differ with {title}", "control"
-            reason = "It is a control, on which the verdict is silent. See it under Estimates."
-        else:
-            headline = _claim(fit, judged)
-            answer = "against theory" if judged.is_reversed else judged.verdict
-            headline, reason = headline + ", against theory" * judged.is_reversed, judged.reason
-        found.append(
-            Mover(
-                f"g_{label}",
-                headline,
-                f"{titles[label]}{_reach(fit, term.coefficient)} {size}",
-                round(100 * amount / (max(moved.values()) or 1)),
-                capitalised(answer),
-                reason,
-                judged is not None and judged.is_supported,
-            )
-        )
-    return found
 
 
 def findings(contents: Contents) -> Iterator[Finding]:
@@ -124,7 +74,8 @@ def outlook(contents: Contents) -> Iterator[Finding]:
         )
         if len(left_out := LeftOut.of(contents.data)):
             detail = left_out.in_words(request.region)
-            yield Finding("That total is not the whole map's.", detail, caution=True)
+            whole = "the whole map's" if contents.data.whole is None else "that of the whole focus"
+            yield Finding(f"That total is not {whole}.", detail, caution=True)
         if tested is None:
             yield Finding("The forecast has not been tested on later data.", caution=True)
     if tested is not None:
@@ -133,58 +84,46 @@ def outlook(contents: Contents) -> Iterator[Finding]:
 
 
 def _cancelling(contents: Contents) -> Iterator[Finding]:
-    """Of the gravest pair. The check names any others."""
-    if not isinstance(fit := contents.record, SardRecord) or not (pairs := offsets.offsets_of(fit)):
+    """Of the gravest pair of real effects that no net contribution already joins."""
+    if not isinstance(fit := contents.record, SardRecord):
+        return
+    real = {each.name for each in force_verdicts(fit) if each.has_effect}
+    pairs = [
+        pair
+        for pair in offsets.offsets_of(fit)
+        if pair.one.joint_label != pair.other.joint_label
+        and {pair.one.name, pair.other.name} <= real
+    ]
+    if not pairs:
         return
     together = moved_together(fit, [pairs[0].one.label, pairs[0].other.label])
-    whole = moved_together(fit, [term.label for term in fit.contributors])
+    whole = moved_together(fit, fit.labels())
     if together >= 0 and whole >= 0:
         detail = (
-            f"Together they move {_quantity(contents, together)}, and the whole model "
-            f"{_quantity(contents, whole)}."
+            f"Together they move {quantity(contents, together)}, and the whole model "
+            f"{quantity(contents, whole)}."
         )
         yield Finding(f"{pairs[0].headline}.", detail, not pairs[0].is_expected)
-
-
-def _quantity(contents: Contents, amount: float) -> str:
-    return _joined(in_full(amount), contents.unit or "")
 
 
 def _joined(*texts: str) -> str:
     return " ".join(filter(None, texts))
 
 
-def _supported(verdicts: Sequence[ForceVerdict], subject: str) -> str:
-    if not verdicts:
+def _supported(fit: Record) -> str:
+    if not isinstance(fit, SardRecord) or not (verdicts := joint_verdicts(fit)):
         return "This model has no forces to test."
-    if named := [each.title for each in verdicts if each.is_supported]:
-        return f"{subject} support {in_a_list(named)}."
-    if any(each.verdict == CANNOT_TELL for each in verdicts):
-        return f"{subject} do not establish any of the forces."
-    return f"{subject} support none of the forces."
+    if named := established(fit):
+        return f"Growth depended on {in_a_list(named)}."
+    if verdicts[-1].is_supported:
+        return "The forces together explain growth, but the data cannot tell which of them does."
+    if CANNOT_TELL in (each.verdict for each in verdicts):
+        return "The data do not establish any of the forces."
+    return "The data support none of the forces."
 
 
-def _subject(fit: SardRecord, term: Coefficient) -> str:
-    """A term's title, which names a topography or the groups by their column."""
-    if term.kind is Kind.GROUPS:
-        return str(fit.data.options.fixed_effects)
-    return replace(term, is_sole=False).title
-
-
-def _reach(fit: SardRecord, term: Coefficient) -> str:
-    bandwidth = term.force.bandwidth if term.is_force else None
-    return f" ({in_words(fit.spec.bandwidths[bandwidth.name])})" if bandwidth else ""
-
-
-def _claim(fit: SardRecord, judged: ForceVerdict) -> str:
-    """What a force did, but only if the verdict finds that it did anything."""
-    term, force = judged.coefficient, judged.coefficient.force
-    if not judged.has_effect:
-        doubt = (
-            "Cannot tell whether {} mattered" if judged.verdict == CANNOT_TELL else "No sign of {}"
-        )
-        return doubt.format(_subject(fit, term))
-    if not force.slows:
-        return f"{capitalised(_subject(fit, term))} had an effect on growth"
-    pace = "more slowly" if fit.params[judged.name] > 0 else "faster"
-    return f"{force.slows.format(surface=term.column)} grew {pace}"
+def together(contents: Contents) -> JointVerdict | None:
+    """The verdict on all the forces, unless it would only repeat that on one part."""
+    verdicts = joint_verdicts(contents.record)
+    is_repeated = len(verdicts) == 2 and verdicts[0].names == verdicts[1].names
+    return verdicts[-1] if verdicts and len(verdicts[-1].names) > 1 and not is_repeated else None

@@ -16,13 +16,14 @@ from sardgeo.outputs.pages import render
 from sardgeo.outputs.record import Origin, libraries
 from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.figures import Picture, draw_figures
+from sardgeo.outputs.report.movers import movers
 from sardgeo.outputs.report.recipe import python_recipe
 from sardgeo.outputs.report.study_map import study_map
 from sardgeo.outputs.report.tables import about_estimates, report_tables
 from sardgeo.outputs.report.terms import terms
 from sardgeo.outputs.report.web_map import MOST_UNITS
 from sardgeo.outputs.request import Request
-from sardgeo.outputs.tables.estimates import extension_note
+from sardgeo.outputs.tables.estimates import extension_note, setting_notes
 
 
 def write_report(fits: Fits, path: AnyPath, **options: Any) -> Path:
@@ -63,7 +64,8 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
         title=f"Why places grew: {_span(contents.data)}",
         subtitle=_subtitle(contents),
         verdict=findings.verdict(contents, for_command=bool(origin.options)),
-        forces=findings.movers(contents),
+        forces=movers(contents),
+        together=findings.together(contents),
         findings=list(findings.findings(contents)),
         outlook=list(findings.outlook(contents)),
         data=study_map(contents) if zoomable else None,
@@ -97,7 +99,7 @@ def _subtitle(contents: Contents) -> str:
         f"The total{f' ({unit})' if unit else ''} of {len(data.space):,} places{left_out} grew by "
         f"{growth}% a year for {shortest(data.span)} years{quantity}. The model shown is "
         f"{contents.labels[contents.key]}."
-    )
+    ) + "".join(f" {note}" for note in setting_notes(data))
 
 
 def _notes(contents: Contents, raised: Sequence[str]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sardgeo.outputs.budget import parts
+from sardgeo.outputs.budget import paired_forces, parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
 from sardgeo.outputs.numerals import shortest
@@ -86,16 +86,21 @@ def _layer(layer: MapLayer, series: _Series) -> dict[str, Any]:
 
 
 def _budget(contents: Contents, series: _Series) -> list[dict[str, Any]]:
-    *explained, unexplained = parts(contents.record)
+    """Rows of the kind "part" add up. Beneath a net part is each of its forces "alone"."""
+    *explained, unexplained = parts(contents.record, joint=True)
     subtotal, titles = ["fit"] * (len(explained) > 1), part_titles(contents.record)
+    beneath, kinds = paired_forces(contents.record), {}
+    for part in (*explained, *subtotal, unexplained, "obs"):
+        kinds[part] = "sum" if part in (*subtotal, "obs") else "part"
+        kinds |= dict.fromkeys(beneath.get(part, ()), "alone")
     return [
         {
-            "title": titles[part],
-            "isSum": part in (*subtotal, "obs"),
+            "title": titles[part] + " alone" * (kind == "alone"),
+            "kind": kind,
             "rate": series.of(f"g_{part}"),
             "amount": None if contents.sard is None else series.of(f"change_{part}"),
         }
-        for part in (*explained, *subtotal, unexplained, "obs")
+        for part, kind in kinds.items()
     ]
 
 

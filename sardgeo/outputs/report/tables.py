@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.forces import TREND, Y_STAR
-from sardgeo.outputs.budget import parts
+from sardgeo.outputs.budget import paired_forces, parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, numeral, shortest
@@ -41,7 +41,8 @@ def about_estimates(contents: Contents) -> str:
 def _budgets(contents: Contents) -> Iterator[Table]:
     if (places := contents.place_table) is None:
         return
-    shown, titles = [*parts(contents.record), "obs"], part_titles(contents.record)
+    shown, titles = [*parts(contents.record, joint=True), "obs"], part_titles(contents.record)
+    paired = [label for labels in paired_forces(contents.record).values() for label in labels]
     title = "Chosen places" if contents.request.rows_of_places(contents.data) else "Largest places"
     listed = [(title, "Place", contents.names_of(np.array(contents.place_rows)), places)]
     if (regions := contents.region_table) is not None:
@@ -57,6 +58,10 @@ def _budgets(contents: Contents) -> Iterator[Table]:
         caption = f"The same parts in {unit}, over all {years} years."
         columns = dict(zip(rates, cells, strict=False))
         yield Table.of("tables", f"{title}: gains and losses", caption, key, names, columns)
+        if paired:
+            columns = {titles[label]: _numbers(100 * table[f"g_{label}"], 2) for label in paired}
+            caption = "In % a year. A pair adds up to its net part above only roughly."
+            yield Table.of("tables", f"{title}: each force alone", caption, key, names, columns)
 
 
 def _forecasts(contents: Contents) -> Iterator[Table]:
@@ -65,8 +70,9 @@ def _forecasts(contents: Contents) -> Iterator[Table]:
     places = contents.forecasts.of_rows(contents.place_rows)
     sums = whole.set_axis([-1] * len(whole))
     is_whole = "units_left_out" not in whole
+    everywhere = "The whole map" if contents.data.whole is None else "The whole focus"
     names = [
-        "The whole map" if is_whole else "All places with a forecast",
+        everywhere if is_whole else "All places with a forecast",
         *contents.names_of(places.index.unique()),
     ]
     listed = [("Places", "Place", names, pd.concat([sums, places]))]
@@ -146,14 +152,15 @@ def _structural(fit: SardRecord, unit: str | None) -> Table:
     titles |= {TREND: "Rate of the trend", Y_STAR: "y*, as a multiple of the mean density"}
     if fit.spec.form.relocates:
         data, last = fit.data, fit.data.periods[-1]
-        density = data.typical_density(last, "end")
+        density = float(data.as_given(np.array(data.typical_density(last, "end"))))
         caption = (
             "These are all that a run from the last date needs"
             f"{'' if data.groups is None else ', apart from the group effects'}. The typical "
             "density y* is given as a multiple of the map's mean density, which is the total over "
             "the land area. The multiple is worked out from the data and not estimated, and it "
             f"holds at every date. At the last date y* comes to {numeral(density)} "
-            f"{f'{unit} ' if unit else ''}per km²."
+            f"{f'{unit} ' if unit else ''}per km²"
+            f"{', once the background is taken off' if data.background else ''}."
         )
     else:
         caption = (

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.forces import every_bandwidth
+from sardgeo.data.observations import Observations
 from sardgeo.outputs.names import Fit, heading, titles
 from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
 from sardgeo.records.evidence.verdict import table_note
@@ -106,6 +107,9 @@ def layout(fits: Mapping[str, Fit]) -> Layout:
     records = [record_of(fit) for fit in fits.values()]
     if note := extension_note(fits):
         notes.append(note)
+    notes += dict.fromkeys(note for each in records for note in setting_notes(each.data))
+    if any(each.data.options.earlier is not None for each in records):
+        notes.append("With instruments, the likelihood and AICc are of growth given that date.")
     if len({each.spec.form.relocates for each in records if isinstance(each, SardRecord)}) > 1:
         notes.append("Relocation has an equation of its own, so its gammas are on another scale.")
     if len({fit.variance for fit in fits.values()}) > 1:
@@ -129,6 +133,29 @@ def extension_note(fits: Mapping[str, Fit]) -> str | None:
         "The relocation equation and crowding are sardgeo's extension, and are not in the paper "
         "of Fiaschi, Parenti and Ricci."
     )
+
+
+def setting_notes(data: Observations) -> list[str]:
+    """What a reader must know of a focus, of instruments and of a background."""
+    options, notes = data.options, []
+    if options.focus is not None:
+        notes.append(
+            f"The results are for the focus ({options.focus}); the other "
+            f"{len(data.input) - len(data.frame):,} places count only as its surroundings."
+        )
+    if options.earlier is not None:
+        date = f"An earlier date ({options.earlier})"
+        date = "The date before each period" if options.earlier is True else date
+        notes.append(
+            f"{date} serves as an instrument, so that noise in the starting level is not taken "
+            "for a force."
+        )
+    if data.background:
+        notes.append(
+            f"A background of {shortest(data.background)} per km² is added at every date: the "
+            "places' growth rates include it, and levels and totals do not."
+        )
+    return notes
 
 
 def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:

@@ -17,7 +17,7 @@ function fillTooltip(tooltip, unit) {
     const body = add(table, "tbody");
     for (const part of data.budget) {
       const row = add(body, "tr");
-      row.className = part.isSum ? "sum" : "part";
+      row.className = part.kind;
       row.classList.toggle("shown", shown.some((layer) => layer.series === part.rate));
       add(row, "th", part.title);
       add(row, "td", numeral(of(part.rate), 2));

@@ -1,0 +1,111 @@
+"""The chart of how growth responds to a place's own density and to that of its surroundings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sardgeo.core.equation.table import OWN_DENSITY
+from sardgeo.errors import SardError
+from sardgeo.outputs.maps.basemap import INK
+from sardgeo.outputs.maps.charts import CHART_SIZE, density_axis, labelled_axes
+from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.names import capitalised
+from sardgeo.outputs.numerals import shortest
+from sardgeo.records.evidence.verdict import SUPPORTED, joint_verdicts
+from sardgeo.records.response import Curve, required_curves
+from sardgeo.results.base import record_of
+from sardgeo.results.sard import SARDResults
+from sardgeo.validation import share
+
+_BLUE, _GREY = "#0072b2", "#777777"
+
+
+@dataclass(frozen=True)
+class Panel:
+    """All that is drawn of one curve. Unlike the curve, it is small enough to send to a worker."""
+
+    title: str
+    across: str
+    verdict: str
+    table: pd.DataFrame
+    bins: pd.DataFrame
+    background: float
+
+
+def plot_response(fit: SARDResults, *, level: float = 0.95, unit: str | None = None) -> Figure:
+    """Draw growth against a place's own density, and against that of its surroundings.
+
+    Each curve holds the other terms fixed, and is zero at the median place. The dots are classes
+    of equally many places, at the median of their growth less what the other terms explain. A
+    curve whose joint verdict is not "supported" is grey and dashed.
+
+    Parameters
+    ----------
+    fit
+        A fit by "relocation".
+    level
+        Of the band, which holds point by point.
+    unit
+        That of the quantity, such as "people".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import sardgeo as sg
+    >>> model = sg.SARD(sg.load_example(), start="pop_2000", end="pop_2020", tau=20,
+    ...                 values="total", topography="alt_km", covariates="january_c")
+    >>> fit = model.fit("relocation", h_a=12, h_r=42, h_m="anywhere")
+    >>> sg.plot_response(fit, unit="people").axes[0].get_xlabel()
+    'Density of the place (people per km²)'
+    """
+    if not isinstance(fit, SARDResults):
+        raise SardError("plot_response needs a fit of SARD by method='relocation'.")
+    level = share("level", level)
+    panels = panels_of(required_curves(record_of(fit)), level)
+    draw_response(panels, level, unit, figure := new_figure(layout="constrained"))
+    return figure
+
+
+def panels_of(curves: Sequence[Curve], level: float) -> list[Panel]:
+    fit = curves[0].fit
+    verdicts = {each.joint: each.verdict for each in joint_verdicts(fit)}
+    return [
+        Panel(
+            capitalised(curve.joint.title),
+            "Density of the place" if curve.joint == OWN_DENSITY else "Density around it",
+            verdicts[curve.joint],
+            curve.table(level),
+            curve.bins(),
+            fit.data.background,
+        )
+        for curve in curves
+    ]
+
+
+def draw_response(panels: Sequence[Panel], level: float, unit: str | None, figure: Figure) -> None:
+    figure.set_size_inches(CHART_SIZE[0], 3.5)
+    (axes,) = figure.subplots(1, len(panels), sharey=True, squeeze=False)
+    density = f"{unit} per km²" if unit else "per km²"
+    for ax, panel in zip(axes, panels, strict=True):
+        up = "Growth against the median place\n(points a year)" if ax is axes[0] else ""
+        labelled_axes(ax, f"{panel.across} ({density})", up)
+        ax.set_title(f"{panel.title}: {panel.verdict}", loc="left", fontsize=9, color=INK)
+        colour, dash = (_BLUE, "-") if panel.verdict == SUPPORTED else (_GREY, "--")
+        x, points = panel.table["x"], 100 * panel.table[["lower", "effect", "upper"]]
+        ax.plot(x, points["effect"], dash, color=colour, lw=1.6, zorder=3, label="Fitted curve")
+        band = f"{shortest(100 * level)}% band"
+        ax.fill_between(x, points["lower"], points["upper"], fc=colour, alpha=0.18, label=band)
+        seen = panel.bins["x"], 100 * panel.bins["effect"]
+        ax.plot(*seen, "o", color=INK, markersize=3, label="Observed, in classes of places")
+        ax.axhline(0, color="#888888", linewidth=0.6, zorder=1.5)
+        # With a background, densities reach zero, which a log axis cannot show.
+        linear = 10 ** np.floor(np.log10(panel.background)) if panel.background else 0
+        density_axis(ax, linear_below=linear if x.min() < linear else 0, is_narrow=len(panels) > 1)
+    keys = axes[0].get_legend_handles_labels()
+    figure.legend(*keys, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
