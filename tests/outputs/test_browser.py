@@ -28,7 +28,9 @@ def view(page, canvas="#map"):
 
 
 def tooltip(page):
-    rows = (row.split("\t") for row in page.locator("#tooltip tbody tr").all_inner_texts())
+    rows = (
+        row.split("\t") for row in page.locator("#tooltip tbody tr:not(.alone)").all_inner_texts()
+    )
     return {title: [number(cell) for cell in cells] for title, *cells in rows}
 
 
@@ -56,7 +58,9 @@ def test_the_first_screen_is_the_verdict_a_map_and_the_forces(page, awkward):
 def test_a_force_s_reason_unfolds_and_leads_to_its_map(page):
     force = page.locator(".forces li", has_text="Aggregation (15 km)")
     force.locator("summary").click()
-    force.get_by_text("Show on the map").click()
+    force.get_by_text("Show on the map").first.click()
+    assert page.inner_text("#layer option:checked") == "Net contribution of surroundings"
+    force.locator(".alone", has_text="Aggregation").get_by_text("Show on the map").click()
     assert page.inner_text("#layer option:checked") == "Contribution of aggregation"
     assert "points of growth" in page.inner_text("#legend")
 
@@ -73,7 +77,9 @@ def test_pointing_at_a_unit_shows_parts_that_add_up_to_its_growth(page, towns):
     observed, _ = rows.pop("Observed growth"), rows.pop("Fitted growth")
     truth = [10 * np.log(unit["inc_2020"] / unit["inc_2010"]), unit["inc_2020"] - unit["inc_2010"]]
     assert observed == pytest.approx(truth, abs=0.006)
-    assert {"Common growth", "Aggregation", "Unexplained growth"} < set(rows)
+    assert {"Common growth", "Surroundings", "Own density", "Unexplained growth"} < set(rows)
+    alone = page.locator("#tooltip .alone th").all_inner_texts()
+    assert alone == ["Aggregation alone", "Repulsion alone"]
     assert np.sum(list(rows.values()), axis=0) == pytest.approx(truth, abs=0.005 * len(rows))
 
 
@@ -210,7 +216,7 @@ def test_names_stay_text_and_every_picture_loads(page, awkward):
         assert shown.startswith(f"{name} (")
         assert shown in page.locator("#tables tbody th").all_inner_texts()
     assert page.locator("script").count() == 2
-    assert page.evaluate("[...document.images].filter((image) => image.naturalWidth).length") == 12
+    assert page.evaluate("[...document.images].filter((image) => image.naturalWidth).length") == 13
 
 
 @pytest.mark.parametrize("page", ["laptop"], indirect=True)

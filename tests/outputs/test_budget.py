@@ -1,3 +1,5 @@
+from itertools import product
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,8 +11,8 @@ from sardgeo.results.base import record_of
 
 
 def assert_adds_up(table, fit):
-    for kind in ("g", "change"):
-        parts = table[[f"{kind}_{part}" for part in budget.parts(record_of(fit))]]
+    for kind, joint in product(("g", "change"), (False, True)):
+        parts = table[[f"{kind}_{part}" for part in budget.parts(record_of(fit), joint=joint)]]
         np.testing.assert_allclose(parts.sum(axis=1), table[f"{kind}_obs"], atol=1e-8)
 
 
@@ -67,6 +69,14 @@ def test_the_geopackage_has_forecasts_held_to_each_region_s_total_at_each_horizo
     np.testing.assert_allclose(wide, sums)
     verdict = gpd.read_file(path, layer="verdict").set_index("parameter")
     pd.testing.assert_frame_equal(verdict.drop(columns="model"), people.verdict())
+    joint = gpd.read_file(path, layer="joint_verdict").set_index("forces").drop(columns="model")
+    pd.testing.assert_frame_equal(joint, people.verdict(joint=True))
+    pd.testing.assert_frame_equal(gpd.read_file(path, layer="response"), people.response())
+    net = people.decompose(joint=True, level=0.9)
+    np.testing.assert_allclose(units[net.columns], net)
+    maps = [name for name in gpd.list_layers(path)["name"] if name.startswith("map_")]
+    assert maps.index("map_g_surroundings") < maps.index("map_g_density") < maps.index("map_g_A")
+    assert_adds_up(gpd.read_file(path, layer="places"), people)
     about = gpd.read_file(path, layer="about").set_index("key")["value"]
     assert about[["believe", "forecast_trusted", "horizon"]].tolist() == [
         "relocation",

@@ -9,8 +9,8 @@ import pytest
 import sardgeo as sg
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.record import Origin
-from sardgeo.outputs.report import findings
 from sardgeo.outputs.report.figures import draw_figures
+from sardgeo.outputs.report.movers import movers
 from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
 from sardgeo.records.checks import general
@@ -34,20 +34,53 @@ def page(fits):
 
 
 def test_the_true_forces_are_put_in_words_and_ranked_by_what_they_moved(people):
-    movers = findings.movers(Contents(people, Request(unit="people")))
-    moved = people.decompose(amounts=True).abs().sum() / 2
-    amounts = [moved[each.column.replace("g_", "change_", 1)] for each in movers]
+    found = movers(Contents(people, Request(unit="people")))
+    moved = people.decompose(amounts=True, joint=True).abs().sum() / 2
+    amounts = [moved[each.column.replace("g_", "change_", 1)] for each in found]
     assert amounts == sorted(amounts, reverse=True)
-    shown = [re.search(r"moved ([\d,]+) people", each.size)[1].replace(",", "") for each in movers]
+    shown = [re.search(r"moved ([\d,]+) people", each.size)[1].replace(",", "") for each in found]
     assert list(map(float, shown)) == pytest.approx(amounts, rel=5e-3)
-    assert {each.column: (each.headline, each.verdict) for each in movers} == {
-        "g_A": ("Places near larger towns grew faster", "Supported"),
-        "g_R": ("Places in crowded areas grew more slowly", "Supported"),
+    assert {each.column: (each.headline, each.verdict) for each in found} == {
+        "g_surroundings": ("The surroundings mattered", "Supported"),
+        "g_density": ("A place's own density mattered", "Supported"),
         "g_S": ("Places with higher alt_km grew more slowly", "Supported"),
-        "g_D": ("Denser places grew more slowly", "Supported"),
-        "g_C": ("The very densest places grew more slowly", "Supported"),
         "g_X[january_c]": ("Growth is allowed to differ with january_c", "Control"),
     }
+    assert {each.column: [f.headline for f in each.forces] for each in found if each.curve} == {
+        "g_surroundings": [
+            "Places near larger towns grew faster",
+            "Places in crowded areas grew more slowly",
+        ],
+        "g_density": ["Denser places grew more slowly", "The very densest places grew more slowly"],
+    }
+    answer = text_of(page_of(people, unit="people"), "answer")
+    assert "depended on the surroundings, a place's own density and topography." in answer
+    assert "people per km²" in answer
+
+
+def test_noise_gets_no_finding_and_no_curve_in_words(part):
+    noise = np.random.default_rng(0).lognormal(0, 0.05, len(part))
+    model = sg.SARD(part.assign(inc_2020=part["inc_2010"] * noise), **DATES)
+    fit = model.fit("relocation", h_a=12, h_r=42, h_m=np.inf)
+    assert set(fit.verdict(joint=True)["verdict"]) == {"not supported"}
+    answer = text_of(page_of(fit), "answer")
+    assert "All forces together: not supported" in answer
+    assert "No sign that the surroundings mattered" in answer
+    assert not re.search("Other things equal|depended|They moved", answer)
+    assert [ax.lines[0].get_linestyle() for ax in sg.plot_response(fit).axes] == ["--", "--"]
+
+
+def test_forces_that_hold_only_together_are_not_called_unestablished(part):
+    """Within so short a reach, the surroundings are nearly the place itself."""
+    reach = {"h_a": 5, "h_m": np.inf}
+    run = {"start": "inc_2010", "values": "total", "times": 10, **reach}
+    end = sg.simulate(part, **run, params={"gamma_A": -0.002})[10] * part.area / 1e6
+    frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.04, len(part)))
+    fit = sg.SARD(frame, **DATES, forces="AD").fit("relocation", **reach)
+    assert list(fit.verdict(joint=True)["verdict"] == "supported") == [False, False, True]
+    answer = text_of(page_of(fit), "answer")
+    assert "The forces together explain growth, but the data cannot tell which" in answer
+    assert not re.search("none of the forces|No sign that|Other things equal", answer)
 
 
 def test_a_large_amount_is_written_in_full(part):
@@ -75,7 +108,10 @@ def test_a_force_against_theory_is_told_as_it_is(part):
     end = sg.simulate(part, **run, **reach)[10] * part.area / 1e6
     frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.005, len(part)))
     fit = sg.SARD(frame, **DATES, forces="A").fit("relocation", **reach)
-    (force,) = findings.movers(Contents(fit, Request()))
+    (net,) = movers(Contents(fit, Request()))
+    assert net.is_supported
+    assert "slower where all within 12 km is twice as dense" in net.curve
+    (force,) = net.forces
     assert force.headline == "Places near larger towns grew more slowly, against theory"
     assert (force.verdict, force.is_supported) == ("Against theory", False)
     assert fit.verdict()["verdict"].item() == "not supported"
@@ -87,17 +123,23 @@ def test_forces_that_cancel_are_sized_together(part):
     end = sg.simulate(part, **run, params={"gamma_D": -0.006, "gamma_C": 0.012})[10] * km2
     frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.002, len(part)))
     fit = sg.SARD(frame, **DATES, forces="DC").fit("relocation", h_m=np.inf)
-    assert fit.diagnostics().set_index("check")["ok"]["Opposed forces"]
-    said = r"Diffusion and crowding offset each other. "
-    said += r"Together they move (\S+), and the whole model (\S+)\."
-    shown = re.search(said, text_of(page_of(fit), "answer")).groups()
+    answer = text_of(page_of(fit), "answer")
+    shown = re.search(r"Own density moved (\S+),", answer)[1]
     moved = (end - start * end.sum() / start.sum()).abs().sum() / 2
-    assert [float(each.replace(",", "")) for each in shown] == pytest.approx([moved] * 2, rel=0.03)
+    assert float(shown.replace(",", "")) == pytest.approx(moved, rel=0.03)
+    assert "growth is fastest at about" in answer
 
 
-def test_forces_that_theory_opposes_are_named_but_pass(people):
-    assert people.diagnostics().set_index("check")["ok"]["Opposed forces"]
-    assert "Aggregation and diffusion offset each other" in text_of(page_of(people), "answer")
+def test_all_the_forces_are_sized_together(part):
+    reach = {"h_a": 12, "h_m": np.inf}
+    run = {"start": "inc_2010", "values": "total", "times": 10, **reach}
+    start, km2 = part["inc_2010"], part.area / 1e6
+    end = sg.simulate(part, **run, params={"gamma_A": -0.01, "gamma_D": 0.008})[10] * km2
+    frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.002, len(part)))
+    answer = text_of(page_of(sg.SARD(frame, **DATES, forces="AD").fit("relocation", **reach)))
+    shown = re.search(r"They moved (\S+), as the parts below offset each other", answer)[1]
+    moved = (end - start * end.sum() / start.sum()).abs().sum() / 2
+    assert float(shown.replace(",", "")) == pytest.approx(moved, rel=0.03)
 
 
 def test_relocation_is_not_credited_to_the_paper(people, page):
@@ -178,7 +220,7 @@ def test_figures_are_the_same_from_several_processes(part):
     fit = sg.SARD(part, **DATES, forces="D", name="name").fit("naive")
     one, two = (draw_figures(Contents(fit, Request(n_jobs=n, horizon=5))) for n in (1, 2))
     assert one == two
-    assert len(one) == 12
+    assert len(one) == 13
 
 
 def test_a_population_s_benchmark_is_not_named_after_income(part):
@@ -213,6 +255,8 @@ def test_a_model_without_forces_has_every_output(part, method, more, tmp_path):
         (lambda fit, path: sg.write_report(fit, path, placebo=0), "placebo"),
         (lambda fit, path: sg.plot_search("a table"), "needs a search"),
         (lambda fit, path: sg.plot_convergence([fit]), "needs a fit"),
+        (lambda fit, path: sg.plot_response(fit.response()), "needs a fit"),
+        (lambda fit, path: sg.plot_response(fit, level=95), "level"),
         (lambda fit, path: sg.plot_correlogram(3), "needs a fit"),
     ],
 )

@@ -1,5 +1,6 @@
 """What a study found, in plain words. Every judgement is the verdict's or a check's."""
 
+import re
 from collections.abc import Iterator
 
 from sardgeo.errors import in_a_list
@@ -7,13 +8,10 @@ from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.numerals import fixed, in_full, shortest
-from sardgeo.outputs.report.movers import established, quantity
+from sardgeo.outputs.report.movers import established, moved, quantity
 from sardgeo.outputs.report.parts import Finding
-from sardgeo.records.checks import offsets
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
-    JointVerdict,
-    force_verdicts,
     joint_verdicts,
 )
 from sardgeo.records.record import Record
@@ -40,9 +38,24 @@ def verdict(contents: Contents, *, for_command: bool) -> Finding:
     return Finding(headline, belief.reason + found + again, True)
 
 
+def together(contents: Contents) -> Finding | None:
+    """Of all the forces, unless that would only repeat what is said of one part."""
+    if not isinstance(fit := contents.record, SardRecord):
+        return None
+    if len(parts := {term.joint_label for term in fit.forces}) < 2:
+        return None
+    judged = joint_verdicts(fit)[-1]
+    # A line must not break inside "p < 0.001".
+    detail = re.sub(r"\(p (.) ", "(p\N{NBSP}\\1\N{NBSP}", judged.reason)
+    if judged.is_supported and (amount := moved_together(fit, [t.label for t in fit.forces])) > 0:
+        detail += f" They moved {quantity(contents, amount)}"
+        is_less = amount < max(moved(contents, part) for part in parts)
+        detail += ", as the parts below offset each other." if is_less else "."
+    return Finding(f"All forces together: {judged.verdict}.", detail)
+
+
 def findings(contents: Contents) -> Iterator[Finding]:
     """The few that follow the forces on the first screen."""
-    yield from _cancelling(contents)
     gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
     if failed := [each.headline for each in gravest_first if not each.ok]:
         named, rest = failed[:_MOST_CHECKS_NAMED], len(failed) - _MOST_CHECKS_NAMED
@@ -83,29 +96,6 @@ def outlook(contents: Contents) -> Iterator[Finding]:
         yield Finding(tested.headline, detail, not tested.trusted)
 
 
-def _cancelling(contents: Contents) -> Iterator[Finding]:
-    """Of the gravest pair of real effects that no net contribution already joins."""
-    if not isinstance(fit := contents.record, SardRecord):
-        return
-    real = {each.name for each in force_verdicts(fit) if each.has_effect}
-    pairs = [
-        pair
-        for pair in offsets.offsets_of(fit)
-        if pair.one.joint_label != pair.other.joint_label
-        and {pair.one.name, pair.other.name} <= real
-    ]
-    if not pairs:
-        return
-    together = moved_together(fit, [pairs[0].one.label, pairs[0].other.label])
-    whole = moved_together(fit, fit.labels())
-    if together >= 0 and whole >= 0:
-        detail = (
-            f"Together they move {quantity(contents, together)}, and the whole model "
-            f"{quantity(contents, whole)}."
-        )
-        yield Finding(f"{pairs[0].headline}.", detail, not pairs[0].is_expected)
-
-
 def _joined(*texts: str) -> str:
     return " ".join(filter(None, texts))
 
@@ -120,10 +110,3 @@ def _supported(fit: Record) -> str:
     if CANNOT_TELL in (each.verdict for each in verdicts):
         return "The data do not establish any of the forces."
     return "The data support none of the forces."
-
-
-def together(contents: Contents) -> JointVerdict | None:
-    """The verdict on all the forces, unless it would only repeat that on one part."""
-    verdicts = joint_verdicts(contents.record)
-    is_repeated = len(verdicts) == 2 and verdicts[0].names == verdicts[1].names
-    return verdicts[-1] if verdicts and len(verdicts[-1].names) > 1 and not is_repeated else None

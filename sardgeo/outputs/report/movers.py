@@ -47,12 +47,12 @@ def movers(contents: Contents) -> list[Mover]:
     if not isinstance(fit := contents.record, SardRecord):
         return []
     sets = {each.joint.label: each for each in joint_verdicts(fit)}
-    moved = {label: _moved(contents, label) for label in fit.labels(joint=True)}
+    sizes = {label: moved(contents, label) for label in fit.labels(joint=True)}
     found = []
-    for label in sorted(moved, key=lambda each: -moved[each]):
+    for label in sorted(sizes, key=lambda each: -sizes[each]):
         alone = [_alone(contents, fit, t) for t in fit.contributors if t.joint_label == label]
         mover = _together(contents, fit, sets[label], alone) if label in sets else alone[0]
-        found.append(replace(mover, percent=round(100 * moved[label] / (max(moved.values()) or 1))))
+        found.append(replace(mover, percent=round(100 * sizes[label] / (max(sizes.values()) or 1))))
     return found
 
 
@@ -108,13 +108,13 @@ def _alone(contents: Contents, fit: SardRecord, term: Term) -> Mover:
     return Mover(f"g_{label}", headline, size, answer, judged.reason, judged.is_supported)
 
 
-def _moved(contents: Contents, label: str) -> float:
+def moved(contents: Contents, label: str) -> float:
     """Half of the gains and losses that it caused."""
     return float(contents.results[f"change_{label}"].abs().sum() / 2)
 
 
 def _size(contents: Contents, label: str, *, is_real: bool) -> str:
-    if not (amount := _moved(contents, label)) > 0:
+    if not (amount := moved(contents, label)) > 0:
         has_failed = contents.results[f"change_{label}"].isna().all()
         return "could not be run" if has_failed else "moved nothing"
     percent = numeral(100 * amount / contents.data.totals_as_given[-1, 1], 2)

@@ -38,6 +38,7 @@ def against_a_constant(fit: Record) -> Check:
             else " One rate for all units does better."
         )
     failure = "One growth rate for all units fits better"
+    failure = "The fit misses the largest or most extreme units" if spared else failure
     return Check(GROWTH, ok, finding, failure=failure, decisive=not spared)
 
 
