@@ -66,6 +66,7 @@ def test_noise_gets_no_finding_and_no_curve_in_words(part):
     answer = text_of(page_of(fit), "answer")
     assert "All forces together: not supported" in answer
     assert "No sign that the surroundings mattered" in answer
+    assert "Believe" not in answer
     assert not re.search("Other things equal|depended|They moved", answer)
     assert [ax.lines[0].get_linestyle() for ax in sg.plot_response(fit).axes] == ["--", "--"]
 
@@ -74,7 +75,7 @@ def test_forces_that_hold_only_together_are_not_called_unestablished(part):
     """Within so short a reach, the surroundings are nearly the place itself."""
     reach = {"h_a": 5, "h_m": np.inf}
     run = {"start": "inc_2010", "values": "total", "times": 10, **reach}
-    end = sg.simulate(part, **run, params={"gamma_A": -0.002})[10] * part.area / 1e6
+    end = sg.simulate(part, **run, params={"gamma_D": -0.004})[10] * part.area / 1e6
     frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.04, len(part)))
     fit = sg.SARD(frame, **DATES, forces="AD").fit("relocation", **reach)
     assert list(fit.verdict(joint=True)["verdict"] == "supported") == [False, False, True]

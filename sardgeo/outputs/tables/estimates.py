@@ -109,7 +109,7 @@ def layout(fits: Mapping[str, Fit]) -> Layout:
         notes.append(note)
     notes += dict.fromkeys(note for each in records for note in setting_notes(each.data))
     if any(each.data.options.earlier is not None for each in records):
-        notes.append("With instruments, the likelihood and AICc are of growth given that date.")
+        notes.append("With instruments, the likelihood and AICc are given the earlier date.")
     if len({each.spec.form.relocates for each in records if isinstance(each, SardRecord)}) > 1:
         notes.append("Relocation has an equation of its own, so its gammas are on another scale.")
     if len({fit.variance for fit in fits.values()}) > 1:
@@ -144,11 +144,10 @@ def setting_notes(data: Observations) -> list[str]:
             f"{len(data.input) - len(data.frame):,} places count only as its surroundings."
         )
     if options.earlier is not None:
-        date = f"An earlier date ({options.earlier})"
-        date = "The date before each period" if options.earlier is True else date
+        date = "The date before each period" if data.is_panel else "An earlier date"
         notes.append(
-            f"{date} serves as an instrument, so that noise in the starting level is not taken "
-            "for a force."
+            f"{date} ({'first ' * data.is_panel}{options.earlier}) serves as an instrument, so "
+            "that noise in the starting level is not taken for a force."
         )
     if data.background:
         notes.append(

@@ -160,13 +160,17 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     best = max(
         pool, key=lambda name: pool[name] + thresholds.CLEARLY_MORE_EXPLAINED * (name == first)
     )
+    is_established = any(each.is_supported for each in joint_verdicts(fits[best]))
+    # There is nothing to believe in the chosen fit if it finds nothing.
+    is_empty = best == first and bool(joint_verdicts(chosen)) and not is_established
+    subject = chosen.label if is_empty else f"Believe {fits[best].label}, which"
     reason = (
-        f"{against}Believe {fits[best].label}, which explains {_share(sound[best])} of the "
-        "differences in growth between places"
+        f"{against}{subject} explains {_share(sound[best])} of the differences in growth "
+        "between places"
     )
     is_beaten = best != first and first in sound
     reason += f", against {_share(sound[first])} for {chosen.label}." if is_beaten else "."
-    if not any(each.is_supported for each in joint_verdicts(fits[best])):
+    if not is_established:
         reason += " It establishes none of the forces."
     rival = max(sound, key=lambda name: sound[name])
     if sound[rival] > sound[best] + thresholds.CLEARLY_MORE_EXPLAINED:
