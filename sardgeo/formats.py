@@ -11,6 +11,8 @@ GEOPACKAGE, GEOPACKAGE_VERSION = "sardgeo-geopackage", 1
 PROJECTION, PROJECTION_GEOPACKAGE = "sardgeo-projection", "sardgeo-projection-geopackage"
 PROJECTION_FILE, PROJECTION_VERSION = "projection.json", 1
 RUN_FILE, GEOPACKAGE_FILE = "run.json", "results.gpkg"
+OUTSIDE_LAYER = "outside_focus"
+"""The rest of the map. Its first column numbers its rows in the input, from 0."""
 
 
 def read_run(path: Path) -> dict[str, Any]:

@@ -15,7 +15,18 @@ from qgis.core import (
 
 from . import layers
 from .base import Algorithm
-from .options import INPUT, Answers, Assignments, Choice, Field, File, Number, Option, Switch
+from .options import (
+    INPUT,
+    Answers,
+    Assignments,
+    Choice,
+    Field,
+    File,
+    Number,
+    Option,
+    Selection,
+    Switch,
+)
 
 REPORT = "REPORT"
 _ID = Field("--id", "Code of each unit", numeric=False)
@@ -37,6 +48,14 @@ _REACHES = (
 _NAME = Field("--name", "Name of each unit", numeric=False)
 _COVARIATES = Field("--covariate", "Other variables that explain growth (covariates)", several=True)
 _MOVES = Number("--h-m", "Reach of relocation in km", advanced=True)
+_FOCUS = (
+    Option("--focus", "Units to study within the map, such as region=North", advanced=True),
+    Selection("--focus", "Study the selected features within the map", advanced=True),
+)
+_NOISE = (
+    Field("--earlier", "Quantity at an earlier date, to allow for noise", advanced=True),
+    Number("--background", "Density to add everywhere, as for night lights", advanced=True),
+)
 _JOBS = Number("--jobs", "Processor cores to use", whole=True, advanced=True)
 _OVERWRITE = Switch("--overwrite", "Overwrite earlier results in the folder")
 
@@ -58,6 +77,8 @@ class CheckData(Algorithm):
         _TOPOGRAPHY,
         _AREA,
         *_REACHES,
+        *_FOCUS,
+        *_NOISE,
         _OVERWRITE,
     )
     package_name = "findings.gpkg"
@@ -122,6 +143,8 @@ class FitStudy(_WithReport):
         *_REACHES,
         _MOVES,
         _AREA,
+        *_FOCUS,
+        *_NOISE,
         Field("--region", "Regions to sum the contributions by", numeric=False, advanced=True),
         Number("--horizon", "Years to forecast (0 for none)", advanced=True),
         Number("--placebo", "Draws of the placebo test", whole=True, advanced=True),
@@ -169,6 +192,7 @@ class ProjectPopulation(_WithReport):
         *_REACHES,
         _MOVES,
         _AREA,
+        *_FOCUS,
         _JOBS,
         _OVERWRITE,
     )

@@ -25,7 +25,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QIcon
 
 from . import layers, program
-from .options import INPUT, Answers, Option
+from .options import INPUT, Answers, Option, Selection
 
 COMMAND_SETTING = "SARDGEO_COMMAND"
 OUTPUT, LOAD, EXTRA, RESULTS = "OUTPUT", "LOAD", "EXTRA", "RESULTS"
@@ -45,6 +45,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def __init__(self) -> None:
         super().__init__()
         self._to_load: Path | None = None
+        self._selected: set[int] | None = None
 
     def name(self) -> str:
         return self.command
@@ -81,8 +82,9 @@ class Algorithm(QgsProcessingAlgorithm):
         source = self.parameterAsSource(answers.parameters, INPUT, answers.context)
         if source is None:
             raise QgsProcessingException(self.invalidSourceError(answers.parameters, INPUT))
-        layers.export(source, scratch / "units.gpkg", answers.context.transformContext(), feedback)
-        return scratch / "units.gpkg"
+        path = scratch / "units.gpkg"
+        layers.export(source, path, answers.context.transformContext(), feedback, self._selected)
+        return path
 
     def out(self, folder: Path) -> Path:
         return folder
@@ -99,6 +101,9 @@ class Algorithm(QgsProcessingAlgorithm):
         """In the main thread, where the project may be read."""
         self._program = program.find(ProcessingConfig.getSetting(COMMAND_SETTING))
         self._folder = Path(self.parameterAsFileOutput(parameters, OUTPUT, context)).absolute()
+        for option in self.options:
+            if isinstance(option, Selection):
+                self._selected = option.features(Answers(self, parameters, context))
         package = self._folder / self.package_name
         if context.project() and (names := layers.reading(context.project(), package)):
             raise QgsProcessingException(
@@ -113,6 +118,8 @@ class Algorithm(QgsProcessingAlgorithm):
         answers, folder = Answers(self, parameters, context), self._folder
         words = [word for option in self.options for word in option.words(answers)]
         words += _split(self.parameterAsString(parameters, EXTRA, context))
+        if sum(word.partition("=")[0] == "--focus" for word in words) > 1:
+            raise QgsProcessingException("Type the units to study, or select them, but not both.")
         with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as scratch:
             source = self.input_path(answers, Path(scratch), feedback)
             if not feedback.isCanceled():

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsCoordinateTransformContext,
     QgsFeatureRequest,
+    QgsField,
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProcessingFeedback,
@@ -20,7 +21,10 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QVariant
 from qgis.PyQt.QtGui import QColor
+
+from .options import SELECTED
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#d55e00", "#0072b2", "#e69f00", "#cc79a7", "#009e73", "#56b4e9", "#f0e442", "#000000")
@@ -31,11 +35,16 @@ def export(
     path: Path,
     transforms: QgsCoordinateTransformContext,
     feedback: QgsProcessingFeedback,
+    selected: set[int] | None = None,
 ) -> None:
     """Save the features as QGIS shows them: filtered or selected, joined and edited."""
     if not source.sourceCrs().isValid():
         raise QgsProcessingException("The layer has no CRS. Set one in its properties.")
-    taken = {name.lower() for name in source.fields().names()}
+    fields = source.fields()
+    if selected:
+        # The results of an earlier run have the field already.
+        fields.append(QgsField(SELECTED, QVariant.Int))
+    taken = {name.lower() for name in fields.names()}
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.layerName, options.fileEncoding = "GPKG", "units", "UTF-8"
     options.layerOptions = [
@@ -44,7 +53,7 @@ def export(
         "SPATIAL_INDEX=NO",
     ]
     writer = QgsVectorFileWriter.create(
-        str(path), source.fields(), QgsWkbTypes.Unknown, source.sourceCrs(), transforms, options
+        str(path), fields, QgsWkbTypes.Unknown, source.sourceCrs(), transforms, options
     )
     # sardgeo reports and repairs invalid shapes itself, and QGIS would stop or skip them.
     unchecked = QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks
@@ -52,6 +61,9 @@ def export(
     for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
         if feedback.isCanceled():
             return
+        if selected:
+            feature.padAttributes(len(fields) - len(feature.attributes()))
+            feature.setAttribute(fields.indexOf(SELECTED), int(feature.id() in selected))
         if writer.hasError() or not writer.addFeature(feature):
             raise QgsProcessingException(f"The layer cannot be saved: {writer.errorMessage()}")
         count += 1

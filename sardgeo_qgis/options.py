@@ -20,6 +20,7 @@ from qgis.core import (
 )
 
 INPUT = "INPUT"
+SELECTED = "selected_in_qgis"
 
 
 @dataclass
@@ -138,6 +139,31 @@ class Switch(Option):
 
     def _define(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterBoolean(self.name, self.label, defaultValue=False)
+
+
+@dataclass
+class Selection(Switch):
+    """Its option names a field that marks the selected features, which the export adds."""
+
+    @property
+    def name(self) -> str:
+        return f"{super().name}_SELECTED"
+
+    def words(self, answers: Answers) -> list[str]:
+        return [f"{flag}={SELECTED}" for flag in super().words(answers)]
+
+    def features(self, answers: Answers) -> set[int] | None:
+        if not self.words(answers):
+            return None
+        given = answers.parameters, INPUT, answers.context
+        layer = answers.algorithm.parameterAsVectorLayer(*given)
+        ids = set(layer.selectedFeatureIds() if layer else ())
+        if not ids or len(ids) == answers.algorithm.parameterAsSource(*given).featureCount():
+            raise QgsProcessingException(
+                f"For “{self.label}”, select a part of the layer, and untick “Selected features "
+                "only”."
+            )
+        return ids
 
 
 @dataclass

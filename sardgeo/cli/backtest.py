@@ -5,10 +5,18 @@ from typing import Any
 
 import click
 
-from sardgeo.cli.model import build_model, check_dates, model_options, parse_dates
+from sardgeo.cli.model import (
+    FLAGS,
+    build_model,
+    check_dates,
+    check_methods,
+    model_options,
+    parse_dates,
+)
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
+from sardgeo.errors import arguments_as
 
 
 @click.command("backtest")
@@ -53,19 +61,21 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     if not options["later"] and not options["periods"]:
         raise click.UsageError("Missing --later, the column to predict: --later 5=inc_2019.")
 
+    from sardgeo.model.methods import METHODS
     from sardgeo.outputs.files.atomic import whole_file
     from sardgeo.outputs.files.claims import claim_file
     from sardgeo.studies.backtest.ranking import backtest
     from sardgeo.studies.backtest.summary import backtest_summary
 
+    check_methods(options, "--model", [name for name in options["models"] if name in METHODS])
     if out:
         claim_file(out, overwrite=overwrite, inputs=input_paths())
     units, _ = load_source(options)
     chosen = {name: options[name] for name in ("h_a", "h_r", "h_m", "match_total", "by")}
     models = options["models"] or None
-    table = backtest(
-        build_model(units, options), options["later"] or None, which=models, n_jobs=jobs, **chosen
-    )
+    with arguments_as(FLAGS):
+        model = build_model(units, options)
+        table = backtest(model, options["later"] or None, which=models, n_jobs=jobs, **chosen)
     if out:
         with whole_file(out) as draft:
             table.to_csv(draft, index=False)

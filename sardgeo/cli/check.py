@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sardgeo.cli.layer_file import check_layer_path, save_layer
+from sardgeo.cli.model import FLAGS, some_model_options
 from sardgeo.cli.source import load_source, source_options
+from sardgeo.errors import arguments_as
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -27,6 +29,7 @@ _NAME_WIDTH = 40
 @click.option("--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable.")
 @click.option("--name", metavar="COLUMN", help="Names of the units, to show beside their codes.")
 @click.option("--area", metavar="COLUMN", help="In km². It is compared with the polygons.")
+@some_model_options(*FLAGS)
 @click.option("--h-a", type=float, metavar="KM", help="Reach of aggregation.")
 @click.option("--h-r", type=float, metavar="KM", help="Reach of repulsion.")
 @click.option(
@@ -46,9 +49,11 @@ def command(out: Path | None, overwrite: bool, strict: bool, **options: Any) -> 
     from sardgeo.inputs.checks.units import check_units
 
     units, _ = load_source(options)
-    dates = [column for column in (options.pop("start"), options.pop("end")) if column]
-    findings = check_units(units, dates=dates, **options)
-    click.echo(_sizes(len(units), findings.attrs["median_km"], options))
+    named = map(options.pop, ("earlier", "start", "end"))
+    dates = [column for column in named if column and column is not True]
+    with arguments_as(FLAGS):
+        findings = check_units(units, dates=dates, **options)
+    click.echo(_sizes(findings.attrs["units"], findings.attrs["median_km"], options))
     click.echo(_listing(findings))
     if out:
         save_layer(findings, out, "findings")

@@ -169,6 +169,8 @@ def _read_run(path: Path) -> dict[str, Any]:
         warn(
             f"The fixed effects of {path} take no part. `sardgeo forecast` runs a study with them."
         )
+    if asked.get("background"):
+        warn(f"The background of {path} takes no part. `sardgeo forecast` runs a study with it.")
     if asked.get("periods") and "h_m" not in fitted:
         warn(
             f"{path} is a panel's. Its unit and time effects take no part, and alpha_trend counts "

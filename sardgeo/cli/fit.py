@@ -8,9 +8,11 @@ import click
 
 from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
 from sardgeo.cli.model import (
+    FLAGS,
     bandwidth_options,
     build_model,
     check_dates,
+    check_methods,
     model_options,
     parse_dates,
     rings_for,
@@ -19,7 +21,7 @@ from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.cli.typed import command_line
-from sardgeo.errors import collect_warnings
+from sardgeo.errors import arguments_as, collect_warnings
 
 if TYPE_CHECKING:
     from sardgeo.data.observations import Observations
@@ -126,6 +128,7 @@ def command(
     If the units are the cells of a raster, rasters/ gets a GeoTIFF of each result.
     """
     check_dates(options)
+    check_methods(options, "--method", [options["method"]])
     if options["level"] and options["effects"] in ("unit", "both"):
         raise click.UsageError("There are no intervals with unit effects. Leave --level out.")
     check_totals(options)
@@ -140,7 +143,7 @@ def command(
     claim_folder(out, exports, overwrite=overwrite, inputs=input_paths())
     checkpoint = checkpoint_of(out)
     context = click.get_current_context()
-    with collect_warnings() as notes:
+    with collect_warnings() as notes, arguments_as(FLAGS):
         units, files = load_source(options)
         files = [*files, *filter(None, [options["total_table"]])]
         origin = Origin(command_line(context), _recorded(context), fingerprints(files), notes)

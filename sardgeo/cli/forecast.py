@@ -87,7 +87,8 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
         key: value for key, value in options.items() if value
     }
     write_forecast(fit, forecasts, request, scenario, out, about)
-    click.echo(f"The forecast of {fit.label}, summed over all units")
+    units = "all units" if fit.data.whole is None else "the focus"
+    click.echo(f"The forecast of {fit.label}, summed over {units}")
     click.echo(sums.to_string(index=False, float_format=amount))
     by = request.by if request.region is None else request.region
     # Its warnings were raised when the files were written.

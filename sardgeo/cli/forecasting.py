@@ -74,7 +74,7 @@ def total_source(
     from sardgeo.inputs.plans.table import TableFile
     from sardgeo.space.columns import column
 
-    regions = [] if by is None else list(column(data.frame, by, "by").dropna().unique())
+    regions = [] if by is None else list(column(data.input, by, "by").dropna().unique())
     return TableFile(options["total_table"], "--total-option", options["total_option"]), by, regions
 
 

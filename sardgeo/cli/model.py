@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 PERIOD_FORMS = (
     "A column such as pop_2010 needs no YEAR=, and 'pop_*' or pop_1990..pop_2020 gives several."
 )
+FLAGS = {name: f"--{name}" for name in ("focus", "earlier", "background")}
+"""What messages call these arguments of a model."""
 
 
 class Reach(click.ParamType):
@@ -103,6 +105,26 @@ _OPTIONS = {
     "fixed_effects": click.option(
         "--fixed-effects", metavar="COLUMN", help="Groups, each with a growth rate of its own."
     ),
+    "focus": click.option(
+        "--focus",
+        metavar="COLUMN[=VALUE]",
+        help="Study only these units, with the rest of the map around them: a column of true and "
+        "false, or such as 'region=North|East'. For relocation.",
+    ),
+    "earlier": click.option(
+        "--earlier",
+        metavar="COLUMN",
+        callback=lambda _context, _option, text: str(text).lower() == "true" or text,
+        help="The quantity at a date before the first, so that noise does not pass for diffusion. "
+        "In a panel, 'true' spends the first date on that. For relocation.",
+    ),
+    "background": click.option(
+        "--background",
+        type=click.FloatRange(min=0, min_open=True),
+        metavar="DENSITY",
+        help="Per km². It is added everywhere once values below zero are set to zero, as night "
+        "lights need.",
+    ),
     "name": click.option(
         "--name", metavar="COLUMN", help="Names of the units, for messages, maps and tables."
     ),
@@ -184,6 +206,14 @@ def check_dates(options: dict[str, Any]) -> None:
         raise click.UsageError(f"Missing {', '.join(absent)}. For a panel, give --period instead.")
     if options["effects"] and not options["periods"]:
         raise click.UsageError("--effects is for a panel. Give its dates with --period.")
+    if options["earlier"] is True and not options["periods"]:
+        raise click.UsageError("--earlier true is for a panel. Name a column before --start.")
+
+
+def check_methods(options: dict[str, Any], flag: str, methods: Sequence[str]) -> None:
+    for name in ("focus", "earlier"):
+        if options[name] is not None and set(methods) - {"relocation"}:
+            raise click.UsageError(f"{FLAGS[name]} needs {flag} relocation.")
 
 
 def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
@@ -194,7 +224,7 @@ def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
     arguments["topography"] = list(columns) if len(columns) > 1 else next(iter(columns), None)
     arguments["covariates"] = list(options["covariates"]) or None
     chosen = ("fixed_effects", "name", "forces", "start", "end", "tau", "effects", "max_order")
-    arguments |= {name: options[name] for name in chosen if options[name] is not None}
+    arguments |= {name: options[name] for name in (*chosen, *FLAGS) if options[name] is not None}
     if options["periods"]:
         return sardgeo.PanelSARD(units, periods=options["periods"], **arguments)
     return sardgeo.SARD(units, **arguments)

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _METHOD = "relocation"
 _BANDWIDTHS = ("h_a", "h_r", "h_m")
 _MODEL = {"values": "total", "method": _METHOD, "conventions": "metric"} | dict.fromkeys(
-    ["effects", "fixed_effects", "forces", "max_order"]
+    ["effects", "fixed_effects", "forces", "max_order", "earlier", "background"]
 )
 _WITH_A_STUDY = {
     "years", "base_year", "total_table", "total_option", "by", "developments",
@@ -49,7 +49,7 @@ _WITH_A_STUDY = {
 _NEEDS = {"developments_option": "developments", "ages_option": "ages", "band": "ages"}
 _SPELLINGS = dict.fromkeys(["total", "totals"], "--total-table") | {
     name: f"--{name.replace('_', '-')}"
-    for name in (*_WITH_A_STUDY, "id", "area", "topography", "covariates")
+    for name in (*_WITH_A_STUDY, "id", "area", "topography", "covariates", "focus")
 }
 
 
@@ -158,7 +158,7 @@ def _bands(given: tuple[str, ...]) -> dict[str, tuple[int, int | None]] | None:
     help="Of the intervals.  [default: 0.9]",
 )
 @click.option("--unit", metavar="TEXT", help="What is counted.  [default: people]")
-@some_model_options("name", "covariates", "topography", "area")
+@some_model_options("focus", "name", "covariates", "topography", "area")
 @bandwidth_options
 @click.option(
     "--out",
@@ -285,7 +285,7 @@ def _known(model: "Model | SARDResults", options: dict[str, Any]) -> dict[str, A
     from sardgeo.inputs.plans.table import TableFile
     from sardgeo.inputs.plans.totals import totals_by_year
     from sardgeo.projections.making import data_of
-    from sardgeo.space.columns import column
+    from sardgeo.space.columns import column, unit_ids
 
     data = data_of(model)
     for argument, names in (("region", options["region"]), ("name", [options["name"]])):
@@ -302,12 +302,13 @@ def _known(model: "Model | SARDResults", options: dict[str, Any]) -> dict[str, A
                 f"--{name} names places by their codes, so the boundaries, or the study, need "
                 "--id, the column of those codes."
             )
+    ids = unit_ids(data.input, data.options.id)
     if paths := options["ages"]:
         how = options["ages_option"]
-        known["ages"] = read_ages(paths, "--ages-option", how, str(data.options.id), data.ids)
+        known["ages"] = read_ages(paths, "--ages-option", how, str(data.options.id), ids)
     if path := options["developments"]:
         file = TableFile(path, "--developments-option", options["developments_option"])
-        known["developments"] = read_developments(file, str(data.options.id), data.ids)
+        known["developments"] = read_developments(file, str(data.options.id), ids)
     return known
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sardgeo.core.arrays import Floats
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, warn
+from sardgeo.forecasting.beyond_focus import is_beyond, warn_of_cut_regions
 from sardgeo.forecasting.regions import Regions, name_regions
 from sardgeo.validation import is_listed, positive_number
 
@@ -43,7 +44,8 @@ class Totals:
                 f"With by={by!r}, `total` maps each region to its figure, as in "
                 f"{{{regions.names.tolist()[0]!r}: 250_000}}. For one figure, leave `by` out."
             )
-        return cls(regions, _by_region(regions, total)[None])
+        warn_of_cut_regions(data, regions)
+        return cls(regions, _by_region(data, regions, total)[None])
 
     def factors(self, levels: Floats) -> Floats:
         """By horizon and unit, what brings these levels to the totals."""
@@ -65,7 +67,9 @@ class Totals:
         return replace(self, amounts=before ** (1 - shares) * self.amounts[-1] ** shares)
 
 
-def _by_region(regions: Regions, total: Mapping[Any, float] | pd.Series) -> Floats:
+def _by_region(
+    data: Observations, regions: Regions, total: Mapping[Any, float] | pd.Series
+) -> Floats:
     pairs = list(total.items())
     labels = pd.Index([label for label, _ in pairs], tupleize_cols=False)
     places, amounts = regions.places(labels), np.full(len(regions.names), np.nan)
@@ -76,7 +80,8 @@ def _by_region(regions: Regions, total: Mapping[Any, float] | pd.Series) -> Floa
             raise SardError(f"`total` has two figures for {label!r}. Give each region one.")
         is_zero = isinstance(value, int | float | np.number) and value == 0
         amounts[place] = 0.0 if is_zero else positive_number(f"The total of {label!r}", value)
-    unknown = f"{name_regions(labels[places < 0])}, not on the map" if (places < 0).any() else ""
+    others = labels[(places < 0) & ~is_beyond(data, labels, regions.names.name)]
+    unknown = f"{name_regions(others)}, not on the map" if len(others) else ""
     if (lacking := np.isnan(amounts)).any():
         raise SardError(
             f"`total` has no figure for {name_regions(regions.names[lacking])}. Give one for every "

@@ -33,6 +33,8 @@ class Roles:
     are_densities: bool
     series: Sequence[str] = ()
     """Further dates, such as 'pop_*'."""
+    could_focus: bool = False
+    """The command takes --focus, and was given none."""
 
     def among(self, columns: Sequence[object]) -> "Roles":
         found = (name for each in self.series for name in series_in(each, columns).values())
@@ -101,15 +103,19 @@ class Source:
             links=links if merges else None,
             totals=totals,
         )
+        is_cut = bool(now) and not passing(rows, now, "the boundaries").all()
         if table is not None and self.id:
             if later:
                 # The join that counts is the second, whose warnings concern the chosen units alone.
                 with collect_warnings(silent=True):
                     whole = self._join(units, table, self.id, links, elsewhere, roles)
                 kept = _chosen(whole, self.id, later)
+                is_cut |= not kept.all()
                 elsewhere = [*elsewhere, *units[self.id][~kept]]
                 units = units[kept].reset_index(drop=True)
             units = self._join(units, table, self.id, links, elsewhere, roles)
+        if is_cut and roles.could_focus:
+            warn("Land that --select leaves out counts as empty. To keep its pull, use --focus.")
         if self.elevation:
             units = self._with_heights(units, self.elevation)
         return _spelt_as(units, [*roles.numbers, *roles.labels])

@@ -8,7 +8,8 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.data.observing import amount
-from sardgeo.errors import SardError, name_units, suggest
+from sardgeo.errors import SardError, name_units, suggest, warn
+from sardgeo.forecasting.beyond_focus import is_beyond
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Totals
 from sardgeo.projections.places import Places
@@ -27,9 +28,13 @@ def checked_developments(given: object, places: Places, base: float) -> pd.DataF
     table = checked_table(
         given, "developments", needed, ["start", "variant"], places.data.options.id
     )
-    if table.empty:
-        return None
     found = places.each.places(table["id"])
+    if (beyond := (found < 0) & is_beyond(places.data, table["id"])).any():
+        others = name_units(table["id"][beyond].unique())
+        warn(f"`developments` also has {others} outside the focus. Those are not used.")
+    numbers, found = np.flatnonzero(~beyond) + 1, found[~beyond]
+    if (table := table[~beyond].reset_index(drop=True)).empty:
+        return None
     if (found < 0).any():
         unknown = table["id"][found < 0].unique()
         raise SardError(
@@ -42,7 +47,7 @@ def checked_developments(given: object, places: Places, base: float) -> pd.DataF
         table[name] = numbers_in(table, name, "developments", needed=name != "start")
     require_calendar(pd.concat([table["year"], table["start"]]), "The years of `developments`")
     table["name"] = places.names_of(places.rows[table["place"]])
-    for number, row in enumerate(table.to_dict("records"), start=1):
+    for number, row in zip(numbers, table.to_dict("records"), strict=True):
         if fault := _fault(row, base):
             raise SardError(f"Row {number} of `developments`, for {row['name']}, {fault}")
     table["start"] = table["start"].fillna(base).where(table["kind"] == ADD)

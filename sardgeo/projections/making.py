@@ -132,7 +132,7 @@ def make_plan(
         level, base = share("level", level), _base_year(data, base_year)
         asked, places = _years(years, base), Places.of(data)
         regions = places.regions(by if totals is not None else None)
-        official, by_age, reading = split_by_age(checked_totals(totals, by, regions), regions)
+        official, by_age, reading = split_by_age(checked_totals(totals, data, by, regions), regions)
         known = checked_developments(developments, places, base)
         fixed = [] if known is None else known["year"][known["kind"] == FIX]
         every = np.union1d(asked, fixed)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import log_growth
+from sardgeo.data.observations import Observations, log_growth
 from sardgeo.data.observing import amount
 from sardgeo.errors import SardError, warn
+from sardgeo.forecasting.beyond_focus import is_beyond, warn_of_cut_regions
 from sardgeo.forecasting.regions import Regions, name_regions
 from sardgeo.forecasting.settings import DOUBTS
 from sardgeo.forecasting.totals import Totals
@@ -16,7 +17,9 @@ from sardgeo.projections.places import Places
 from sardgeo.projections.tables import checked_table, in_variant, numbers_in, require_calendar
 
 
-def checked_totals(given: object, by: Hashable | None, regions: Regions) -> pd.DataFrame | None:
+def checked_totals(
+    given: object, data: Observations, by: Hashable | None, regions: Regions
+) -> pd.DataFrame | None:
     """With the columns `variant`, `year`, `age`, `sex`, `total` and `region`, which is a number."""
     if given is None:
         if by is not None:
@@ -34,9 +37,10 @@ def checked_totals(given: object, by: Hashable | None, regions: Regions) -> pd.D
     needed = ["year", "total", *[by] * (by is not None)]
     table = checked_table(given, "totals", needed, optional := ["variant", "age", "sex"])
     places = np.zeros(len(table), dtype=int) if by is None else regions.places(table[by])
-    if (places < 0).any():
-        unknown = pd.Index(table[by][places < 0].unique())
+    others = pd.Index([] if by is None else table[by][places < 0].unique())
+    if len(unknown := others[~is_beyond(data, others, by)]):
         warn(f"`totals` also has {name_regions(unknown)}, not on the map. Those are not used.")
+    warn_of_cut_regions(data, regions)
     found = table[optional].assign(region=places)
     found["year"] = numbers_in(table, "year", "totals")
     found["total"] = numbers_in(table, "total", "totals", needed=False)

@@ -28,7 +28,7 @@ from sardgeo.results.sard import SARDResults
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
 from sardgeo.validation import listed
 
-_TABLES = ("units", "columns", "about", "search", "cutoff_search", "placebo")
+_TABLES = ("units", "columns", "about", "search", "cutoff_search", "placebo", formats.OUTSIDE_LAYER)
 _COLUMN_ARGUMENTS = (
     "start",
     "end",
@@ -38,7 +38,9 @@ _COLUMN_ARGUMENTS = (
     "id",
     "name",
     "area",
+    "earlier",
 )
+_NULLABLE = {"i": "Int64", "b": "boolean"}
 # In standard errors: far above rounding, and far below what would change a conclusion.
 _SAME = 0.05
 
@@ -172,6 +174,8 @@ class SavedStudy(Mapping[str, Results[Record]]):
         arguments.pop("own_contiguity", None)
         named = [each for key in _COLUMN_ARGUMENTS for each in listed(arguments.get(key))]
         named += [self._run["options"].get("cluster"), *arguments.get("periods", {}).values()]
+        if (focus := arguments.get("focus")) is not None:
+            named += [focus, focus.partition("=")[0].strip()]
         units = _input_units(self._tables, [name for name in named if name is not None])
         if "periods" not in arguments:
             return SARD(units, **arguments)
@@ -188,7 +192,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
             warn(
                 f"The fit {name!r} does not give the saved coefficients back: {first} was "
                 f"{before[first]:.4g} and is {fit.params.get(first, np.nan):.4g}. Either "
-                "the units in "
+                "the layers of "
                 f"{formats.GEOPACKAGE_FILE} were edited, or this release corrects "
                 f"sardgeo {version}, "
                 "which wrote the study."
@@ -237,12 +241,22 @@ def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[str]) -> GeoDa
     """The layer without its results, and with the names that gave way to theirs restored."""
     results = list(tables["columns"]["column"])
     units = tables["units"].drop(columns=results, errors="ignore")
-    restored = {f"{name}_input": name for name in results}
-    # A GeoPackage numbers a name that differs from another in its case alone.
-    restored |= {
-        f"{name}_1": name for name in needed if name not in units and f"{name}_input" not in units
-    }
-    return units.rename(columns=restored)
+    units = _respelt(units.rename(columns={f"{name}_input": name for name in results}), needed)
+    if (outside := tables.get(formats.OUTSIDE_LAYER)) is None:
+        return units
+    outside = _respelt(outside.set_index(outside.columns[0]), needed)
+    # Whole numbers and booleans stay so, though the rest of the map has none of them.
+    own = units.columns.difference(outside.columns)
+    kinds = {name: _NULLABLE[kind] for name in own if (kind := units[name].dtype.kind) in _NULLABLE}
+    rows = pd.RangeIndex(len(units) + len(outside)).difference(outside.index)[: len(units)]
+    return (
+        pd.concat([units.astype(kinds).set_axis(rows), outside]).sort_index().reset_index(drop=True)
+    )
+
+
+def _respelt(layer: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+    """A GeoPackage numbers a name that differs from another in its case alone."""
+    return layer.rename(columns={f"{name}_1": name for name in needed if name not in layer})
 
 
 def _search_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -53,6 +53,8 @@ def chosen_layer(run):
     if "selection" not in run:
         return layer
     layer.selectByExpression(run["selection"])
+    if run["parameters"].get("FOCUS_SELECTED"):
+        return layer
     return QgsProcessingFeatureSourceDefinition(layer.id(), selectedFeaturesOnly=True)
 
 

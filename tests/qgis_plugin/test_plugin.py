@@ -195,6 +195,21 @@ def test_the_filter_and_the_selection_count_and_qgis_s_variables_do_not(desktop,
 
 
 @pytest.mark.slow
+def test_a_selection_can_be_the_focus(desktop):
+    towns = sg.load_example()
+    parameters = DATES | {"FOCUS_SELECTED": True, "EARLIER": "inc_2000", "BACKGROUND": 0.5}
+    some, none = desktop(
+        run("check", "some", parameters, selection="region = 'Northfell'"),
+        run("check", "none", parameters),
+    )
+    assert some["ok"], some["log"]
+    assert f"{(towns['region'] == 'Northfell').sum()} units. The median" in some["log"]
+    assert "--earlier=inc_2000 --background=0.5" in some["log"]
+    assert not none["ok"]
+    assert "select a part of the layer" in none["log"]
+
+
+@pytest.mark.slow
 def test_a_cancelled_run_leaves_no_process(desktop):
     """The search runs on two workers, and is cancelled once a bandwidth is done."""
     source = f"""

@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from sardgeo.data.focus import rows_in_focus
 from sardgeo.diagnostics.outliers import density_outliers, relative_to_median
 from sardgeo.errors import SardError, require_choice
 from sardgeo.inputs.checks.shapes import Finding, Shapes
@@ -20,12 +21,15 @@ ADVICE = {
     "hole": "Lakes and enclaves are fine. Anything else may be a unit missing from the file.",
     "overlap": "Shared land counts twice. Look for a region, or an old unit, among the units.",
     "missing value": "A unit without a value is left out, and leaves a hole among the others.",
-    "not positive": "Zero has no growth rate, and the fit refuses less. Is it a mark for no value?",
+    "not positive": "Zero has no growth rate, and the fit refuses less. Is it a mark for no value? "
+    "If it is darkness or a sensor's noise, as in night lights, give --background.",
     "outlier": "Look for a merger, a split, or a slip of units or digits.",
     "area": "The column should be in km², and for these borders.",
     "size": "That force cannot act on such a unit. If there are many, widen the bandwidth.",
 }
 _AREA_FACTOR = 1.25
+# These spoil the kernels of a focus, or stop its fit, wherever on the map they are.
+_ALSO_BEYOND_A_FOCUS = ("bad geometry", "missing value", "not positive")
 
 
 def check_units(
@@ -39,16 +43,20 @@ def check_units(
     area: str | None = None,
     h_a: float | None = None,
     h_r: float | None = None,
+    focus: str | None = None,
+    background: float | None = None,
 ) -> gpd.GeoDataFrame:
     """A row per finding: `check`, `unit`, `detail`, and the place to look at.
 
     `dates` are the columns of the variable, in order of time. The other arguments are the
     model's. `attrs["checks"]` lists the checks that they allowed, and `attrs["median_km"]` is the
-    side of a square as large as the median unit.
+    side of a square as large as the median of the `attrs["units"]` that are in the focus.
     """
     require_shapes(units, "The units")
     if values is not None:
         require_choice("values", values, ("total", "density"))
+    elif background is not None:
+        raise SardError(f"A background is per km², so it needs {option('values')}.")
     bandwidths = {key: km for key, km in (("h_a", h_a), ("h_r", h_r)) if km is not None}
     for bandwidth, km in bandwidths.items():
         if not 0 < km < np.inf:
@@ -67,6 +75,9 @@ def check_units(
     shapes = Shapes(units.geometry)
     drawn = pd.Series(shapes.km2, index=shapes.rows).reindex(table.index)
     km2 = table[areas[0]] if areas else drawn
+    if background is not None:
+        added = background * (km2.fillna(1) if values == "total" else 1)
+        table[dates] = table[dates].clip(lower=0).add(added, axis=0)
     found = [*shapes.faults(table.notna().all(axis=1).to_numpy())]
     found += [*_bad_values(table, [*dates, *areas]), *_jumps(table[dates])]
     if values is not None:
@@ -76,6 +87,14 @@ def check_units(
     for bandwidth, km in bandwidths.items():
         found += shapes.out_of_reach(bandwidth, km)
 
+    in_focus = rows_in_focus(units, focus, names)
+    found = [
+        each
+        for each in found
+        if each.check in _ALSO_BEYOND_A_FOCUS
+        or not each.rows
+        or in_focus[np.array(each.rows)].any()
+    ]
     findings = _as_layer(found, names, units.geometry)
     possible = dict.fromkeys(("island", "gap", "hole", "overlap"), shapes.are_polygons) | {
         "missing value": bool(columns),
@@ -85,7 +104,8 @@ def check_units(
         "size": bool(bandwidths),
     }
     findings.attrs["checks"] = [check for check in ADVICE if possible.get(check, True)]
-    findings.attrs["median_km"] = float(np.sqrt(km2[km2 > 0].median()))
+    findings.attrs["median_km"] = float(np.sqrt(km2[(km2 > 0) & in_focus].median()))
+    findings.attrs["units"] = int(in_focus.sum())
     return findings
 
 

@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sardgeo import __version__
+from sardgeo.data.focus import focus_column
 from sardgeo.errors import SardError
-from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION
+from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION, OUTSIDE_LAYER
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.gis.export import export_frame
 from sardgeo.outputs.gis.fields import gis_table
 from sardgeo.outputs.gis.package import write_package
-from sardgeo.outputs.names import Fits
+from sardgeo.outputs.names import Fits, free_name
 from sardgeo.outputs.request import Horizons, Request
 from sardgeo.outputs.tables.estimates import setting_notes
 from sardgeo.outputs.variables import describe
+from sardgeo.validation import listed
 
 
 def write_geopackage(
@@ -133,8 +136,22 @@ def save_geopackage(contents: Contents, path: Path) -> None:
         "columns": pd.DataFrame({"column": list(meanings), "description": list(meanings.values())}),
         "about": pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))}),
     }
+    tables |= _outside(contents)
     keys = [str(key) for key in (contents.id, contents.request.name) if key in units.columns]
     write_package(path, units, contents.layers, tables, meanings, keys)
+
+
+def _outside(contents: Contents) -> dict[str, pd.DataFrame]:
+    """What a saved study needs of the rest of the map, to give its fit back."""
+    if (whole := contents.data.whole) is None:
+        return {}
+    frame, options, request = whole.frame, contents.data.options, contents.request
+    named = [*options.dates.values(), *listed(options.topography), *listed(options.covariates)]
+    named += [options.earlier, options.area, options.id, options.name, request.region, request.by]
+    named += [focus_column(frame, options.focus), frame.active_geometry_name]
+    rest = frame.loc[~whole.in_focus, frame.columns.isin(named)].reset_index(drop=True)
+    rest.insert(0, free_name("input_row", map(str, rest.columns)), np.flatnonzero(~whole.in_focus))
+    return {OUTSIDE_LAYER: gis_table(rest, ())}
 
 
 def meanings_of(contents: Contents) -> dict[str, str]:

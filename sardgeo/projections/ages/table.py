@@ -10,6 +10,7 @@ from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.data.age_labels import tidy_ages
 from sardgeo.data.observing import amount
 from sardgeo.errors import SardError, in_a_list, name_units, suggest, warn
+from sardgeo.forecasting.beyond_focus import is_beyond
 from sardgeo.forecasting.cohorts.census import Census
 from sardgeo.forecasting.settings import DOUBTS
 from sardgeo.projections.places import Places
@@ -63,8 +64,8 @@ def _rows_on_the_map(given: object, places: Places) -> pd.DataFrame:
     if (found < 0).all():
         hint = suggest(next(iter(labels), ""), places.each.names)
         raise SardError(f"No id in `ages` is one of the model's. {hint}")
-    if (found < 0).any():
-        others = name_units(labels[found < 0])
+    if (unknown := (found < 0) & ~is_beyond(places.data, labels)).any():
+        others = name_units(labels[unknown])
         warn(f"`ages` also has {others} with no projection. Those are not used.")
     table["id"] = places.each.names[found[codes]]
     return table[found[codes] >= 0]
