@@ -58,6 +58,18 @@ def test_the_true_forces_are_put_in_words_and_ranked_by_what_they_moved(people):
     assert "people per km²" in answer
 
 
+def test_surroundings_that_matter_only_nearby_are_told_by_that(part):
+    reach = {"h_a": 12, "h_r": 42, "h_m": np.inf}
+    run = {"start": "inc_2010", "values": "total", "times": 10, **reach}
+    end = sg.simulate(part, **run, params={"gamma_A": -0.01, "gamma_R": 0.01})[10] * part.area / 1e6
+    frame = part.assign(inc_2020=end * np.random.default_rng(0).lognormal(0, 0.01, len(part)))
+    fit = sg.SARD(frame, **DATES, forces="AR").fit("relocation", **reach)
+    (net,) = movers(Contents(fit, Request()))
+    said = r"Other things equal, growth is (\S+) points a year faster where only the land within 12"
+    points = -100 * np.log(2) * fit.params["gamma_A"]
+    assert float(re.match(said, net.curve)[1]) == round(points, 2)
+
+
 def test_noise_gets_no_finding_and_no_curve_in_words(part):
     noise = np.random.default_rng(0).lognormal(0, 0.05, len(part))
     model = sg.SARD(part.assign(inc_2020=part["inc_2010"] * noise), **DATES)

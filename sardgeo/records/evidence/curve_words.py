@@ -45,7 +45,10 @@ def _of_surroundings(curve: Curve) -> str:
     text = f"Other things equal, growth is {pace} where all within {widest} is twice as dense."
     if len(reaches) > 1 and fit.pvalues[near] < thresholds.LEVEL:
         alone = _pace(-fit.params[near] * np.log(2))
-        text += f" It is {alone} where only the land within {in_words(reaches[near])} is."
+        close = f"{alone} where only the land within {in_words(reaches[near])} is"
+        if not is_clear:
+            return f"Other things equal, growth is {close} twice as dense."
+        text += f" It is {close}."
     return text
 
 
