@@ -1,6 +1,6 @@
 """Whether what is said of a fit holds: a focus, the response curves, and noisy starts.
 
-python -m benchmarks.explanation [focus | curves | earlier | diffusion]
+python -m benchmarks.explanation [focus | departments | curves | earlier | diffusion]
 """
 
 import sys
@@ -48,6 +48,28 @@ def focus(frame):
         for kind, model in models.items():
             rows[kind, name] = countries.errors(model.fit("relocation", **REACH), RELOCATION_TRUTH)
     return pd.DataFrame(rows).T.sort_index()[GAMMAS]
+
+
+def departments(region="Occitanie"):
+    """Medians over them: γ_R's gap from the fit with a focus, and the errors of a forecast."""
+    frame = real_data.Case("france", (1999, 2011, 2021)).units.query("region == @region")
+    options = {"start": "pop_1999", "end": "pop_2011", "tau": 12, "values": "total"}
+    reach, rows = real_data.fixed_bandwidths(sg.SARD(frame, **options)), []
+    for code, own in frame.groupby("department"):
+        models = {
+            "focus": sg.SARD(frame, **options, focus=f"department={code}"),
+            "cut out": sg.SARD(own, **options),
+        }
+        fits = {name: model.fit("relocation", **reach) for name, model in models.items()}
+        ratio = fits["cut out"].params["gamma_R"] / fits["focus"].params["gamma_R"]
+        rows.append({"gap in gamma_R": abs(ratio - 1)})
+        for name, fit in fits.items():
+            ahead = fit.forecast(10, local_growth=True, total=own["pop_2021"].sum())
+            rows[-1][f"error, {name}"] = (
+                (ahead["total_forecast"] / own["pop_2021"] - 1).abs().mean()
+            )
+            rows[-1][f"R2, {name}"] = fit.rsquared_growth
+    return pd.DataFrame(rows).median()
 
 
 def true_response(fit, truth):
@@ -185,6 +207,8 @@ def main(parts):
     warnings.simplefilter("ignore", sg.SardWarning)
     if "focus" in parts:
         show("Errors in per cent, from a tenth of 4,000 units", focus(country(units=4000)))
+    if "departments" in parts:
+        show("Occitanie's departments, 1999-2011, and their forecasts to 2021", departments())
     if "curves" in parts:
         for name in ("a simulated country", "Lazio"):
             show(f"The bands on {name}", curves(relocation_errors.CASES[name]()))
@@ -196,4 +220,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["focus", "curves", "earlier", "diffusion"])
+    main(sys.argv[1:] or ["focus", "departments", "curves", "earlier", "diffusion"])
