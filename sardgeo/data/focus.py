@@ -30,9 +30,10 @@ def rows_in_focus(frame: GeoDataFrame, focus: Hashable | None, ids: pd.Index) ->
         return labels.isin(values).to_numpy(bool)
     flags = column(frame, focus, "focus")
     if (wrong := ~flags.isin([True, False]).to_numpy(bool)).any():
+        value = next(iter(flags[wrong].dropna()), "value")
         raise SardError(
             f"Column {focus!r} (`focus`) must be true or false, and is not for "
-            f"{name_units(ids[wrong])}. To choose by a value, give '{focus}={flags.iloc[0]}'."
+            f"{name_units(ids[wrong])}. To choose by a value, give '{focus}={value}'."
         )
     if not flags.any():
         raise SardError(f"Column {focus!r} (`focus`) is true for no unit. Mark those to study.")
