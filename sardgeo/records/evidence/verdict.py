@@ -125,7 +125,7 @@ def joint_verdicts(fit: Record, placebo: pd.DataFrame | None = None) -> list[Joi
     singles = [each for each in force_verdicts(fit, placebo) if each.has_effect]
     found: list[JointVerdict] = []
     for joint, names in joint_sets(fit).items():
-        answer, reason = _weigh(fit, names, placebo, joint)
+        answer, reason = _weigh(fit, names, placebo, joint if len(names) > 1 else None)
         parts = [each.title for each in found if each.is_supported and joint == ALL_FORCES]
         parts = parts or [each.title for each in singles if each.name in names]
         if parts and answer != SUPPORTED:
