@@ -293,5 +293,7 @@ class SARDResults(ForecastingResults):
                 )
             return data.ids.get_indexer(wanted)
         first = data.periods[0]
-        largest = np.argsort(-first.start * data.space.areas[first.units], kind="stable")
+        largest = np.argsort(
+            -data.as_given(first.start) * data.space.areas[first.units], kind="stable"
+        )
         return data.rows[first.units[largest[: whole_number("largest", count, least=1)]]]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
+from sardgeo.core.equation.table import OWN_DENSITY
 from sardgeo.core.estimation import student
 from sardgeo.core.estimation.log_growth import growth_from
 from sardgeo.data.observations import Period
@@ -31,10 +32,9 @@ def check(fit: SardRecord) -> Iterator[Check]:
     if fit.data.options.earlier is not None:
         yield Check(NAME, True, "The terms are instrumented by those of an earlier date.")
         return
-    if (
-        not params[name] > 0
-        or not (bias := fit.remembered(NAME, lambda: largest_bias(fit)))[name] > 0
-    ):
+    p = min(fit.pvalues[name], wald(fit, joint_sets(fit)[OWN_DENSITY]).pvalue)
+    is_seen = params[name] > 0 and p < thresholds.LEVEL
+    if not is_seen or not (bias := fit.remembered(NAME, lambda: largest_bias(fit)))[name] > 0:
         yield Check(NAME, True, f"Noise would raise {name}, which shows no sign of it.")
         return
     most = min(1, (params[name] + thresholds.CLEAR_T * fit.bse[name]) / bias[name])
