@@ -111,7 +111,7 @@ def _local_means(
     space, reaches = past.space, features.reaches
     if features.by_neighbours:
         return [local_mean(Walk(past.neighbours, each), rates, precision) for each in reaches]
-    widest = [space.points.extent / (1 if each == reaches[-1] else 4) for each in reaches]
+    widest = [space.points.full_extent / (1 if each == reaches[-1] else 4) for each in reaches]
     kernels = map(space.symmetric_kernel, np.minimum(np.multiply(reaches, space.width), widest))
     return [local_mean(kernel, rates, precision / space.areas) for kernel in kernels]
 

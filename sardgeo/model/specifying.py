@@ -176,10 +176,10 @@ def _conley_distance(data: Observations, given: float | None) -> float:
     if given is None or (distance := positive_number("conley_km", given)) == data.default_conley_km:
         return data.default_conley_km
     space = data.space
-    if not space.width <= distance <= space.points.extent / 2:
+    if not space.width <= distance <= space.points.full_extent / 2:
         raise SardError(
             f"conley_km = {distance:g} must lie between a unit's width, {space.width:.3g} km, and "
-            f"half the map, {space.points.extent / 2:.3g} km. Leave it out for the default."
+            f"half the map, {space.points.full_extent / 2:.3g} km. Leave it out for the default."
         )
     return distance
 

@@ -78,7 +78,7 @@ class EquationRun(Forecaster):
     def _reach(self) -> float:
         """In km, of a unit's surroundings."""
         space = self.data.space
-        return min(settings_of(self.fit).local.widths * space.width, space.points.extent / 4)
+        return min(settings_of(self.fit).local.widths * space.width, space.points.full_extent / 4)
 
     def _unexplained(self) -> tuple[LocalGrowth, float]:
         data, fitted, half_life = self.data, self.fit.fitted_end, self.half_life
