@@ -30,8 +30,8 @@ REGIONS = {
 }
 RULES = {
     "as set": {},
-    "p tripled for all": {"TRIES_OF_A_SET": 3},
-    "no allowance": {"TRIES_OF_A_SEARCH": 1, "TRIES_OF_A_SET": 1},
+    "p tripled for all": {"TRIES_OF_A_BANDWIDTH": 3},
+    "no allowance": {"TRIES_OF_A_SEARCH": 1, "TRIES_OF_A_BANDWIDTH": 1},
     "any tie overturns": {"SIGN_ERRORS": 0, "ALIKE_BANDWIDTHS": 1},
     "no tie overturns": {"SIGN_ERRORS": np.inf},
 }
@@ -68,8 +68,8 @@ def opposed(fit):
     return {limit: any(pair.correlation < limit for pair in apart) for limit in CORRELATIONS}
 
 
-def trials(draws=100, regions=REGIONS, seed=8):
-    """The rules were set on the draws of seed 7."""
+def trials(draws=100, regions=REGIONS, seed=9):
+    """The rules were set on the draws of seeds 7 and 8."""
     verdicts, pairs = {}, []
     for number, region in enumerate(regions):
         models = relocation_errors.noisy(without_forces(region), draws, [seed, number])

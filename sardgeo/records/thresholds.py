@@ -11,11 +11,11 @@ LEVEL = 0.05
 """Below this p-value a coefficient is a finding. A placebo is judged at the same level."""
 FEWEST_DRAWS = 19
 """With fewer draws of a placebo, no p-value can reach `LEVEL`."""
-TRIES_OF_A_SEARCH, TRIES_OF_A_SET = 3, 8
-"""A search for bandwidths is about as good as so many separate tries at a small p-value.
+TRIES_OF_A_SEARCH, TRIES_OF_A_BANDWIDTH = 3, 8
+"""A search is about as good as so many separate tries at a small p-value.
 
-A set of forces gains more from it, as the search maximises just what the set explains. With no
-forces in three countries, `benchmarks.verdicts` found a set "supported" in 9% of draws with 3.
+The second is for a test of forces whose own bandwidths it chose. With no forces in three countries,
+`benchmarks.verdicts` found them "supported" in 9% of draws when that was 3.
 """
 CLEARLY_MORE_EXPLAINED = 0.01
 """Of R² of growth. A smaller lead is no reason to turn from the fit that the user chose."""

@@ -229,7 +229,8 @@ def _weigh(
             return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
     if faults:
         return CANNOT_TELL, _listed(faults) + instead
-    tries = thresholds.TRIES_OF_A_SEARCH if joint is None else thresholds.TRIES_OF_A_SET
+    has_reach = any(term.force.bandwidth for term in fit.forces if term.name in names)
+    tries = thresholds.TRIES_OF_A_BANDWIDTH if has_reach else thresholds.TRIES_OF_A_SEARCH
     tries = tries if _was_searched(fit) else 1
     if not tries * (_adjusted_p(fit)[names[0]] if joint is None else p) < thresholds.LEVEL:
         tried = ["forces"] * (joint is None) + ["bandwidths"] * _was_searched(fit)
