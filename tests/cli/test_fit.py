@@ -88,8 +88,8 @@ def test_the_whole_study_is_that_of_the_library(towns):
     assert written == {f"study/{name}" for name in saved["files"]}
     assert {"figures/search.pdf", "table.tex", "results.shp", "results.csv"} <= set(saved["files"])
     assert "Durbin" in result.stdout
-    assert "Warning: The best h_a" in result.stderr
-    assert any(note.startswith("The best h_a") for note in saved["warnings"])
+    assert "Warning: SARD (IV): The largest real eigenvalue" in result.stderr
+    assert any(note.startswith("SARD (IV): The largest real") for note in saved["warnings"])
 
 
 @pytest.mark.parametrize("method", ["ml-white", "iv", "trajectory"])
@@ -115,7 +115,8 @@ def test_each_method(method, undrawn):
 def test_each_force_in_the_model_has_a_map(words, forces):
     run(f"{QUICK} {words}")
     maps = {name.removeprefix("map_g_") for name in layers() if name.startswith("map_g_")}
-    assert maps == {"obs", "fit", "unexplained", *forces}
+    net = {"density", *["surroundings"] * ("A" in forces)}
+    assert maps == {"obs", "fit", "unexplained", *forces, *net}
     assert "search" not in layers()
 
 
