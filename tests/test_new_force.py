@@ -44,6 +44,7 @@ def model(towns):
     return grown(towns, PARAMS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_estimator_fits_it(towns, model, method):
     truth, options = PARAMS, {"scheme": "volumes"}
@@ -54,6 +55,7 @@ def test_every_estimator_fits_it(towns, model, method):
     assert fit.structural["gamma_E"] == pytest.approx(truth["gamma_E"], rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bandwidth", [ENVY.bandwidth, None])
 def test_its_lag_and_sensitivities_match_differences(model, monkeypatch, bandwidth):
     monkeypatch.setitem(FORCES, "E", replace(ENVY, bandwidth=bandwidth))
@@ -85,6 +87,7 @@ def test_the_search_tries_its_bandwidth_and_no_cache_ignores_it(model, method):
         model.fit(method, h_a=40, h_r=35, h_e=24)
 
 
+@pytest.mark.slow
 def test_it_shows_with_its_title_everywhere(model, tmp_path):
     fit = model.fit("trajectory", **REACHES)
     assert "envy" in fit.summary()

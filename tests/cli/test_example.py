@@ -44,6 +44,7 @@ def test_the_printed_command_runs():
     assert run(*command[1:], "--method", "ols", "--no-benchmarks").exit_code == 0
 
 
+@pytest.mark.slow
 def test_a_failed_download_writes_nothing(tmp_path, monkeypatch):
     with serve({}) as mirror:
         monkeypatch.setenv("SARDGEO_MIRROR", mirror.url)

@@ -92,6 +92,7 @@ def test_the_whole_study_is_that_of_the_library(towns):
     assert any(note.startswith("SARD (IV): The largest real") for note in saved["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml-white", "iv", "trajectory"])
 def test_each_method(method, undrawn):
     run(f"{QUICK} --topography alt_km --method {method} --horizon 5 --local-growth --level 0.9")
@@ -103,6 +104,7 @@ def test_each_method(method, undrawn):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "forces"),
     [
@@ -154,6 +156,7 @@ def test_a_projection_with_a_placebo_a_backtest_and_vector_maps(towns):
     assert "--later 5=pop_2015" in saved["command"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["wide", "long", "lone"])
 def test_totals_by_region_come_from_a_table(towns, shape, undrawn):
     sums = towns.groupby("region")["inc_2020"].sum().round()
@@ -171,12 +174,14 @@ def test_totals_by_region_come_from_a_table(towns, shape, undrawn):
     assert "no totals for --horizon 7" in wrong.stderr
 
 
+@pytest.mark.slow
 def test_one_horizon_is_recorded_as_a_number(undrawn):
     run(QUICK.replace("--horizon 0", "--horizon 5 --max-order 2"))
     assert record()["options"]["horizon"] == 5
     assert list(units().filter(regex=r"moran_\d")) == ["moran_1", "moran_2"]
 
 
+@pytest.mark.slow
 def test_points_stay_points(towns):
     towns.set_geometry(towns.centroid).to_parquet("points.parquet")
     assert "area" in run(QUICK, "points.parquet", status=1).stderr
@@ -185,6 +190,7 @@ def test_points_stay_points(towns):
     assert units()["g_D"].notna().all()
 
 
+@pytest.mark.slow
 def test_the_cells_of_a_raster():
     import rasterio
 
@@ -203,6 +209,7 @@ def test_the_cells_of_a_raster():
     assert len(units()) == start.size
 
 
+@pytest.mark.slow
 def test_a_side_model_that_fails_is_left_out_with_a_warning(monkeypatch, undrawn):
     def fail(*_, **__):
         raise sg.SardError("No cut-off.")
@@ -221,6 +228,7 @@ def test_a_side_model_that_fails_is_left_out_with_a_warning(monkeypatch, undrawn
     assert "benchmarks are left out" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_recorded_command_repeats_the_study(towns, undrawn):
     run(
         f"{QUICK} --name name --place '{towns['name'][3]}' --place {towns['code'][0]} --unit 'k "
@@ -237,6 +245,7 @@ def test_the_recorded_command_repeats_the_study(towns, undrawn):
     assert list(places["id"]) == list(towns["code"][[3, 0]])
 
 
+@pytest.mark.slow
 def test_a_study_is_replaced_only_when_asked_and_other_files_stay(undrawn):
     run(f"{QUICK} --export csv")
     Path("study/mine.txt").write_text("mine")
@@ -258,6 +267,7 @@ def test_a_file_that_no_study_wrote_is_never_replaced():
     assert Path("study/table.tex").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
 def test_a_run_cut_short_leaves_the_earlier_study_whole(fault, monkeypatch, undrawn):
     def fail(*_):
@@ -271,6 +281,7 @@ def test_a_run_cut_short_leaves_the_earlier_study_whole(fault, monkeypatch, undr
     assert not list(Path().rglob(".sardgeo-*"))
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_is_not_repeated(monkeypatch, undrawn):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -290,6 +301,7 @@ def test_an_interrupted_search_is_not_repeated(monkeypatch, undrawn):
     assert not Path("study.checkpoint").exists()
 
 
+@pytest.mark.slow
 def test_formulas_stay_text_in_a_csv(towns, undrawn):
     towns.assign(**{"name": "=1+1", "=1+1": 2}).to_parquet("towns.parquet")
     run(f"{QUICK} --export csv")

@@ -129,6 +129,7 @@ def test_a_study_of_a_raster_gives_each_result_on_the_rasters_grid(tmp_path):
         assert file.read(band) == pytest.approx(start, rel=1e-6, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_totals_are_dated_from_the_studys_last_year(study, tmp_path):
     last = max(map(int, json.loads((study / "run.json").read_bytes())["options"]["periods"]))
     table = tmp_path / "totals.csv"

@@ -68,6 +68,7 @@ def execute(path, script):
         database.executescript(script)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["study/results.parquet", "study/results.shp", "study", "link"])
 def test_a_study_does_not_replace_its_own_input(source, refused):
     run(f"{FIT} --export parquet --export shp --out study")
@@ -83,6 +84,7 @@ def test_nor_do_the_other_commands(refused):
     assert "the input" in refused(f"{backtest} --out t.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_release", [False, True])
 def test_a_layer_added_to_the_results_stops_an_overwrite(first_release, towns, refused):
     run(f"{FIT} --out study")
@@ -95,6 +97,7 @@ def test_a_layer_added_to_the_results_stops_an_overwrite(first_release, towns, r
     assert "the layer 'map_of_mine', which you added" in refused(f"{FIT} --out study")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "named"),
     [
@@ -115,6 +118,7 @@ def test_a_single_layer_does_not_replace_a_file_of_several(towns, refused):
     assert "all would be lost" in refused("check towns.parquet --out mine.gpkg --overwrite")
 
 
+@pytest.mark.slow
 def test_the_library_keeps_a_package_with_an_added_layer_aside(towns):
     model = sg.SARD(towns, start="inc_2010", end="inc_2020", tau=10, values="total", forces="D")
     fit = model.fit("naive")
@@ -155,6 +159,7 @@ def test_a_replaced_shapefile_shows_all_its_units_in_a_window(towns):
     assert left == {"shp", "shx", "dbf", "prj", "cpg", "fields.csv", "qml", "b.qix"}
 
 
+@pytest.mark.slow
 def test_a_folder_with_an_exclamation_mark_is_written_and_replaced(refused):
     for _ in range(2):
         run(f"{FIT} --export shp --out 'a!b/new!'")
@@ -163,6 +168,7 @@ def test_a_folder_with_an_exclamation_mark_is_written_and_replaced(refused):
     assert "misread the '!'" in refused("check towns.parquet --out 'a!.gpkg'")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", ["results.gpkg-wal", "~$results.csv", ".~lock.results.csv#"])
 def test_a_file_that_is_open_is_found_before_the_fit(sign, refused):
     run(f"{FIT} --export csv --out study")
@@ -170,6 +176,7 @@ def test_a_file_that_is_open_is_found_before_the_fit(sign, refused):
     assert "open in another program" in refused(f"{FIT} --out study")
 
 
+@pytest.mark.slow
 def test_a_file_opened_during_the_fit_costs_neither_study(monkeypatch):
     def open_in_qgis(_):
         Path("study/results.gpkg-wal").touch()
@@ -185,6 +192,7 @@ def test_a_file_opened_during_the_fit_costs_neither_study(monkeypatch):
     assert before.items() <= everything(Path("study")).items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [1_000, 100_000, 250_000])
 def test_a_write_that_finds_no_room_gives_a_message(room):
     run(f"{FIT} --out study")

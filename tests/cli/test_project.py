@@ -108,6 +108,7 @@ def test_the_command_gives_the_librarys_projection_and_its_record_repeats_it(tow
     pd.testing.assert_frame_equal(figures(), first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dates",
     [

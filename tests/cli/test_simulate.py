@@ -170,6 +170,7 @@ def test_both_commands_read_and_judge_a_what_if_alike(relocated, tmp_path, chang
     assert ("gamma_C = 3 is" in notes) == ("gamma_C" in changes)
 
 
+@pytest.mark.slow
 def test_a_what_if_measures_covariates_from_the_baselines_mean(tmp_path):
     towns = load_example().query("region == 'Northfell'")
     towns.assign(warmer=towns["january_c"] + 2).to_file(source := tmp_path / "towns.gpkg")
@@ -180,6 +181,7 @@ def test_a_what_if_measures_covariates_from_the_baselines_mean(tmp_path):
     np.testing.assert_allclose(written["g_difference"], 0.02, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_what_if_that_empties_the_map_is_written_and_says_so(tmp_path):
     load_example().query("region == 'Northfell'").to_file(source := tmp_path / "towns.gpkg")
     words = "--start inc_2020 --values total --times 5 --param gamma_D=1 --what-if start_factor=0"

@@ -61,6 +61,7 @@ def test_the_hessian_from_one_factorisation_is_near_the_dense_one(lags, monkeypa
     assert probe_errors[3] < 0.05 * abs(expected[3, 3])
 
 
+@pytest.mark.slow
 def test_the_largest_eigenvalue_of_a_large_map_equals_the_dense_one():
     model = model_of(towns(600))
     data = model._data

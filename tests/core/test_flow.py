@@ -15,6 +15,7 @@ def model(_towns):
     return model_of(_towns, covariates="height")
 
 
+@pytest.mark.slow
 def test_sensitivities_equal_differences_of_runs(model):
     equation = equation_of(model)
     equation = replace(equation, movement=replace(equation.movement, tolerance=1e-6))

@@ -130,6 +130,7 @@ def test_footprints_are_the_exact_overlaps():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("h", [8.0, 15.0, 50.0, 120.0])
 def test_the_gridded_kernel_is_within_its_stated_error_of_a_fine_grid(h):
     space, _ = space_of(polygons(400))
@@ -144,6 +145,7 @@ def test_the_gridded_kernel_is_within_its_stated_error_of_a_fine_grid(h):
     assert errors.max() < 0.06
 
 
+@pytest.mark.slow
 def test_the_gridded_kernel_is_symmetric_and_the_same_stored_or_not():
     near, far = polygons(150), shapely.transform(polygons(20, side=30), lambda xy: xy + 4000)
     shapes = np.r_[near, far]

@@ -15,6 +15,7 @@ def test_is_exact_on_a_parabola_matches_by_index_and_skips_undefined_units():
     assert (curves["D"][["estimate", "lower", "upper"]] == 0).all(axis=None)
 
 
+@pytest.mark.slow
 def test_bands_hold_a_bent_truth_under_unequal_heavy_tailed_noise():
     random = np.random.default_rng(1)
     x = pd.Series(random.normal(size=800))

@@ -51,6 +51,7 @@ def test_an_undefined_statistic_is_empty_and_never_significant(values, ring):
     assert np.isnan(local_moran(values, [ring])).all()
 
 
+@pytest.mark.slow
 def test_rejects_noise_one_time_in_twenty_and_agrees_with_its_band():
     random = np.random.default_rng(1)
     rejected = []

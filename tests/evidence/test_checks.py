@@ -40,6 +40,7 @@ def test_every_method_names_a_value_that_is_a_thousand_times_off(date, factor):
             fit_of(model, method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1e3, 1e-3])
 @pytest.mark.parametrize("date", ["start", "end"])
 def test_any_unit_of_the_sample_would_be_named(incomes, date, factor):
@@ -90,6 +91,7 @@ def test_a_fit_that_leaves_all_sense_stops_soon_and_says_why(unit, regressions, 
     assert len(steps) < 5000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("params", "most"), [({"phi": -54}, 0), ({"gamma_D": 2000}, 1000)])
 def test_a_hopeless_run_is_refused_within_its_first_steps(towns, steps, params, most):
     with pytest.raises(sg.SardError, match="blows up"):
@@ -173,6 +175,7 @@ def test_a_fault_fails_only_if_the_errors_do_not_allow_for_it(
     assert ("!! Independent errors" in fit.summary()) == (correlation == "failed")
 
 
+@pytest.mark.slow
 def test_a_change_of_variance_too_slight_to_matter_passes_without_a_p_value():
     frame = maps.towns(1500)
     ranks = (frame["a"] / frame["km2"]).rank(pct=True)

@@ -46,6 +46,7 @@ def test_joint_verdicts_are_walds_tests_whatever_the_signs(humped):
     assert humped.verdict()["verdict"]["gamma_D"] == "not supported"
 
 
+@pytest.mark.slow
 def test_only_the_set_that_acts_is_supported_and_a_placebo_agrees():
     fit = fit_with(gamma_D=-0.004)
     placebo = fit.placebo(19, seed=0)
@@ -93,6 +94,7 @@ def test_no_peak_is_named_where_the_data_show_none():
     assert "not clearly different" in curve_in_words(around)
 
 
+@pytest.mark.slow
 def test_the_bands_hold_the_truth():
     truth = {"gamma_A": -0.008, "gamma_R": 0.005, "gamma_D": 0.003, "gamma_C": 0.008}
     held = explanation.curves((model_with(**truth), REACH, truth), draws=40)

@@ -75,6 +75,7 @@ def test_every_method_has_a_placebo_whose_p_value_is_a_rank(still, method):
         assert found["p_value"][name] == (1 + beaten) / (1 + len(ts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effects", ["time", "unit"])
 def test_a_panel_under_the_papers_conventions_has_one_too(still, effects):
     still["c"] = still["b"] * np.random.default_rng(2).lognormal(0.1, 0.04, len(still))
@@ -90,6 +91,7 @@ def test_the_seed_alone_decides_the_draws(town_model):
     assert found.attrs == fit.placebo(19, seed=4, n_jobs=2).attrs != fit.placebo(19, seed=5).attrs
 
 
+@pytest.mark.slow
 def test_an_attached_placebo_reaches_the_summary_and_survives_pickling(town_model):
     fit = town_model.fit("ols", **H)
     found = fit.placebo(19)

@@ -66,6 +66,7 @@ def test_rates_between_groups_recover_yearly_survival_over_any_gap(gap):
     np.testing.assert_allclose(rates[0, 20:85], np.log(np.diag(matrix, -1))[19:84], atol=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given", [(0.008, 10, 1, 100), (0.02, 5, 5, 80), (-0.01, 6, 5, 85), (0.008, 11, 10, 80)]
 )

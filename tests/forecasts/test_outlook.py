@@ -50,6 +50,7 @@ def shares_outside(outlook, level, draws=2000):
     return np.array([(futures < lower).mean(axis=0), (futures > upper).mean(axis=0)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_held", [False, True])
 @pytest.mark.parametrize("name", ["trajectory", "relocation"])
 def test_quantiles_of_sampled_futures_match_the_intervals(fits, name, is_held):

@@ -115,6 +115,7 @@ def test_mass_from_nothing_or_to_nothing_is_not_the_growth_of_the_rest(date):
     assert totals[1][1] == pytest.approx(totals[0][1], rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["relocation", "trajectory"])
 def test_intervals_hold_on_figures_so_rounded_that_most_are_unchanged(name):
     frame = country(0.003, 0.002)
@@ -124,6 +125,7 @@ def test_intervals_hold_on_figures_so_rounded_that_most_are_unchanged(name):
     assert coverage(FITS[name](two_dates(frame)), frame) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITS)
 def test_a_jump_of_a_unit_alone_in_its_group_is_not_its_trend(name):
     frame = country(0.001, 0.002)
@@ -138,6 +140,7 @@ def test_a_jump_of_a_unit_alone_in_its_group_is_not_its_trend(name):
     assert alone == pytest.approx(with_others, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("local_growth", [False, True])
 @pytest.mark.parametrize("name", ["relocation", "trajectory"])
 def test_groups_of_three_with_no_rate_of_their_own_leave_coverage_as_it_was(name, local_growth):

@@ -114,6 +114,7 @@ def test_a_unit_that_is_empty_unchanged_takes_its_regions_scale_factor(towns):
     assert found.filter(like="total").notna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "conventions"),
     [*((name, "metric") for name in METHODS), ("ols", "paper")],
@@ -143,6 +144,7 @@ def test_an_emptied_start_gives_numbers_or_a_clear_error(towns, method, conventi
             np.testing.assert_allclose(found["y_scenario"], expected, rtol=2e-6)
 
 
+@pytest.mark.slow
 def test_values_far_outside_the_data_are_named(towns):
     towns["sun"] = np.linspace(10, 20, len(towns))
     towns["height"] += 100

@@ -288,11 +288,13 @@ def the_papers_local_growth_smooths_over_ten_units(settings):
     return slope(growth, wave(25), SMALL) / slope(growth, wave(100), SMALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("behaviour", BEHAVIOURS, ids=lambda each: each.measure.__name__)
 def test_behaviour(behaviour):
     assert behaviour.low < behaviour.measure(CURRENT) < behaviour.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", paths(CURRENT))
 def test_a_changed_setting_breaks_a_behaviour(path):
     guards = [each for each in BEHAVIOURS if path in each.guards]

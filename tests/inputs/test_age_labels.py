@@ -97,6 +97,7 @@ def test_labels_are_read_in_any_language_and_order(name):
     assert_read(table(labels, starts), starts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hyphens", "words", "Eurostat", "German", "Norwegian", "mixed"])
 def test_totals_subtotals_and_averages_are_left_out(name):
     labels, starts = SPELLINGS[name]

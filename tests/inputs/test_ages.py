@@ -132,6 +132,7 @@ def split(*names):
         yield " ".join(map(str, key)), rows.drop(columns=[x for x in names if x != "code"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [["year"], ["sex"], ["sex", "year"], ["code", "sex"]])
 def test_a_file_or_a_sheet_for_each(write, tmp_path, names):
     assert_whole([write(wide(rows, "age"), f"pop {key}.csv") for key, rows in split(*names)])

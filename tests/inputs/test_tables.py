@@ -35,6 +35,7 @@ AMOUNTS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.lists(st.tuples(st.text("abc é:,-", max_size=6), *[AMOUNTS] * 3), min_size=2, max_size=5),

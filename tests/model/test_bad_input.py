@@ -146,6 +146,7 @@ def test_missing_values_are_left_out_listed_and_kept_in_the_output(towns):
     assert fit.params.equals(model_of(towns.dropna()).fit("ols", **H).params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "trajectory"])
 def test_zeros_are_valid_and_their_growth_is_empty(towns, method):
     towns.loc[[7, 8], "a"], towns.loc[8, "b"] = 0, 0
@@ -157,6 +158,7 @@ def test_zeros_are_valid_and_their_growth_is_empty(towns, method):
     assert np.isfinite(fit.forecast(5, local_growth=True, level=0.9)["y_upper"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "trajectory"])
 def test_dropped_rows_that_make_an_island_and_empty_rings(town_model, towns, method):
     towns.loc[towns["code"].isin(town_model.rings[0].neighbors["0100"]), "a"] = np.nan

@@ -52,6 +52,7 @@ def test_every_fit_knows_what_its_coefficients_are(twins):
         assert [each.column for each in records.values() if each.is_covariate] == LIKE_OURS
 
 
+@pytest.mark.slow
 def test_columns_named_like_ours_change_no_number(twins):
     plain, odd = twins
     np.testing.assert_array_equal(sg.compare(plain).table, sg.compare(odd).table)

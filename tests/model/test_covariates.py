@@ -61,6 +61,7 @@ def test_naive_equals_statsmodels_with_dummies(absorbed, ours, theirs):
     assert fit.resid.to_numpy() == pytest.approx(expected.resid, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", ["constant", "power"])
 @pytest.mark.parametrize("method", METHODS)
 def test_absorbed_groups_equal_a_column_for_each(absorbed, dummies, method, variance):
@@ -74,6 +75,7 @@ def test_absorbed_groups_equal_a_column_for_each(absorbed, dummies, method, vari
     assert fit.aicc == pytest.approx(expected.aicc, abs=5 * close)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "trajectory"])
 def test_covariates_and_groups_reach_the_equation(frame, absorbed, method):
     fit = absorbed.fit(method, scheme="volumes", **H)

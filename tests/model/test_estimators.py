@@ -50,6 +50,7 @@ def test_iv_equals_statsmodels(town_model, dense):
     assert fit.bse.to_numpy() == pytest.approx(expected.bse, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", ["constant", "power"])
 @pytest.mark.parametrize("method", ["ml-white", "ml"])
 def test_ml_and_its_errors_equal_dense_brute_force(town_model, dense, method, variance):
@@ -85,6 +86,7 @@ def test_ml_and_its_errors_equal_dense_brute_force(town_model, dense, method, va
     )
 
 
+@pytest.mark.slow
 def test_the_ring_table_is_the_regression_of_white_residuals_on_rings(town_model):
     fit, resid = town_model.fit("ml", **H), town_model.fit("ml-white", **H).resid.to_numpy()
     table = fit.ring_table.dropna()
@@ -103,12 +105,14 @@ def test_weighted_least_squares_equals_statsmodels(town_model, dense):
     assert fit.llf == pytest.approx(expected.llf)
 
 
+@pytest.mark.slow
 def test_trajectory_finds_the_power_of_proportional_noise():
     fit = model_of(towns(900)).fit("trajectory", **H)
     assert fit.variance_powers["level"] == pytest.approx(2, abs=0.2)
     assert ((fit.params - list(TRUTH.values())).abs() < 3 * fit.bse).all()
 
 
+@pytest.mark.slow
 def test_trajectory_inverts_its_own_solver():
     fit = model_of(towns(noise=0)).fit("trajectory", **H)
     assert fit.params.to_dict() == pytest.approx(TRUTH, rel=1e-3)
@@ -121,6 +125,7 @@ def test_trajectory_keeps_diffusion_at_or_above_zero(towns):
     assert backward.fit("trajectory", **H).params["gamma_D"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ols", "ml-white", "ml"])
 def test_probes_agree_with_factorising_and_say_which_ran(town_model, method):
     exact, probed = (town_model.fit(method, logdet=mode, **H) for mode in ("auto", "stochastic"))
@@ -146,6 +151,7 @@ def test_a_fit_that_is_cut_short_says_so(towns, monkeypatch):
         assert not model_of(towns).fit("trajectory", **H).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_evaluating_a_fits_coefficients_gives_the_fit(town_model, method):
     fit = town_model.fit(method, **H)
@@ -158,6 +164,7 @@ def test_evaluating_a_fits_coefficients_gives_the_fit(town_model, method):
     assert "as given" in again.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", BORDER_METHODS)
 def test_every_method_takes_volumes_a_power_variance_and_conley_errors(town_model, method):
     fit = town_model.fit(method, scheme="volumes", variance="power", cov_type="conley", **H)
@@ -166,6 +173,7 @@ def test_every_method_takes_volumes_a_power_variance_and_conley_errors(town_mode
     assert (fit.bse / fit._record.errors_as("robust")).between(0.3, 4).all()
 
 
+@pytest.mark.slow
 def test_a_comparison_gives_the_error_of_a_probed_aicc(town_model):
     fits = {mode: town_model.fit("ols", logdet=mode, **H) for mode in ("exact", "stochastic")}
     assert "random probes, with errors of: (2)" in str(sg.compare(fits))

@@ -77,6 +77,7 @@ def test_a_forecast_and_a_scenario_run_the_whole_map(exact):
     np.testing.assert_allclose(ours, theirs, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_results_and_totals_are_those_of_the_focus(east, noisy):
     own = noisy[noisy["side"] == "east"]
     assert east.nobs == len(own)
@@ -156,6 +157,7 @@ def test_instruments_leave_exact_data_as_they_were(exact):
     np.testing.assert_allclose(instrumented.params, plain.params, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_an_earlier_date_takes_out_the_bias_of_noise_and_its_intervals_hold():
     def make(**options):
         return explanation.grown_model(explanation.raster(20), **options)
@@ -167,6 +169,7 @@ def test_an_earlier_date_takes_out_the_bias_of_noise_and_its_intervals_hold():
     assert found.loc[("earlier", "held")].min() >= 0.9
 
 
+@pytest.mark.slow
 def test_a_panel_takes_each_periods_instruments_from_the_date_before(noisy):
     frame = noisy.assign(d=noisy["c"] ** 1.01, a=noisy["a"].mask(noisy.index == 5))
     with pytest.warns(sg.SardWarning, match="missing at the earlier date for 1 unit"):
@@ -191,6 +194,7 @@ def lights(noisy):
     return noisy.assign(**(densities - densities["a"].quantile(0.2)))
 
 
+@pytest.mark.slow
 def test_a_background_is_in_the_fit_and_in_no_level(lights):
     options, added = {"values": "density", "area": "km2"}, lights["a"].median()
     by_hand = lights.assign(**(lights[["a", "b", "c"]].clip(lower=0) + added))

@@ -19,6 +19,7 @@ def assert_same(fit, other, units=1.0):
     assert other.tvalues.to_numpy() == pytest.approx(fit.tvalues.to_numpy(), rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_row_order_and_index(town_model, towns, method):
     shuffled = towns.sample(frac=1, random_state=0)
@@ -33,6 +34,7 @@ def test_row_order_and_index(town_model, towns, method):
     pd.testing.assert_frame_equal(found, expected.loc[shuffled["code"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("crs", [4326, 3857])
 def test_crs(towns, method, crs):
@@ -40,6 +42,7 @@ def test_crs(towns, method, crs):
     assert_same(model_of(frame).fit(method, **H), model_of(frame.to_crs(crs)).fit(method, **H))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("rate", [1e-6, 1e9])
 def test_currency(town_model, towns, method, rate):
@@ -59,6 +62,7 @@ def test_totals_and_densities(town_model, towns):
     assert_same(town_model.fit("ols", **H), model_of(dense, values="density").fit("ols", **H))
 
 
+@pytest.mark.slow
 def test_the_callers_objects_are_untouched_and_may_change_later(towns):
     towns.loc[3, "b"] = np.nan
     before = towns.copy()
@@ -72,6 +76,7 @@ def test_the_callers_objects_are_untouched_and_may_change_later(towns):
     assert fit.to_frame()["a"].equals(before["a"])
 
 
+@pytest.mark.slow
 def test_own_contiguity_is_matched_by_id_and_not_by_position(town_model, towns):
     graph = Graph.build_contiguity(towns.set_index("code").iloc[::-1], rook=False)
     assert_same(town_model.fit(**H), model_of(towns, contiguity=graph).fit(**H))
@@ -82,6 +87,7 @@ def test_given_coefficients_are_matched_by_name_and_not_by_position(town_model):
     assert town_model.evaluate(params[::-1], **H).llf == town_model.evaluate(params, **H).llf
 
 
+@pytest.mark.slow
 def test_results_are_immutable_and_picklable(town_model):
     fit = town_model.fit(**H)
     with pytest.raises(AttributeError):

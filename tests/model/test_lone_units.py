@@ -47,6 +47,7 @@ def test_a_unit_is_alone_if_the_rest_of_its_group_has_no_growth_rate(noise, valu
         model_of(noise, fixed_effects="group")
 
 
+@pytest.mark.slow
 def test_their_exact_fit_does_not_shrink_the_errors_of_the_forces(noise):
     fit = record_of(model_of(noise, fixed_effects="group").fit("relocation", **REACHES))
     (period,), rng = fit.data.periods, np.random.default_rng(2)

@@ -66,6 +66,7 @@ def test_unit_effects_a_trend_and_two_topographies_are_recovered():
     assert found[["g_S[height]", "g_S[road]"]].notna().all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["naive", "ols"])
 def test_effects_equal_dummies_in_an_unbalanced_panel(frame, method):
     frame = frame.copy()
@@ -89,6 +90,7 @@ def test_effects_equal_dummies_in_an_unbalanced_panel(frame, method):
     assert fit.excluded.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["iv", pytest.param("ml", marks=pytest.mark.slow)])
 def test_the_jackknife_is_twice_the_whole_less_the_mean_of_the_halves(frame, method, monkeypatch):
     even = frame.rename(columns=dict(zip(DATES, range(5), strict=True)))

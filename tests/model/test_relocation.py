@@ -135,6 +135,7 @@ def test_each_period_of_a_panel_has_a_growth_rate_of_its_own(towns):
         sg.PanelSARD(towns, effects="both", **options).fit("relocation")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["raster", "points"])
 def test_rasters_and_points_are_fitted(kind):
     y, x = np.mgrid[0.5:70, 0.5:70]
@@ -156,6 +157,7 @@ def test_rasters_and_points_are_fitted(kind):
     assert model.fit("relocation", **reaches).params.to_dict() == pytest.approx(truth, rel=0.05)
 
 
+@pytest.mark.slow
 def test_everything_that_a_fit_can_do(moved):
     fit = pickle.loads(
         pickle.dumps(model_of(moved, name="side").fit("relocation", h_m=30, cov_type="robust", **H))

@@ -103,6 +103,7 @@ def fitted(frame):
     return model.fit("relocation", **REACHES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [500, 1000, 2000])
 def test_the_errors_of_a_fit_to_rounded_figures_reach_the_truth(step):
     """Rounding takes information away, so no error may fall below that of exact figures."""

@@ -122,6 +122,7 @@ def test_only_the_bandwidths_left_out_and_needed_are_searched(towns):
     assert model_of(towns, forces="SD").fit("naive").search is None
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_resumes(town_model, tmp_path, monkeypatch):
     path, screen, seen = tmp_path / "search", search._screen, []
     expected = sg.search_bandwidths(town_model, method="iv", **GRID)
@@ -160,6 +161,7 @@ def edge_warnings(fit):
     return [note for note in record_of(fit).notes if "on the edge" in note]
 
 
+@pytest.mark.slow
 def test_a_default_grid_goes_on_past_its_edge_and_the_recipe_repeats_it(towns, monkeypatch):
     monkeypatch.setattr(candidates, "default_grid", lambda *_: [7, 10])
     fit = model_of(towns).fit("trajectory", h_r=35)

@@ -49,6 +49,7 @@ def test_a_force_with_no_effect_is_colourless():
     assert abs(blueness(colour)) < 0.01
 
 
+@pytest.mark.slow
 def test_breaks_may_be_given_or_named():
     values = np.arange(71.0)
     assert classify(values, breaks=[50, 5]).edges == (0, 5, 50, 70)

@@ -98,6 +98,7 @@ def test_qgis_finds_every_map_styled_and_draws_it(package, open_in_qgis, towns):
     assert 1 - drawn[0xFFFFFF] == pytest.approx(land, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_points", [False, True])
 def test_qgis_colours_each_unit_as_the_figures_do(squares, open_in_qgis, tmp_path, as_points):
     """With values on the limits of classes, an infinity, and a geometry collection."""
@@ -119,6 +120,7 @@ def test_qgis_colours_each_unit_as_the_figures_do(squares, open_in_qgis, tmp_pat
         )
 
 
+@pytest.mark.slow
 def test_clashing_names_and_a_repeated_index_lose_nothing(towns, tmp_path):
     frame = towns.dropna().assign(G_D=1.5, resid="mine").set_index("region")
     model = sg.SARD(
@@ -132,6 +134,7 @@ def test_clashing_names_and_a_repeated_index_lose_nothing(towns, tmp_path):
     np.testing.assert_array_equal(saved["g_D"], fit.decompose()["g_D"])
 
 
+@pytest.mark.slow
 def test_an_old_file_leaves_no_layer_behind(fits, squares, tmp_path):
     squares.to_file(tmp_path / "a.gpkg", layer="old")
     names = pyogrio.list_layers(sg.write_geopackage(fits["lag"], tmp_path / "a.gpkg"))[:, 0]

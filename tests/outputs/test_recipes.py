@@ -56,12 +56,14 @@ def assert_repeats(recipe, fit, **names):
     assert again.llf == pytest.approx(fit.llf, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FITS)
 def test_each_kind_of_fit(part, kind):
     fit = FITS[kind](part)
     assert_repeats(python_recipe(record_of(fit)), fit, units=part)
 
 
+@pytest.mark.slow
 def test_a_search_is_repeated_so_that_the_verdict_allows_for_it(part):
     fit = model(part).fit("relocation", h_a=[9, 12], h_r=30, h_m=[40, "anywhere"])
     exec(python_recipe(record_of(fit)), names := {"units": part})

@@ -33,6 +33,7 @@ def page(fits):
     return page_of(fits)
 
 
+@pytest.mark.slow
 def test_the_true_forces_are_put_in_words_and_ranked_by_what_they_moved(people):
     found = movers(Contents(people, Request(unit="people")))
     moved = people.decompose(amounts=True, joint=True).abs().sum() / 2
@@ -164,6 +165,7 @@ def test_relocation_is_not_credited_to_the_paper(people, page):
     assert note not in text_of(page)
 
 
+@pytest.mark.slow
 def test_the_test_of_a_forecast_says_what_it_left_out(people):
     free, held = (page_of(people, later={10: "pop_2020"}, horizon=10, total=t) for t in (None, 5e6))
     for section in ("answer", "forecast"):
@@ -192,6 +194,7 @@ def test_a_check_that_cannot_fail_is_not_shown_as_passed(people):
     assert "Not applicable Fitted total" in text_of(page_of(people), "checks")
 
 
+@pytest.mark.slow
 def test_measures_of_fit_that_disagree_are_explained(towns):
     model = sg.SARD(towns, **DATES, forces="D")
     both = {"plain": model.fit("naive"), "weighted": model.fit("naive", variance="power")}
@@ -206,6 +209,7 @@ def test_no_name_has_two_values(fits, page):
     assert float(shown) == pytest.approx(fits["SARD"].structural["gamma_A"], rel=5e-3)
 
 
+@pytest.mark.slow
 def test_classical_errors_that_fail_the_check_get_robust_ones_beside_them(towns):
     model = sg.SARD(towns, **DATES, forces="D")
     classical, robust = (model.fit("naive", cov_type=kind) for kind in ("classical", "robust"))

@@ -50,6 +50,7 @@ def test_whole_parts_keep_each_place_s_total_and_each_region_s_running_sums(seed
     assert np.abs(whole.cumsum(axis=0) - ends).max() < 2
 
 
+@pytest.mark.slow
 def test_the_groups_are_whole_and_meet_the_census_the_places_and_the_official_ages(
     written, groups, frame
 ):

@@ -110,6 +110,7 @@ def test_the_cohorts_set_the_total(plan, people):
     assert "the map's own cohorts set it" in " ".join(str(plan).split())
 
 
+@pytest.mark.slow
 def test_more_dates_help_and_odd_gaps_and_uneven_groups_cost_little(fit, plan, people):
     def error(ages):
         return error_of(sg.project(fit, 2030, ages=ages), people)
@@ -122,6 +123,7 @@ def test_more_dates_help_and_odd_gaps_and_uneven_groups_cost_little(fit, plan, p
     assert error(uneven.groupby(KEYS, as_index=False).sum()) < 1.1 * error(singles)
 
 
+@pytest.mark.slow
 def test_official_ages_are_met_and_have_no_error_of_their_own(fit, ages, people, towns):
     official = official_ages(people, towns, width=10, top=80)
     plan = sg.project(fit, [2025, 2030], ages=ages, totals=official, by="side")
@@ -139,6 +141,7 @@ def test_official_ages_are_met_and_have_no_error_of_their_own(fit, ages, people,
     assert (between["total_x"] / between["total_y"] - 1).abs().mean() < 0.015
 
 
+@pytest.mark.slow
 def test_official_ages_in_one_variant_and_year_leave_the_rest_free(fit, ages, people, towns):
     official = official_ages(people, towns).assign(variant="aged")
     plain = official.groupby("side", as_index=False)["total"].sum()
@@ -149,6 +152,7 @@ def test_official_ages_in_one_variant_and_year_leave_the_rest_free(fit, ages, pe
     assert ((table["upper"] == table["total"]) == is_certain).all()
 
 
+@pytest.mark.slow
 def test_totals_by_sex_alone(fit, ages):
     totals = pd.DataFrame({"year": 2030, "sex": ["f", "m"], "total": [330_000, 290_000]})
     table = sg.project(fit, 2030, ages=ages, totals=totals).table(ages=True).query("year == 2030")
@@ -163,6 +167,7 @@ def test_totals_by_age_without_ages_are_added_up(fit, people, towns):
     np.testing.assert_allclose(sums, official.groupby("side")["total"].sum())
 
 
+@pytest.mark.slow
 def test_the_people_of_a_scheme_are_young_and_then_grow_older(fit, ages, towns):
     place, years = towns["code"].iloc[0], [2022, 2060]
     bands = {"young": (18, 39), "middle": (50, 74), "old": (75, None)}
@@ -179,6 +184,7 @@ def test_the_people_of_a_scheme_are_young_and_then_grow_older(fit, ages, towns):
     assert late["middle"] > 2 * soon["middle"]
 
 
+@pytest.mark.slow
 def test_an_empty_place_can_be_built_on(towns, people):
     empty = towns["code"].iloc[0]
     people = people.assign(people=people["people"] * (people["id"] != empty))
@@ -197,6 +203,7 @@ def test_an_empty_place_can_be_built_on(towns, people):
     )
 
 
+@pytest.mark.slow
 def test_ages_older_than_the_base_year_are_carried_forward(fit, people):
     with pytest.warns(sg.SardWarning, match="The last ages are of 2016"):
         plan = sg.project(fit, 2030, ages=at(people, 2006, 2016, width=1))
@@ -207,6 +214,7 @@ def test_ages_older_than_the_base_year_are_carried_forward(fit, people):
     assert base["total"].sum() == pytest.approx(base["people"].sum())
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_does_not_matter_and_the_table_is_not_changed(fit, plan, ages):
     shuffled = ages.sample(frac=1, random_state=0).rename(columns={"id": "code"})
     before = shuffled.copy()
@@ -215,6 +223,7 @@ def test_the_order_of_rows_does_not_matter_and_the_table_is_not_changed(fit, pla
     pd.testing.assert_frame_equal(shuffled, before)
 
 
+@pytest.mark.slow
 def test_a_place_without_ages_takes_its_neighbours_and_is_named(fit, ages, towns):
     place = towns["code"].iloc[3]
     with pytest.warns(sg.SardWarning, match=f"no ages in 2020 for 1 unit.*Town {place}"):
@@ -245,6 +254,7 @@ def test_bad_ages_are_refused(fit, ages, change, message):
         sg.project(fit, 2030, ages=change(ages))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -287,6 +297,7 @@ def test_at_a_date_that_the_model_lacks_one_place_may_be_far_but_not_most(fit, p
         sg.project(fit, 2030, ages=ages.assign(people=ages["people"] / (1 + early)))
 
 
+@pytest.mark.slow
 def test_a_college_keeps_its_students(towns, people):
     college, is_student = towns["code"].iloc[5], people["age"].between(19, 23)
     people = people.assign(people=people["people"] + 400 * (is_student & (people["id"] == college)))
@@ -320,6 +331,7 @@ def test_the_backtest_scores_what_an_earlier_projection_would_have_said(plan, to
     assert own["old_coverage"] == truth[old.index].between(old["lower"], old["upper"]).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pull", [PULL, 0])
 def test_the_pull_of_dense_places_is_found_at_its_ages_alone(towns, pull):
     people = lived(census(), 2020, pull)

@@ -22,6 +22,7 @@ def options(request, frame):
     return {"totals": official(frame), "by": "side"} if request.param else {}
 
 
+@pytest.mark.slow
 def test_a_scheme_is_built_evenly_and_the_others_make_room_in_proportion(fit, frame, options):
     plain = sg.project(fit, YEARS, **options)
     plan = sg.project(fit, YEARS, developments=known(("0003", "add", 3000, 2035, 2025)), **options)
@@ -36,6 +37,7 @@ def test_a_scheme_is_built_evenly_and_the_others_make_room_in_proportion(fit, fr
     assert after[~near].to_numpy() == pytest.approx(before[~near])
 
 
+@pytest.mark.slow
 def test_a_fixed_figure_is_met_on_the_way_and_growth_goes_on_from_it(fit, options):
     plain = wide(sg.project(fit, [*YEARS, 2032], **options)).loc["0003"]
     plan = sg.project(fit, YEARS, developments=known(("0003", "fix", 9000, 2032)), **options)
@@ -84,6 +86,7 @@ ROWS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @given(rows=st.lists(ROWS, min_size=1, max_size=6), demolished=st.sampled_from([0, 1e4]))
 def test_totals_caps_and_fixed_figures_hold_together_everywhere(fit, rows, demolished):
     frame = fit._record.data.frame
@@ -115,6 +118,7 @@ def assert_rows_hold(rows, table, figures):
             assert (own.loc[own["year"] == row.year, figures] == row.amount).all(axis=None)
 
 
+@pytest.mark.slow
 def test_they_hold_in_the_central_figures_and_their_limits(fit, frame):
     rows = known(
         ("0001", "add", 20_000, 2030),

@@ -106,6 +106,7 @@ def test_the_geopackage_has_every_row_and_the_same_figures(written):
     assert by_grouping.tolist() == [expected["total"].sum()] * 3
 
 
+@pytest.mark.slow
 def test_the_record_repeats_the_run(written, tmp_path, monkeypatch):
     folder = written[0]
     record = json.loads((folder / "projection.json").read_text(encoding="utf-8"))
@@ -115,6 +116,7 @@ def test_the_record_repeats_the_run(written, tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(read_csv(tmp_path / "projection"), read_csv(folder))
 
 
+@pytest.mark.slow
 def test_only_an_earlier_projection_is_replaced_and_never_in_part(fit, tmp_path, monkeypatch):
     plan, later = sg.project(fit, 2030), sg.project(fit, 2040)
     (tmp_path / "report.html").write_text("A study's")

@@ -55,6 +55,7 @@ def test_totals_change_geometrically_between_the_years_given(fit, frame):
     assert sums.to_numpy() == pytest.approx([1, 1.1, 1.21, 1.21 * (2 / 1.21) ** 0.25])
 
 
+@pytest.mark.slow
 def test_sums_across_the_regions_of_the_totals_match_those_of_sampled_futures(fit, frame):
     capped = frame.nlargest(1, "pop_2020").iloc[0]
     rows = known((capped["code"], "cap", capped["pop_2020"], 2025), ("0005", "fix", 9000, 2030))
@@ -109,6 +110,7 @@ def test_every_unit_with_a_last_level_is_projected(frame):
     assert held.groupby("draw")["total"].sum().to_numpy() == pytest.approx(900_000)
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_changes_nothing_and_nothing_given_is_changed(frame):
     frame.loc[[1, 2, 9], "pop_2015"] = np.nan
     totals, rows = official(frame), known(("0007", "add", 500, 2035), ("0001", "cap", 10, 2030))
@@ -123,6 +125,7 @@ def test_the_order_of_rows_changes_nothing_and_nothing_given_is_changed(frame):
     assert all(a.equals(b) for a, b in zip(given, copies, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("year", "origin"), [(2024, 2015), (2040, 2010)])
 def test_it_is_tested_as_near_its_horizon_as_the_dates_allow(frame, year, origin):
     frame["pop_2005"] = frame["pop_2010"] * np.random.default_rng(1).lognormal(-0.05, 0.02, 120)
@@ -171,6 +174,7 @@ def test_a_large_model_is_spared_the_search(frame, monkeypatch):
     assert sg.project(model, 2030).table().equals(sg.project(fit, 2030).table())
 
 
+@pytest.mark.slow
 def test_searched_bandwidths_do_not_reach_the_test(frame):
     model = sg.PanelSARD(frame, periods=DATES, values="total")
     tables = [
@@ -202,6 +206,7 @@ def test_totals_that_cannot_be_used_are_refused(fit, frame, change, message):
         sg.project(fit, 2040, totals=change(official(frame)), by="side")
 
 
+@pytest.mark.slow
 def test_totals_that_look_wrong_are_doubted(fit, frame):
     now = frame["pop_2020"].sum()
     with pytest.warns(sg.SardWarning, match="that gap is counted as growth"):

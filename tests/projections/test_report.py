@@ -97,6 +97,7 @@ def listed(page, title):
     return [row.split("\t") for row in rows]
 
 
+@pytest.mark.slow
 def test_each_caution_is_given_when_it_applies_and_only_then(fit, frame):
     tested = plan_of(sg.project(fit, 2030, totals={2030: frame["pop_2020"].sum()}), "")
 

@@ -36,6 +36,7 @@ def test_the_scale_factor_holds_up_without_growth_or_a_logarithm(town_model, phi
     assert found.scale_factor > 0
 
 
+@pytest.mark.slow
 def test_structural_errors_equal_the_spread_over_samples(town_model):
     rng, data = np.random.default_rng(0), town_model._data
     smooth = np.empty(220)
@@ -128,6 +129,7 @@ def test_persistence_equals_the_covariances_of_a_fading_rate():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("half_life", [2, 10])
 def test_a_panel_estimates_how_long_local_growth_lasts(towns, half_life):
     rng, kept = np.random.default_rng(0), 0.5 ** (0.25 / half_life)
@@ -166,6 +168,7 @@ def test_a_planted_outlier_is_named_with_the_fit_without_it(towns):
     assert "robust s.e." in fit.summary()
 
 
+@pytest.mark.slow
 def test_a_sound_fit_passes_its_checks_and_near_bandwidths_do_not():
     model = model_of(towns(600))
     assert model.fit("trajectory", **H).diagnostics()["ok"].all()

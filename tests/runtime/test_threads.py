@@ -31,6 +31,7 @@ def test_workers_are_as_many_as_cores_and_memory_allow(monkeypatch, free, expect
     assert parallel.affordable_jobs(1e9) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml-white", "trajectory"])
 def test_a_kernel_that_would_not_fit_in_memory_is_applied_on_a_grid(towns, monkeypatch, method):
     exact = model_of(towns).fit(method, **H)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from sardgeo import SardError, simulate_agents, simulate_grid
 
 
+@pytest.mark.slow
 def test_free_agents_drift_downhill_and_spread_as_brownian_motion():
     start = np.zeros((41, 61))
     start[20, 30] = 1
@@ -53,6 +54,7 @@ def test_the_agents_density_approaches_the_grid_solvers(boundary):
         assert gap(simulate_grid(start, **without)) > 2 * gaps[-1]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from(["walls", "torus"]))
 def test_agents_never_leave_their_land(seed, boundary):
     rng = np.random.default_rng(seed)
@@ -73,6 +75,7 @@ def test_agents_never_leave_their_land(seed, boundary):
     assert np.nansum(run.densities[0, :2]) == pytest.approx(land[:2].sum())
 
 
+@pytest.mark.slow
 def test_the_seed_fixes_the_run():
     def run(seed):
         case = {"params": {"gamma_D": 1, "gamma_A": -1}, "h_a": 4, "times": 1, "cell_size": 1}

@@ -64,6 +64,7 @@ def small():
     return country("voronoi", 6, y=lambda x, y: 1 + x / 50, hill=lambda x, y: y / 100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["squares", "voronoi"])
 def test_diffusion_approaches_the_heat_kernel_at_second_order_or_better(kind):
     errors = []
@@ -109,6 +110,7 @@ def test_the_steady_state_on_two_topographies_is_boltzmanns():
     assert errors[-1] < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "gamma", "h"), [("gamma_A", -3, 10), ("gamma_R", 3, 20)])
 def test_a_fourier_mode_grows_at_its_linear_rate(name, gamma, h):
     k = 2 * np.pi / 50
@@ -146,6 +148,7 @@ def test_with_every_force_it_approaches_the_grid_solver():
     assert errors[-1] < 0.001
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @example(16164, 0)
 @given(st.integers(0, 10**6), st.sampled_from([0, 5]))

@@ -39,6 +39,7 @@ def test_the_readme_gives_the_scripts_parameters(script):
         assert f"| {row} |" in (FOLDER / "README.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_ages_add_up_and_the_young_move_to_dense_places(sample):
     ages, towns = sg.load_example("ages"), sample.set_index("code")
     totals = ages.pivot_table("people", "id", "year", aggfunc="sum").add_prefix("pop_")

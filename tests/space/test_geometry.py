@@ -59,6 +59,7 @@ def test_a_continent_gets_a_warning_with_the_distortion():
         build_space(geometry, geometry.index, None)
 
 
+@pytest.mark.slow
 def test_gaps_between_polygons_leave_the_borders_as_they_were():
     shapes = polygons(100)
     whole, shrunk = (space_of(each)[0].volumes for each in (shapes, shapely.buffer(shapes, -0.005)))

@@ -37,6 +37,7 @@ def jackknife(x, y, xy, diameter):
     return moves.T @ moves / 37
 
 
+@pytest.mark.slow
 def test_the_jackknife_is_widened_by_what_half_the_distance_misses(case):
     fit, x, y, xy = case
     wide, narrow = (jackknife(x, y, xy, diameter) for diameter in (KM, KM / 2))

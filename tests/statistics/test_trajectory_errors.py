@@ -32,6 +32,7 @@ def slopes(function, fit):
     return np.column_stack(changes) / (2 * np.diag(steps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ours", "theirs"), [("classical", "nonrobust"), ("robust", "HC3")])
 def test_errors_are_those_of_the_gauss_newton_regression(frame, ours, theirs):
     fit = fit_with(frame, ours)
@@ -42,6 +43,7 @@ def test_errors_are_those_of_the_gauss_newton_regression(frame, ours, theirs):
     assert_same_covariance(fit.cov_params(), expected.cov_params(), 0.01)
 
 
+@pytest.mark.slow
 def test_a_contributions_interval_is_the_delta_methods(frame):
     fit = fit_with(frame, "robust")
     keeps = fit.params.index != "gamma_A"
@@ -55,6 +57,7 @@ def test_a_contributions_interval_is_the_delta_methods(frame):
     assert margins == pytest.approx(stats.t.isf(0.1, N - 6) * errors, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_forecasts_interval_holds_the_variance_of_the_coefficients(frame):
     """Two fits that differ in their covariance alone have intervals that differ by that part."""
     fits = [fit_with(frame, cov_type) for cov_type in ("robust", "classical")]

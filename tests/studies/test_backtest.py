@@ -19,6 +19,7 @@ def later(towns):
     return towns.assign(c=grown[4] * towns["km2"])
 
 
+@pytest.mark.slow
 def test_the_true_model_wins_and_the_rules_of_thumb_are_scored_by_hand(later):
     table = sg.backtest(model_of(later), {4: "c"}, **H)
     assert (len(table), table["model"][0]) == (2 * 7 + 6 + 6, "trajectory")
@@ -42,6 +43,7 @@ def test_no_later_date_reaches_the_fit(later):
         sg.backtest(model, {2019: "c"}, **H)
 
 
+@pytest.mark.slow
 def test_the_command_prints_and_saves_the_ranking(later, tmp_path):
     on_earth(later).to_parquet(tmp_path / "units.parquet")
     line = "--start a --end b --tau 5 --values total --later 4=c --h-a 15 --h-r 35 --model iv"
@@ -183,6 +185,7 @@ def test_by_holds_every_forecast_to_the_regions_true_totals(later):
         sg.backtest(model, {4: "c"}, by="sides")
 
 
+@pytest.mark.slow
 def test_the_command_sums_up_a_panels_origins(later, tmp_path):
     later["d"] = later["c"] * np.random.default_rng(0).lognormal(0.03, 0.01, len(later))
     on_earth(later).to_parquet(tmp_path / "units.parquet")

@@ -10,6 +10,7 @@ def test_clusters_are_the_areas_above_half_the_peak():
     assert count_clusters(np.zeros((2, 2))) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [80, pytest.param(400, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("h_a", "cities"), [(0.4, 1), (0.3, 4)])
 def test_the_reach_of_aggregation_sets_the_number_of_cities(h_a, cities, cells):

@@ -86,6 +86,7 @@ def test_edited_units_are_noticed(folder, tmp_path):
         sg.load_study(tmp_path / "study")["relocation"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES[FIRST_RELEASE.name])
 def test_a_study_of_the_first_release_loads(name):
     options = json.loads((FIRST_RELEASE / name / "run.json").read_text(encoding="utf-8"))["options"]

@@ -28,6 +28,7 @@ def test_the_papers_finest_case_is_recovered_within_five_percent():
     assert relative_errors(table).max() < 0.05
 
 
+@pytest.mark.slow
 def test_the_table_reports_the_fit_of_each_case(small):
     study = run_experiment(small, Plan(["naive", "ols"]))
     case = small.cases[1]
@@ -49,6 +50,7 @@ def test_the_spatial_error_can_be_fitted_on_the_smallest_torus(small):
     assert study.rings.dropna(subset="coefficient")["order"].tolist() == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_the_bootstrap_error_is_near_the_spread_over_replications(small):
     case = replace(small, cases=small.cases[1:])
     table = run_experiment(
