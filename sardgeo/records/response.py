@@ -38,7 +38,7 @@ class Curve:
         """Of each row of the fit: its own, or that within the shortest bandwidth."""
         return self._seen("start")
 
-    @property
+    @cached_property
     def typical(self) -> float:
         return self.fit.data.typical_density(self.fit.data.periods[-1], "start")
 

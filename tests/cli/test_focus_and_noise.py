@@ -1,15 +1,13 @@
 """--focus, --earlier and --background, from the command to a saved study and back."""
 
-import shlex
 
 import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
-from click.testing import CliRunner
 
 import sardgeo as sg
-from sardgeo.cli import main
+from tests.cli.running import run
 from tests.projections.aged import ages_of
 
 REACH = {"h_a": 15, "h_r": 30, "h_m": "anywhere"}
@@ -33,12 +31,6 @@ def folder(towns, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sardgeo.outputs.report.figures._figures", lambda _: iter(()))
     towns.to_parquet("towns.parquet")
-
-
-def run(words, status=0):
-    result = CliRunner().invoke(main, shlex.split(words), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def model(towns, **options):

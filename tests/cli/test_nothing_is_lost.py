@@ -1,6 +1,5 @@
 import json
 import resource
-import shlex
 import shutil
 import sqlite3
 import subprocess
@@ -10,14 +9,13 @@ from pathlib import Path
 
 import pyogrio
 import pytest
-from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 import sardgeo as sg
-from sardgeo.cli import main
 from sardgeo.outputs.files.scratch import files_in
 from sardgeo.outputs.folder import claim_folder
 from sardgeo.outputs.gis.export import export_frame
+from tests.cli.running import run
 
 DATES = "--start inc_2010 --end inc_2020 --tau 10 --values total"
 MODEL = f"{DATES} --forces D --method naive --no-benchmarks --horizon 0 --overwrite"
@@ -36,12 +34,6 @@ def folder(towns, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sardgeo.outputs.report.figures._figures", lambda _: iter(()))
     towns.to_parquet("towns.parquet")
-
-
-def run(words, status=0):
-    result = CliRunner().invoke(main, shlex.split(words), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def everything(folder=Path()):

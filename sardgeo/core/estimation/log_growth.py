@@ -48,6 +48,8 @@ class LogGrowth:
     intervals: Sequence[Interval]
     rounding: Floats
     """Stacked: the variance that rounding gives each row's growth."""
+    used: Mask
+    """Stacked: the rows that have a growth rate, and instruments if there are any."""
     time_names: Sequence[str] = ()
     by_size: bool = True
     """Whether the errors' scale is a power of the unit's starting total."""
@@ -55,8 +57,6 @@ class LogGrowth:
     tick: Callable[[], object] = lambda: None
     earlier: Sequence[Interval] = ()
     """For each interval, one that starts at a date before it. Its terms are the instruments."""
-    usable: Mask | bool = True
-    """Stacked: False for a row that has no instruments."""
 
     def fit(self) -> Estimate:
         """Gauss and Newton's method: each step is a t regression on the sensitivities."""
@@ -130,11 +130,6 @@ class LogGrowth:
     @property
     def n_parameters(self) -> int:
         return len(self.names) + 1 + self.by_size + (self.groups.count if self.groups else 0)
-
-    @cached_property
-    def used(self) -> Mask:
-        """The rows that are above zero at both dates, and so have a growth rate."""
-        return (self._start > 0) & (self._end > 0) & self.usable
 
     @cached_property
     def errors(self) -> StudentErrors:

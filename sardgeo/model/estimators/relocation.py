@@ -113,7 +113,7 @@ def _problem(
     ]
     groups = data.group_effects()
     return LogGrowth(
-        intervals, rounding, data.time_names, by_size, groups, tick, earlier, data.has_growth
+        intervals, rounding, data.has_growth, data.time_names, by_size, groups, tick, earlier
     )
 
 

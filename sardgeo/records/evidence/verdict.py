@@ -160,9 +160,10 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     best = max(
         pool, key=lambda name: pool[name] + thresholds.CLEARLY_MORE_EXPLAINED * (name == first)
     )
-    is_established = any(each.is_supported for each in joint_verdicts(fits[best]))
+    verdicts = joint_verdicts(fits[best])
+    is_established = any(each.is_supported for each in verdicts)
     # There is nothing to believe in the chosen fit if it finds nothing.
-    is_empty = best == first and bool(joint_verdicts(chosen)) and not is_established
+    is_empty = best == first and bool(verdicts) and not is_established
     subject = chosen.label if is_empty else f"Believe {fits[best].label}, which"
     reason = (
         f"{against}{subject} explains {_share(sound[best])} of the differences in growth "
