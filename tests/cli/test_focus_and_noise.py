@@ -1,6 +1,5 @@
 """--focus, --earlier and --background, from the command to a saved study and back."""
 
-
 import numpy as np
 import pandas as pd
 import pyogrio
