@@ -8,7 +8,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from sardgeo.core.arrays import Floats, Integers, Mask
-from sardgeo.core.equation.forces import Setting
+from sardgeo.core.equation.forces import Setting, mapped_parts
 from sardgeo.errors import SardError, name_units, suggest
 from sardgeo.space.base import Space
 from sardgeo.space.columns import column
@@ -38,10 +38,6 @@ def rows_in_focus(frame: GeoDataFrame, focus: Hashable | None, ids: pd.Index) ->
     if not flags.any():
         raise SardError(f"Column {focus!r} (`focus`) is true for no unit. Mark those to study.")
     return flags.to_numpy(bool)
-
-
-def focus_column(frame: GeoDataFrame, focus: Hashable) -> Hashable:
-    return focus if focus in frame else str(focus).partition("=")[0].strip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +72,15 @@ class WholeMap:
         def join(own: Mapping[str, Floats], rest: Mapping[str, Floats]) -> dict[str, Floats]:
             return {name: self.joined(units, values, rest[name]) for name, values in own.items()}
 
+        def spread(where: Floats) -> Floats:
+            """Outside, a coefficient that varies by group is the mean of the groups'."""
+            return self.joined(units, where, np.full(len(self.outside), where.mean()))
+
         return replace(
             setting,
             heights=join(setting.heights, self.heights),
             covariates=join(setting.covariates, self.covariates),
+            parts=mapped_parts(setting.parts, spread),
         )
 
 

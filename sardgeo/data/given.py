@@ -1,6 +1,6 @@
 """The columns that a model names, read as numbers."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -32,6 +32,7 @@ class Given:
     """Empty, or with the key `EARLIER`."""
     heights: dict[str, Floats]
     covariates: dict[str, Floats]
+    """For one that changes, rows by its dates."""
     areas: Floats | None
 
     @classmethod
@@ -48,7 +49,7 @@ class Given:
         if options.earlier is not None:
             earlier[EARLIER] = quantity(gdf, options.earlier, names, "earlier", options)
         heights = _signed_columns(gdf, options.topography, names, "topography")
-        covariates = _signed_columns(gdf, options.covariates, names, "covariates")
+        covariates = {k: _covariate(gdf, v, names) for k, v in options.covariate_columns.items()}
         areas = None if options.area is None else columns.numbers(gdf, options.area, names, "area")
         return cls(gdf.copy(), ids, names, levels, earlier, heights, covariates, areas)
 
@@ -81,6 +82,12 @@ def quantity(
     if options.background is None:
         return columns.numbers(frame, name, ids, argument, is_quantity=True)
     return np.maximum(columns.numbers(frame, name, ids, argument, signed=True), 0)
+
+
+def _covariate(gdf: GeoDataFrame, given: Any, ids: pd.Index) -> Floats:
+    if isinstance(given, Mapping):
+        return np.column_stack([_covariate(gdf, name, ids) for name in given.values()])
+    return columns.numbers(gdf, given, ids, "covariates", signed=True)
 
 
 def _signed_columns(

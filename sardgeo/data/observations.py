@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
-from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
-from sardgeo.core.equation.coefficients import Coefficient, Kind
-from sardgeo.core.equation.equation import Equation, Interval
+from sardgeo.core.arrays import Floats, Integers, Mask
+from sardgeo.core.equation.coefficients import Coefficient, Kind, of_covariate
+from sardgeo.core.equation.equation import Equation, Interval, all_terms
 from sardgeo.core.equation.focused import Focused
-from sardgeo.core.equation.forces import Setting
+from sardgeo.core.equation.forces import Setting, build_terms
 from sardgeo.core.equation.relocation import Relocation, mean_density, typical_density
 from sardgeo.core.equation.responses import above_rounding
+from sardgeo.core.equation.terms import Growth, Term
 from sardgeo.core.estimation.covariance import default_cutoff
 from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.variance import variance_terms
@@ -26,6 +27,7 @@ from sardgeo.data.equations import build_equation
 from sardgeo.data.focus import WholeMap
 from sardgeo.data.options import Options
 from sardgeo.data.specification import Specification
+from sardgeo.data.varying import Varying
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.space.base import Space
 from sardgeo.space.columns import column, display_names
@@ -100,10 +102,18 @@ class Observations:
     options: Options
     notes: Sequence[str] = ()
     covariates: Mapping[str, Floats] = field(default_factory=dict)
-    """Each less its mean in `covariate_means`, which weights units by their first totals."""
+    """Each less its mean in `covariate_means`, which weights units by their first totals.
+
+    For one that changes, these are the last values given.
+    """
     covariate_means: Mapping[str, float] = field(default_factory=dict)
-    groups: Groups | None = None
-    """Those of `fixed_effects`."""
+    changing: Mapping[str, Mapping[float, Floats]] = field(default_factory=dict)
+    """The covariates that change, at each of their dates, less the same means."""
+    group_sets: Sequence[Groups] = ()
+    """Those with fixed effects."""
+    varying: Varying = field(default_factory=Varying)
+    of_shares: bool = False
+    """Whether each period has an effect, whatever the options say."""
     given_y_star: float | None = None
     """In place of the one that the first date gives."""
     whole: WholeMap | None = None
@@ -144,7 +154,7 @@ class Observations:
     @property
     def is_jackknifed(self) -> bool:
         """Each half of the panel needs two periods to tell its slopes from its unit effects."""
-        return self.options.has_unit_effects and len(self.periods) >= 4
+        return self.unit_effects is not None and len(self.periods) >= 4
 
     @property
     def default_conley_km(self) -> float:
@@ -152,8 +162,8 @@ class Observations:
 
     @cached_property
     def unit_effects(self) -> Integers | None:
-        """Stacked numbers of the unit effects, if there are any."""
-        if not self.options.has_unit_effects:
+        """Stacked numbers of the unit effects, if there are any apart from the `group_sets`."""
+        if not self.options.has_unit_effects or any(each.are_units for each in self.group_sets):
             return None
         return np.unique(self.units, return_inverse=True)[1]
 
@@ -191,7 +201,13 @@ class Observations:
 
     @property
     def time_effects(self) -> list[Coefficient]:
-        return [period.effect for period in self.periods[1:] if self.options.has_time_effects]
+        has_any = self.options.has_time_effects or self.of_shares
+        return [period.effect for period in self.periods[1:] if has_any]
+
+    @property
+    def period_numbers(self) -> Integers:
+        """Stacked."""
+        return np.repeat(np.arange(len(self.periods)), [len(p.units) for p in self.periods])
 
     @property
     def time_names(self) -> list[str]:
@@ -199,8 +215,7 @@ class Observations:
 
     def time_columns(self) -> Floats:
         """One for each period after the first."""
-        numbers = np.repeat(np.arange(len(self.periods)), [len(p.units) for p in self.periods])
-        return (numbers[:, None] == np.arange(1, len(self.time_names) + 1)).astype(float)
+        return (self.period_numbers[:, None] == np.arange(1, len(self.time_names) + 1)) * 1.0
 
     def variance_terms(self, variance: str) -> Floats | None:
         if variance == "constant":
@@ -216,13 +231,44 @@ class Observations:
             return space.volumes.calculus
         return self.conventions.stars(space, self.options.star_size).calculus
 
-    def setting(self, spec: Specification) -> Setting:
-        """By unit."""
-        relocates = spec.form.relocates
+    def covariates_in(self, period: Period | None) -> dict[str, Floats]:
+        """By unit, at the period's first date. None stands for the time after the last."""
+        if period is None:
+            return dict(self.covariates)
+        begins = period.date - period.tau
+        return dict(self.covariates) | {
+            name: dated[min(dated, key=lambda date: abs(date - begins))]
+            for name, dated in self.changing.items()
+        }
+
+    def covariate_terms(self, period: Period) -> dict[Coefficient, Floats]:
+        """On the period's units, the column of each covariate's coefficient that acts in it."""
+        parts = self.varying.parts(period.label)
+        setting = Setting("", True, covariates=self.covariates_in(period), parts=parts)
+        terms = [each for each in build_terms(setting.on(period.units)) if isinstance(each, Growth)]
+        return {each.coefficient: each.profile for each in terms if each.profile is not None}
+
+    def covariate_columns(self) -> dict[Coefficient, Floats]:
+        """The same, stacked, with zeros in the other periods."""
+        found: dict[Coefficient, Floats] = {}
+        for period, rows in zip(self.periods, self.split(np.arange(len(self.units))), strict=True):
+            for coefficient, values in self.covariate_terms(period).items():
+                found.setdefault(coefficient, np.zeros(len(self.units)))[rows] = values
+        return found
+
+    def setting(self, spec: Specification, period: Period | None = None) -> Setting:
+        """By unit. Without a period, it is that after the last, whose coefficients it keeps."""
+        relocates, covariates = spec.form.relocates, self.covariates_in(period)
         typical = self.y_star if relocates else np.nan
+        parts = self.varying.parts((period or self.periods[-1]).label)
         return Setting(
-            spec.forces, relocates, spec.bandwidths, self.heights, self.covariates, typical
+            spec.forces, relocates, spec.bandwidths, self.heights, covariates, typical, parts
         )
+
+    def terms(self, spec: Specification) -> list[Term]:
+        """Those of every period. They describe their coefficients, and are not to be run."""
+        periods = self.periods if self.varying.by_period else self.periods[-1:]
+        return all_terms(build_terms(self.setting(spec, period)) for period in periods)
 
     def equation(
         self,
@@ -235,7 +281,7 @@ class Observations:
 
         Outside a focus, the map is as it was at the date `since` which the equation is run.
         """
-        setting = setting or self.setting(spec).on(period.units)
+        setting = setting or self.setting(spec, period).on(period.units)
         if self.whole is not None:
             space, densities = self._on_the_map(period, since)
             found = build_equation(space, self.whole.widened(setting, period.units), densities)
@@ -257,13 +303,86 @@ class Observations:
             for p in self.periods
         ]
 
+    @cached_property
     def group_effects(self) -> GroupEffects | None:
-        """Stacked. Each group's rate multiplies the level, and they average zero by mass."""
-        if self.groups is None:
+        """Stacked. Each group's rate multiplies the level, and they average zero by mass.
+
+        If they differ by period beside the periods' own effects, they do so in each period.
+        """
+        if not self.group_sets:
             return None
-        codes, start = self.groups.codes[self.units], self.stack("start")
-        masses = group_sums(start * self.space.areas[self.units], codes, len(self.groups.names))
-        return GroupEffects(codes, start, masses / masses.sum())
+        periods, codes, of_units = self.period_numbers, [], list[bool]()
+        for each in self.group_sets:
+            own = each.codes[self.units] + each.by_period * periods * len(each.names)
+            codes.append(len(of_units) + own)
+            of_units += [each.are_units] * len(each.names) * len(self.periods) ** each.by_period
+        is_crossed = any(each.by_period for each in self.group_sets)
+        sums = periods * (is_crossed and bool(self.time_names))
+        mass = self.stack("start") * self.space.areas[self.units]
+        mass = mass if self.has_plain_effects else mass * self.has_growth
+        masses = np.zeros((len(of_units), sums.max() + 1))
+        for own in codes:
+            np.add.at(masses, (own, sums), mass)
+        masses /= masses.sum(axis=0)
+        return GroupEffects(np.column_stack(codes), self.stack("start"), masses, np.array(of_units))
+
+    @property
+    def has_plain_effects(self) -> bool:
+        """One set of groups at most, with one rate for all periods, as every method can fit."""
+        sets = self.group_sets
+        return len(sets) < 2 and not any(each.by_period or each.are_units for each in sets)
+
+    @cached_property
+    def for_relocation(self) -> "Observations":
+        """Relocation explains each period's shares, and its unit effects are growth rates."""
+        if self.unit_effects is None:
+            return self
+        return replace(self.in_growth_rates(units_as_groups=True), of_shares=True)
+
+    def in_growth_rates(self, *, units_as_groups: bool) -> "Observations":
+        """Without the covariates that unit effects in the growth rate would absorb."""
+        if self.unit_effects is None:
+            return self
+        by, count = self.varying.by, len(self.space)
+        kept = {
+            name: values
+            for name, values in self.covariates.items()
+            if name in self.changing or by.get(of_covariate(name).name, True) is None
+        }
+        if self.varying.reference is None and (
+            fixed := [k for k in kept if k not in self.changing]
+        ):
+            raise SardError(
+                f"The covariate {fixed[0]!r} does not change, so unit effects leave only the "
+                "differences between its periods. Name the period to compare with by its last "
+                "date, as `reference`."
+            )
+        names = pd.RangeIndex(count, name="unit")
+        units = Groups(np.arange(count), names, np.zeros(count, bool), are_units=True)
+        sets = (*self.group_sets, *[units] * units_as_groups)
+        return replace(self, covariates=kept, group_sets=sets)
+
+    def warn_of_absorbed_covariates(self) -> None:
+        if lost := [repr(k) for k in self.covariate_means if k not in self.covariates]:
+            warn(
+                "Unit effects absorb a covariate that does not change, so the fit leaves out "
+                f"{', '.join(lost)}."
+            )
+
+    def of_units(self, units: Integers) -> "Observations":
+        """Its periods must have no others."""
+        return replace(
+            self,
+            rows=self.rows[units],
+            space=self.space.subset(units),
+            periods=[replace(p, units=np.searchsorted(units, p.units)) for p in self.periods],
+            heights={name: values[units] for name, values in self.heights.items()},
+            covariates={name: values[units] for name, values in self.covariates.items()},
+            changing={k: {d: x[units] for d, x in v.items()} for k, v in self.changing.items()},
+            group_sets=tuple(each.of_units(units) for each in self.group_sets),
+            varying=self.varying.of_units(units),
+            whole=self.whole and self.whole.of_units(units),
+        )
 
     def clusters(self, name: Hashable) -> Integers:
         """By unit, the numbers of that column's values."""

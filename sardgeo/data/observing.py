@@ -13,9 +13,11 @@ from geopandas import GeoDataFrame
 from scipy.special import exprel
 
 from sardgeo.core.arrays import Floats, Integers, Mask
-from sardgeo.data.covariates import Groups, require_distinct
+from sardgeo.core.equation.coefficients import of_covariate
+from sardgeo.data.covariates import require_distinct
 from sardgeo.data.focus import WholeMap, filled_in, rows_in_focus
 from sardgeo.data.given import EARLIER, Given, quantity
+from sardgeo.data.grouping import Grouping
 from sardgeo.data.observations import Observations, Period, When, log_growth
 from sardgeo.data.options import Options
 from sardgeo.data.rounding import warn_of_ties
@@ -34,14 +36,18 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
     with collect_warnings() as notes:
         given = Given.of(gdf, options)
         in_focus = rows_in_focus(gdf, options.focus, given.names)
-        own, labels = given.of_rows(in_focus), None
-        needed = own.heights | own.covariates
-        if options.fixed_effects is not None:
-            labels = columns.column(own.frame, options.fixed_effects, "fixed_effects")
-            needed[str(options.fixed_effects)] = np.where(labels.isna(), np.nan, 0.0)
+        own = given.of_rows(in_focus)
+        grouping = Grouping.of(own.frame, options)
+        needed = own.heights | {k: x for k, x in own.covariates.items() if x.ndim == 1}
+        needed |= grouping.gaps
+        changing = {
+            name: dict(zip(options.covariate_columns[name], x.T, strict=True))
+            for name, x in own.covariates.items()
+            if x.ndim == 2
+        }
         if own.areas is not None:
             needed[str(options.area)] = own.areas
-        reasons = _reasons_to_exclude(dates, own.levels, needed, own.names)
+        reasons = _reasons_to_exclude(dates, own.levels, needed, changing, own.names)
         _require_enough(int((reasons == "").sum()), len(reasons), options, "")
         on_the_map = _usable_outside(given, in_focus)
         on_the_map[in_focus] = reasons == ""
@@ -54,23 +60,22 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
         densities = own.densities(rows, space.areas, options)
         earlier = densities.pop(EARLIER, None)
         warn_of_other_years(dates)
-        periods = _periods(densities, dates, space, options)
+        changing = {name: {k: x[rows] for k, x in each.items()} for name, each in changing.items()}
+        periods = _periods(densities, changing, space, options)
         if earlier is not None:
             periods = _with_earlier(periods, [earlier, *densities.values()], options)
         warn_of_ties(dict(zip(_spans(dates), periods, strict=True)), own.names, rows)
         heights = {name: _varying(name, values[rows]) for name, values in own.heights.items()}
-        groups = None
-        if labels is not None:
-            groups = Groups.of(labels.iloc[rows], options.fixed_effects, _has_growth(densities))
-            groups.warn_of_lone_units(own.names, rows)
-        covariates = {name: values[rows] for name, values in own.covariates.items()}
-        require_distinct(covariates, groups)
-    first = periods[0]
-    mass = first.start * space.areas[first.units]
-    means = {
-        name: float(np.average(x[first.units], weights=mass)) for name, x in covariates.items()
-    }
-    centred = {name: values - means[name] for name, values in covariates.items()}
+        sets, varying = grouping.of_rows(rows, _has_growth(densities), own.names)
+        covariates = {name: _last_known(values[rows]) for name, values in own.covariates.items()}
+        require_distinct(
+            {
+                name: values
+                for name, values in covariates.items()
+                if name not in changing and of_covariate(name).name not in varying.by
+            },
+            sets,
+        )
     left_out = reasons != ""
     excluded = pd.Series(reasons[left_out], own.frame.index[left_out], dtype=str, name="reason")
     found = Observations(
@@ -83,10 +88,12 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
         heights,
         options,
         notes,
-        centred,
-        means,
-        groups,
+        covariates=covariates,
+        changing=changing,
+        group_sets=sets,
+        varying=varying,
     )
+    found = _centred(_without_idle_coefficients(found))
     if in_focus.all():
         return found
     if not len(outside):
@@ -94,6 +101,36 @@ def observe(gdf: GeoDataFrame, options: Options, contiguity: object = None) -> O
     rest = given.of_rows(all_rows[outside])
     return _with_the_rest(
         found, WholeMap(given.frame, in_focus, whole, inside, outside, {}, {}), rest
+    )
+
+
+def _last_known(values: Floats) -> Floats:
+    return values if values.ndim == 1 else pd.DataFrame(values).ffill(axis=1).to_numpy()[:, -1]
+
+
+def _without_idle_coefficients(data: Observations) -> Observations:
+    varying = data.varying
+    for name in data.covariates:
+        seen = {p.label: (p.units, data.covariates_in(p)[name][p.units]) for p in data.periods}
+        varying = varying.without_idle(name, seen)
+    return replace(data, varying=varying)
+
+
+def _centred(data: Observations) -> Observations:
+    first = data.periods[0]
+    mass = first.start * data.space.areas[first.units]
+    means = {
+        name: float(np.average(x[first.units], weights=mass))
+        for name, x in data.covariates_in(first).items()
+    }
+    return replace(
+        data,
+        covariates={name: x - means[name] for name, x in data.covariates.items()},
+        changing={
+            name: {date: x - means[name] for date, x in dated.items()}
+            for name, dated in data.changing.items()
+        },
+        covariate_means=means,
     )
 
 
@@ -122,7 +159,11 @@ def _with_the_rest(data: Observations, whole: WholeMap, rest: Given) -> Observat
         for k, period in enumerate(data.periods)
     ]
     heights = {k: np.nan_to_num(v, nan=data.heights[k].mean()) for k, v in rest.heights.items()}
-    covariates = {k: np.nan_to_num(v - data.covariate_means[k]) for k, v in rest.covariates.items()}
+    # One that changes is at its mean there.
+    covariates = {
+        k: np.zeros(len(v)) if k in data.changing else np.nan_to_num(v - data.covariate_means[k])
+        for k, v in rest.covariates.items()
+    }
     return replace(
         data, periods=periods, whole=replace(whole, heights=heights, covariates=covariates)
     )
@@ -185,13 +226,17 @@ def _reasons_to_exclude(
     dates: Mapping[float, Hashable],
     levels: Mapping[float, Floats],
     needed: Mapping[str, Floats],
+    changing: Mapping[str, Mapping[float, Floats]],
     ids: pd.Index,
 ) -> np.ndarray:
     """Text for each row that cannot take part, and an empty string for the rest."""
     known = ~np.isnan(list(levels.values()))
     observed = known[1:] & known[:-1]
+    dated = {k: ~np.isnan([x[date] for date in list(dates)[:-1]]) for k, x in changing.items()}
+    observed = np.logical_and.reduce([observed, *dated.values()])
     usable = observed.any(axis=0)
     gaps = {str(name): ~row & ~usable for name, row in zip(dates.values(), known, strict=True)}
+    gaps |= {name: ~each.all(axis=0) & ~usable for name, each in dated.items()}
     gaps |= {name: np.isnan(values) for name, values in needed.items()}
     left_out = np.any(list(gaps.values()), axis=0)
     reasons = np.full(len(ids), "", dtype=object)
@@ -252,14 +297,14 @@ def _spans(dates: Mapping[float, Hashable]) -> list[str]:
 
 def _periods(
     densities: Mapping[float, Floats],
-    names: Mapping[float, Hashable],
+    changing: Mapping[str, Mapping[float, Floats]],
     space: Space,
     options: Options,
 ) -> list[Period]:
-    periods, origin, growth = [], next(iter(densities)), 0.0
+    periods, origin, growth, names = [], next(iter(densities)), 0.0, options.dates
     pairs = zip(pairwise(densities.items()), _spans(names), strict=True)
     for ((begins, start), (ends, end)), between in pairs:
-        units = np.flatnonzero(~np.isnan(start + end))
+        units = np.flatnonzero(~np.isnan(start + end + sum(x[begins] for x in changing.values())))
         _require_enough(len(units), len(space), options, f" in {between}")
         start, end = start[units], end[units]
         if np.array_equal(start, end):

@@ -2,17 +2,20 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from sardgeo.core.equation.forces import FORCES
 from sardgeo.data.conventions import CONVENTIONS, Conventions
 from sardgeo.errors import SardError, require_choice
 from sardgeo.space.columns import listed_columns
-from sardgeo.validation import positive_number, whole_number
+from sardgeo.validation import finite_number, positive_number, whole_number
 
 Columns: TypeAlias = Hashable | Sequence[Hashable] | None
+Covariates: TypeAlias = Columns | Mapping[str, Hashable | Mapping[float, Hashable]]
 
+PERIOD = "period"
+"""What `varying` and `fixed_effects` call the periods."""
 _SMALLEST_STAR = 8
 
 
@@ -27,8 +30,10 @@ class Options:
     effects: str | None = None
     """None unless it is a panel."""
     topography: Columns = None
-    covariates: Columns = None
-    fixed_effects: Hashable | None = None
+    covariates: Covariates = None
+    fixed_effects: Columns = None
+    varying: Mapping[str, Hashable] | None = None
+    reference: float | None = None
     id: Hashable | None = None
     name: Hashable | None = None
     area: Hashable | None = None
@@ -62,12 +67,40 @@ class Options:
                 f"`earlier` is {self.earlier!r}, which is one of the model's dates, and shares its "
                 "noise. Name the column of a date before the first."
             )
-        if self.fixed_effects is not None and self.has_unit_effects:
-            raise SardError(
-                f"With effects={self.effects!r} each unit has an effect of its own, which leaves "
-                f"nothing for the groups of {self.fixed_effects!r}. Use effects='time', or leave "
-                "`fixed_effects` out."
-            )
+        if isinstance(self.covariates, Mapping):
+            object.__setattr__(self, "covariates", self._checked_covariates(self.covariates))
+        if isinstance(self.fixed_effects, list | tuple):
+            object.__setattr__(self, "fixed_effects", list(self.fixed_effects) or None)
+        if self.reference is not None:
+            object.__setattr__(self, "reference", _date("reference", self.reference))
+        if self.varying is not None:
+            by = self.varying.values() if isinstance(self.varying, Mapping) else [None]
+            if not all(isinstance(each, Hashable) and each is not None for each in by):
+                raise SardError(
+                    "`varying` maps a coefficient, or 'forces', to 'period' or to one column of "
+                    "groups, as in {'gamma_A': 'region', 'beta[treated]': 'period'}."
+                )
+            object.__setattr__(self, "varying", dict(self.varying) or None)
+
+    @property
+    def covariate_columns(self) -> dict[str, Any]:
+        """For each covariate its column, or if it changes a column for each date."""
+        if isinstance(self.covariates, Mapping):
+            return dict(self.covariates)
+        return {str(name): name for name in listed_columns(self.covariates, "covariates")}
+
+    def until(self, date: float) -> "Options":
+        """With only what was known at one of its dates."""
+        covariates: Any = self.covariates
+        if isinstance(covariates, Mapping):
+            covariates = {
+                name: _until(each, date) if isinstance(each, Mapping) else each
+                for name, each in covariates.items()
+            }
+        reference = None if self.reference is None else min(self.reference, date)
+        return replace(
+            self, dates=_until(self.dates, date), covariates=covariates, reference=reference
+        )
 
     @property
     def rules(self) -> Conventions:
@@ -96,8 +129,28 @@ class Options:
             "fixed_effects": self.fixed_effects,
             "name": self.name,
         }
+        rest |= {"varying": self.varying, "reference": self.reference}
         rest |= {"focus": self.focus, "earlier": self.earlier, "background": self.background}
         return deepcopy(found | {key: value for key, value in rest.items() if value is not None})
+
+    def _checked_covariates(self, given: Mapping[Any, Any]) -> dict[str, Any]:
+        found = {str(name): each for name, each in given.items()}
+        for name, each in found.items():
+            if not isinstance(each, Mapping):
+                continue
+            if self.effects is None:
+                raise SardError(
+                    f"With two dates, the covariate {name!r} has one value: that at the start. "
+                    "Give its column, or use PanelSARD."
+                )
+            dated = {_date(f"A date of the covariate {name!r}", k): v for k, v in each.items()}
+            if lacking := [f"{date:g}" for date in list(self.dates)[:-1] if date not in dated]:
+                raise SardError(
+                    f"The covariate {name!r} has no column for {', '.join(lacking)}. A period "
+                    "takes the value at its first date, so give one for each date but the last."
+                )
+            found[name] = dict(sorted(dated.items()))
+        return found
 
     def _checked_forces(self) -> str | None:
         if (given := self.forces) is None:
@@ -112,3 +165,34 @@ class Options:
                 f"forces={letters!r} needs a surface to flow down. Name one with `topography`."
             )
         return letters
+
+
+def named_columns(arguments: Mapping[str, Any]) -> list[Hashable]:
+    """Every column that these arguments of a model may name."""
+
+    def leaves(given: object) -> list[Any]:
+        if isinstance(given, Mapping | list | tuple):
+            inner = given.values() if isinstance(given, Mapping) else given
+            return [leaf for each in inner for leaf in leaves(each)]
+        return [] if given is None else [given]
+
+    keys = ("start", "end", "periods", "topography", "covariates", "fixed_effects", "varying")
+    found = leaves(
+        [arguments.get(key) for key in (*keys, "id", "name", "area", "earlier", "focus")]
+    )
+    found += [
+        part for each in leaves(arguments.get("fixed_effects")) for part in str(each).split(":")
+    ]
+    found += [str(each).partition("=")[0].strip() for each in leaves(arguments.get("focus"))]
+    return list(dict.fromkeys(found))
+
+
+def _date(subject: str, given: object) -> float:
+    """JSON keeps a date as text."""
+    is_text = isinstance(given, str) and given.replace(".", "", 1).lstrip("-").isdigit()
+    date = finite_number(subject, float(str(given)) if is_text else given)
+    return int(date) if date.is_integer() else date
+
+
+def _until(columns: Mapping[float, Hashable], last: float) -> dict[float, Hashable]:
+    return {date: name for date, name in columns.items() if date <= last}

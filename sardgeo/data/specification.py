@@ -62,6 +62,7 @@ class Specification:
     errors: Errors
     logdet: str = "auto"
     bandwidths: Bandwidths = field(default_factory=Bandwidths)
+    tails: str = "student"
 
     @property
     def needed_bandwidths(self) -> list[Bandwidth]:

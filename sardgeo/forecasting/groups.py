@@ -7,9 +7,9 @@ It is drawn towards the groups' mean, by the error that it has without any one o
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
-from sardgeo.core.arrays import Floats, Integers, Mask, Sparse, assemble
+from sardgeo.core.arrays import Floats, Integers, Mask, Sparse, assemble, group_sums
 from sardgeo.data.observations import Observations
 from sardgeo.forecasting.features import OUTLIER, Variance
 from sardgeo.forecasting.settings import settings_of
@@ -39,19 +39,29 @@ class Shrinkage:
 
     @classmethod
     def _of(cls, fit: Record) -> "Shrinkage":
+        data, effects, parts = fit.data, fit.data.group_effects, []
+        if effects is not None and fit.estimate.groups is not None:
+            factor = fit.structure.rate_factor.value if isinstance(fit, SardRecord) else 1.0
+            for groups, codes in zip(data.group_sets, effects.groups.T, strict=True):
+                own, years = factor * fit.estimate.groups.values[codes], data.stack("tau")
+                rows, count = groups.codes[data.units], len(groups.names)
+                known = np.maximum(group_sums(years, rows, count), 1e-300)
+                rates = group_sums(own * years, rows, count) / known
+                parts.append(cls._of_set(fit, groups.codes, rates))
+        nothing = cls(np.zeros(len(data.space)), csr_array((len(data.space), 1)))
+        found = [each for each in parts if each is not None] or [nothing]
+        doubt = hstack([each.doubt for each in found], format="csr")
+        return cls(np.sum([each.excess for each in found], axis=0), doubt)
+
+    @classmethod
+    def _of_set(cls, fit: Record, codes: Integers, rates: Floats) -> "Shrinkage | None":
         data, units = fit.data, np.arange(len(fit.data.space))
-        nothing = cls(np.zeros(len(units)), csr_array((len(units), 1)))
-        if data.groups is None or fit.estimate.groups is None:
-            return nothing
-        codes, rates = data.groups.codes, fit.estimate.groups.values
-        if isinstance(fit, SardRecord):
-            rates = fit.structure.rate_factor.value * rates
         misses = data.observed_growth - fit.fitted_growth
         sizes = data.by_unit(data.stack("start")) * data.space.areas
         members = np.bincount(codes, np.isfinite(misses), len(rates))
         others = np.maximum(members - 1, 0) / np.maximum(members, 1)
         if not (known := np.isfinite(misses) & (others[codes] > 0)).any():
-            return nothing
+            return None
         variance = _variance_within(np.where(known, misses, 0), sizes, known, codes)
         precision = others * np.bincount(codes, known / variance, len(rates))
         mean, between = _spread_of_true_rates(rates[precision > 0], 1 / precision[precision > 0])

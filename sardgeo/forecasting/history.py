@@ -52,7 +52,10 @@ class History:
             log_growth(last.end, ahead, last.tau) - common,
         ]
         terms = [*(fit.regressors / np.where(start > 0, start, np.inf)[:, None]).T]
-        terms += [values[data.units] for values in data.covariates.values()]
+        dated = [(data.covariates_in(period), period.units) for period in data.periods]
+        terms += [
+            np.concatenate([x[name][units] for x, units in dated]) for name in data.covariates
+        ]
         return cls(
             space=space,
             neighbours=Neighbours(space.xy),

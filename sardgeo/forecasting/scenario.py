@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats
-from sardgeo.core.equation.coefficients import of_covariate
-from sardgeo.core.equation.forces import ALPHA, TREND
+from sardgeo.core.equation.forces import ALPHA, TREND, build_terms
 from sardgeo.errors import SardError, warn
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.forecasters.run import coefficient_errors, tails_of_estimates
@@ -49,7 +48,7 @@ class Scenario(Forecaster):
 
     @property
     def has_errors(self) -> bool:
-        return self.fit.is_estimated and self.data.unit_effects is None
+        return self.fit.is_estimated and not self.data.options.has_unit_effects
 
     def outlook(self, years: Floats, *, errors: bool = False) -> Outlook:
         return self.beside(self.baseline.outlook(years), errors=errors)
@@ -115,6 +114,9 @@ def conditions_of(fit: SardRecord) -> Conditions:
     errors = fit.structural_bse.to_dict() if fit.is_estimated else {}
     estimates = {name: (structural[name], error) for name, error in errors.items()}
     setting = data.setting(fit.spec).on(last.units)
+    # An earlier period's coefficient has no say in the future.
+    past = {term.name for term in fit.terms} - {term.name for term in build_terms(setting)}
+    structural = {name: value for name, value in structural.items() if name not in past}
     return Conditions(units, setting, structural, last.end, data.covariate_means, estimates)
 
 
@@ -151,7 +153,7 @@ def _warn_of_weak_ground(fit: SardRecord, old: Conditions, new: Conditions) -> N
     altered = {name for name, value in new.params.items() if value != old.params[name]}
     moves_mass = not np.allclose(new.start * old.start.sum(), old.start * new.start.sum(), 1e-9, 0)
     doubts = []
-    for force in force_verdicts(fit):
+    for force in (each for each in force_verdicts(fit) if each.name in old.params):
         if (surface := force.coefficient.column) is None:
             is_used = moves_mass and not force.has_effect
         else:
@@ -161,8 +163,10 @@ def _warn_of_weak_ground(fit: SardRecord, old: Conditions, new: Conditions) -> N
     if doubts:
         forces = "a force that is" if len(doubts) == 1 else "forces that are"
         warn(f"This scenario rests on {forces} not supported by the data. {' '.join(doubts)}")
-    for column in old.setting.covariates:
-        name = of_covariate(column).name
+    for name in (
+        k for k, each in fit.coefficients.items() if each.is_covariate and k in old.params
+    ):
+        column = str(fit.coefficients[name].column)
         is_used = name in altered or _differs(
             old.setting.covariates, new.setting.covariates, column
         )

@@ -68,6 +68,7 @@ class Model:
         conley_km: float | None = None,
         cluster: Hashable | None = None,
         logdet: str = "auto",
+        tails: str | None = None,
         **bandwidths: Distances,
     ) -> SARDResults:
         """Estimate the model. An option that is left as None takes the method's own default.
@@ -103,6 +104,10 @@ class Model:
         logdet : {"auto", "exact", "stochastic"}
             How the likelihood's log-determinant is found. "auto" is exact where that is
             affordable.
+        tails : {"student", "normal"}, optional
+            Those of the errors in "relocation". Student's t discounts the units that miss most,
+            so a coefficient is the effect in a typical unit. "normal" is least squares, and with
+            `variance="constant"` a coefficient is the mean effect over units.
         **bandwidths
             The bandwidths of any force that has been added to the package.
 
@@ -130,6 +135,7 @@ class Model:
                 conley_km=conley_km,
                 cluster=cluster,
                 logdet=logdet,
+                tails=tails,
             )
             given = given_bandwidths(spec, {"h_a": h_a, "h_r": h_r, "h_m": h_m, **bandwidths})
             if not (searched := any(each is None or is_listed(each) for each in given.values())):

@@ -67,7 +67,7 @@ def with_effects(
         lags=lags,
         variance_terms=data.variance_terms(variance),
         unit_effects=data.unit_effects,
-        groups=data.group_effects(),
+        groups=data.group_effects,
         controls=len(data.covariates) + len(data.time_names),
     )
 

@@ -24,7 +24,7 @@ from sardgeo.validation import finite_number
 
 
 def fit(work: Workspace, spec: Specification, notes: Sequence[str] = ()) -> SardRecord:
-    data = work.data
+    data = _as_fitted(work, spec)
     with collect_warnings() as raised:
         METHODS[spec.method].estimator.prepare(data, spec)
         warn_of_outliers(data)
@@ -56,14 +56,18 @@ def refit(data: Observations, spec: Specification) -> SardRecord:
 def evaluate(work: Workspace, spec: Specification, params: Mapping[str, object]) -> SardRecord:
     """`spec.method` says whether these are a regression's coefficients or the equation's."""
     given = {name: finite_number(name, value) for name, value in params.items()}
-    estimator = METHODS[spec.method].estimator
+    estimator, data = METHODS[spec.method].estimator, _as_fitted(work, spec)
     with collect_warnings() as raised:
-        estimator.prepare(work.data, spec)
+        estimator.prepare(data, spec)
         record = replace(
-            _record(work.data, spec, estimator.evaluate(work, spec, given)), label="SARD (given)"
+            _record(data, spec, estimator.evaluate(work, spec, given)), label="SARD (given)"
         )
         warn_of_faults(record)
     return record.with_notes(*raised)
+
+
+def _as_fitted(work: Workspace, spec: Specification) -> Observations:
+    return work.data.for_relocation if spec.form.relocates else work.data
 
 
 def _estimate(work: Workspace, spec: Specification) -> Outcome:

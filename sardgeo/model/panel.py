@@ -7,7 +7,7 @@ from libpysal.graph import Graph
 from libpysal.weights import W
 
 from sardgeo.data.observing import observe
-from sardgeo.data.options import Columns, Options
+from sardgeo.data.options import Columns, Covariates, Options
 from sardgeo.errors import SardError, require_choice
 from sardgeo.model.base import Model
 from sardgeo.validation import finite_number
@@ -30,8 +30,23 @@ class PanelSARD(Model):
         Whether the columns hold each unit's total or an amount per km².
     effects : {"time", "unit", "both"}
         Whether each period, each unit or both get an intercept of their own. Unit effects bias φ
-        in a short panel; with five dates or more, a split-panel jackknife corrects that.
-    topography, covariates, fixed_effects, id, name, area
+        in a short panel; with five dates or more, a split-panel jackknife corrects that. In
+        "relocation" they are growth rates, which bias the forces, and each period always has its
+        own, so that "unit" is "both".
+    covariates
+        As in `SARD`, or a mapping from each name to its column. One that changes has a column for
+        each date: `{"treated": {2000: "t_2000", 2010: "t_2010"}, "coast": "coast"}`. A period
+        takes the value at its first date, and a forecast the last value given.
+    fixed_effects
+        As in `SARD`. "state:period" gives each state a rate of its own in each period.
+    varying
+        As in `SARD`. "period" gives a coefficient for each period, named by its last date:
+        `{"beta[treated]": "period"}` gives `beta[treated]:2010` and so on. A forecast takes the
+        last period's. A covariate has none for a period in which it is the same everywhere.
+    reference
+        The period, by its last date, for which a covariate that varies by period has no
+        coefficient. With unit effects, the others are then differences from it: an event study.
+    topography, id, name, area
         Columns of `gdf`, as in `SARD`.
     conventions, forces, contiguity, max_order, star_size, focus, background
         As in `SARD`.
@@ -56,8 +71,10 @@ class PanelSARD(Model):
         values: str,
         effects: str = "time",
         topography: Columns = None,
-        covariates: Columns = None,
-        fixed_effects: Hashable | None = None,
+        covariates: Covariates = None,
+        fixed_effects: Columns = None,
+        varying: Mapping[str, Hashable] | None = None,
+        reference: float | None = None,
         id: Hashable | None = None,
         name: Hashable | None = None,
         area: Hashable | None = None,
@@ -82,6 +99,8 @@ class PanelSARD(Model):
             topography=topography,
             covariates=covariates,
             fixed_effects=fixed_effects,
+            varying=varying,
+            reference=reference,
             id=id,
             name=name,
             area=area,

@@ -1,13 +1,13 @@
 """The model of growth between two dates."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 from geopandas import GeoDataFrame
 from libpysal.graph import Graph
 from libpysal.weights import W
 
 from sardgeo.data.observing import observe
-from sardgeo.data.options import Columns, Options
+from sardgeo.data.options import Columns, Covariates, Options
 from sardgeo.errors import SardError
 from sardgeo.model.base import Model
 from sardgeo.validation import positive_number
@@ -36,7 +36,14 @@ class SARD(Model):
         A column, or a list of columns, that add to the growth rate. Each gets a coefficient
         `beta[column]`.
     fixed_effects
-        A column of groups, such as states. Each group gets a growth rate of its own.
+        A column of groups, such as states, or a list of such columns. Each group gets a growth
+        rate of its own. "state:size_class" crosses two columns.
+    varying
+        Coefficients that differ by group, each with the column of its groups, as in
+        `{"gamma_A": "region"}`, which gives `gamma_A:South` and so on. "forces" stands for all the
+        forces, and for `beta_log_y` in the growth regressions. Each group also gets a growth rate
+        of its own. This, and several sets of fixed effects, are for "relocation" and the two
+        growth benchmarks.
     id
         The column of the units' unique codes. By default the index is used.
     name
@@ -115,8 +122,9 @@ class SARD(Model):
         tau: float,
         values: str,
         topography: Columns = None,
-        covariates: Columns = None,
-        fixed_effects: Hashable | None = None,
+        covariates: Covariates = None,
+        fixed_effects: Columns = None,
+        varying: Mapping[str, Hashable] | None = None,
         id: Hashable | None = None,
         name: Hashable | None = None,
         area: Hashable | None = None,
@@ -139,6 +147,7 @@ class SARD(Model):
             topography=topography,
             covariates=covariates,
             fixed_effects=fixed_effects,
+            varying=varying,
             id=id,
             name=name,
             area=area,

@@ -7,6 +7,7 @@ import numpy as np
 
 from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.core.equation.forces import FORCES, MOVES, every_bandwidth, forces_of
+from sardgeo.core.estimation.student import TAILS
 from sardgeo.core.logdet.determinants import MODES
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import (
@@ -34,6 +35,7 @@ def specify(
     conley_km: float | None = None,
     cluster: Hashable | None = None,
     logdet: str = "auto",
+    tails: str | None = None,
 ) -> Specification:
     """With the method's own default for each choice left out, and no bandwidths yet."""
     require_choice("method", method, METHODS)
@@ -48,14 +50,33 @@ def specify(
     variance = own.variance if variance is None else variance
     require_choice("variance", variance, VARIANCES)
     require_choice("logdet", logdet, MODES)
+    if tails is not None:
+        require_choice("tails", tails, TAILS)
+        if not own.form.relocates:
+            raise SardError(
+                f"method={method!r} cannot take `tails`: its errors are always normal. Leave it "
+                "out, or use method='relocation'."
+            )
     errors = specify_errors(
         data, cov_type, conley_km, cluster, own.cov_type or data.conventions.cov_type
     )
     forces = data.options.forces
     forces = forces_of(relocates=own.form.relocates) if forces is None else forces
+    scheme = scheme or next(iter(own.schemes), None)
     return Specification(
-        method, own.form, forces, scheme or next(iter(own.schemes), None), variance, errors, logdet
+        method, own.form, forces, scheme, variance, errors, logdet, tails=tails or "student"
     )
+
+
+def only_in_growth(data: Observations) -> str | None:
+    """What the model has that only a fit of growth rates can take, if anything."""
+    if data.varying.by:
+        return "`varying`"
+    if data.changing:
+        return "`covariates` that change"
+    if not data.has_plain_effects:
+        return "several sets of `fixed_effects`, or groups crossed with the periods"
+    return None
 
 
 def why_not(data: Observations, method: str) -> str | None:
@@ -69,11 +90,8 @@ def why_not(data: Observations, method: str) -> str | None:
     for name, value in {"focus": data.options.focus, "earlier": data.options.earlier}.items():
         if value is not None and not form.relocates:
             return f"method={method!r} cannot take `{name}`. Use method='relocation'."
-    if form.relocates and data.options.has_unit_effects:
-        return (
-            f"method={method!r} gives each period a growth rate of its own, and has no unit "
-            "effects. Use effects='time', with `fixed_effects` for regions."
-        )
+    if not form.relocates and (feature := only_in_growth(data)) is not None:
+        return f"method={method!r} cannot take {feature}. Use method='relocation'."
     for letter in data.options.forces or "":
         if not FORCES[letter].acts(relocates=form.relocates):
             others = [
@@ -168,7 +186,7 @@ def check_neighbours(
         )
 
 
-_OPTIONS = ("method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet")
+_OPTIONS = ("method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "tails")
 
 
 def _conley_distance(data: Observations, given: float | None) -> float:

@@ -146,6 +146,7 @@ def _completed(data: Observations, totals: Floats) -> Observations:
         for period, start, end in zip(data.periods, levels, levels[1:], strict=False)
     ]
     none = dict.fromkeys(["topography", "covariates", "fixed_effects", "focus", "earlier"])
+    none |= dict.fromkeys(["varying", "reference"])
     options = replace(data.options, forces="", conventions="metric", **none)  # type: ignore[arg-type]
     excluded = data.excluded.iloc[:0]
     return Observations(data.frame, data.ids, rows[order], excluded, space, periods, {}, options)

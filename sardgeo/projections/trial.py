@@ -1,6 +1,6 @@
 """A projection's test on the map's own past, beside the demographers' rules."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -172,21 +172,12 @@ class Trial:
 def _until(data: Observations, count: int) -> tuple[Observations, np.ndarray]:
     """The first so many periods, and the units that they have."""
     units = np.unique(np.concatenate([period.units for period in data.periods[:count]]))
-    dates: dict[float, Hashable] = dict(list(data.options.dates.items())[: count + 1])
-    early = replace(
-        data,
-        rows=data.rows[units],
-        space=data.space.subset(units),
-        periods=[replace(p, units=np.searchsorted(units, p.units)) for p in data.periods[:count]],
-        options=replace(
-            data.options, dates=dates, effects=data.options.effects if count > 1 else None
-        ),
-        heights={name: values[units] for name, values in data.heights.items()},
-        covariates={name: values[units] for name, values in data.covariates.items()},
-        whole=data.whole and data.whole.of_units(units),
-        groups=data.groups and replace(data.groups, codes=data.groups.codes[units]),
-    )
-    return early, units
+    options = data.options.until(data.periods[count - 1].date)
+    if count == 1 and not data.changing:
+        options = replace(options, effects=None)
+    known = {k: np.nan_to_num(x) for k, x in data.covariates_in(data.periods[count]).items()}
+    early = replace(data, periods=data.periods[:count], options=options, covariates=known)
+    return early.of_units(units), units
 
 
 def _by_size(outcomes: dict[str, Outcome]) -> pd.DataFrame:

@@ -119,6 +119,8 @@ class BenchmarkRecord(Record):
 
 
 def _variable(term: Coefficient) -> str:
+    if term.group is not None:
+        return f"{_variable(term.pooled)}:{term.group}"
     if term.kind is Kind.COVARIATE:
         return str(term.column)
     return {Kind.GROWTH: "y", Kind.LOG_LEVEL: "log_y"}.get(term.kind, term.label)

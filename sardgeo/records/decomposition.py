@@ -1,17 +1,17 @@
 """Growth, observed and fitted, and each term's part in it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
-from sardgeo.core.equation.equation import BlowUp, Run
+from sardgeo.core.arrays import Floats, Integers, Mask, assemble, group_sums
+from sardgeo.core.equation.equation import BlowUp, Equation, Run
 from sardgeo.core.equation.forces import GROUPS
 from sardgeo.core.estimation.group_effects import GroupEstimate
 from sardgeo.core.estimation.log_growth import continuing_growth
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations, Period, log_growth
 from sardgeo.data.observing import amount, known_totals
 from sardgeo.errors import name_units, warn
 from sardgeo.records.forward import FittedEquation, log_slopes
@@ -21,26 +21,28 @@ from sardgeo.space.columns import display_names
 
 @dataclass(frozen=True)
 class Ends:
-    """Where the runs from each period's start end: stacked, with derivatives in θ if asked."""
+    """Where the runs from each period's start end: stacked, as states."""
 
     fitted: Floats
     without: dict[str, Floats]
 
 
-def run_ends(
-    fitted: FittedEquation, left_out: Sequence[str | None], *, sensitivities: bool = False
-) -> list[Floats]:
+def run_ends(fitted: FittedEquation, left_out: Sequence[str | None]) -> list[Floats]:
     """The stacked end states without each of the labelled terms in turn; for None, with all."""
-    found: list[list[Floats]] = [[] for _ in left_out]
+    found = [ends for _, _, ends in _runs(fitted, left_out, sensitivities=False)]
+    return [np.vstack(ends) for ends in zip(*found, strict=True)]
+
+
+def _runs(
+    fitted: FittedEquation, left_out: Sequence[str | None], *, sensitivities: bool
+) -> Iterator[tuple[Period, Equation, list[Floats]]]:
     periods = list(zip(fitted.data.periods, fitted.additions, strict=True))
     with progress("Running the model", total=len(left_out) * len(periods)) as bar:
         for period, addition in periods:
-            equation = fitted.on(period)
-            theta, run = (
-                equation.vector(fitted.values),
-                Run(period.start, [period.tau], addition, sensitivities),
-            )
-            for label, ends in zip(left_out, found, strict=True):
+            equation, ends = fitted.on(period), []
+            theta = equation.vector(fitted.values)
+            run = Run(period.start, [period.tau], addition, sensitivities)
+            for label in left_out:
                 mask = np.ones(len(theta)) if label is None else equation.without(label)
                 try:
                     (end,) = equation.solve(theta * mask, run)
@@ -49,7 +51,7 @@ def run_ends(
                     end = np.full((len(period.start), 1 + len(mask) * sensitivities), np.nan)
                 ends.append(end * np.r_[1, mask][: end.shape[1]])
                 bar.update()
-    return [np.vstack(ends) for ends in found]
+            yield period, equation, ends
 
 
 def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
@@ -77,25 +79,26 @@ def growth_columns(data: Observations, ends: Ends) -> dict[str, Floats]:
 
 
 def growth_errors(
-    fitted: FittedEquation, ends: Ends, covariance: Floats, groups: GroupEstimate | None
+    fitted: FittedEquation, labels: Sequence[str], covariance: Floats, groups: GroupEstimate | None
 ) -> dict[str, Floats]:
     """Standard errors of `g_fit` and of each contribution, from the coefficients' covariance."""
-    data, jacobian = fitted.data, fitted.jacobian
-    whole, years = log_slopes(ends.fitted), data.stack("tau")[:, None]
-    slopes = {"g_fit": whole}
-    slopes |= {f"g_{label}": whole - log_slopes(end) for label, end in ends.without.items()}
+    data, names = fitted.data, ["g_fit", *(f"g_{label}" for label in labels)]
+    years = np.bincount(data.units, data.stack("tau"), len(data.space))
+    slopes = np.zeros((len(names), len(years), len(covariance)))
+    for period, equation, ends in _runs(fitted, [None, *labels], sensitivities=True):
+        whole, jacobian = log_slopes(ends[0]), fitted.jacobian_of(equation)
+        own = [whole, *(whole - log_slopes(end) for end in ends[1:])]
+        slopes[:, period.units] += own @ jacobian / years[period.units, None]
     errors = {}
-    for name, stacked in slopes.items():
-        slope = np.column_stack([data.by_unit(column) for column in (stacked / years).T]) @ jacobian
-        own: Floats | float = 0.0
-        if groups is not None and data.groups is not None and name in ("g_fit", f"g_{GROUPS}"):
-            slope, own = (
-                slope + groups.slopes[data.groups.codes],
-                groups.variances[data.groups.codes],
-            )
-        errors[name] = np.sqrt(
-            np.maximum(np.einsum("ij,ij->i", slope @ covariance, slope), 0) + own
-        )
+    for name, slope in zip(names, slopes, strict=True):
+        variances: Floats | float = 0.0
+        if groups is not None and data.group_effects and name in ("g_fit", f"g_{GROUPS}"):
+            members, rows = data.group_effects.members, np.arange(len(data.units))
+            weights = data.stack("tau") / years[data.units]
+            shares = assemble(weights, data.units, rows, (len(years), len(rows))) @ members
+            slope, variances = slope + shares @ groups.slopes, shares.power(2) @ groups.variances
+        from_slopes = np.maximum(np.einsum("ij,ij->i", slope @ covariance, slope), 0)
+        errors[name] = np.where(years > 0, np.sqrt(from_slopes + variances), np.nan)
     return errors
 
 

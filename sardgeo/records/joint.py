@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.table import ALL_FORCES, OWN_DENSITY, SURROUNDINGS, Joint
 from sardgeo.core.estimation.covariance import Covariance
 from sardgeo.records.record import Record, errors_of
@@ -37,25 +38,83 @@ def wald(
     conley: Covariance | None = None,
 ) -> Wald:
     """That they are all zero. Other `values` or errors may take the place of the fit's."""
-    rows, count, covariance = [*map(fit.names.index, names)], len(names), conley or fit.covariance
+    rows, covariance = [*map(fit.names.index, names)], conley or fit.covariance
+    tested = (fit.params if values is None else values)[list(names)].to_numpy()
+    is_noisy = conley is not None or fit.errors.cov_type == "conley"
     matrix = covariance.matrix[np.ix_(rows, rows)]
-    errors = errors_of(matrix)
-    t = ((fit.params if values is None else values)[list(names)] / errors).to_numpy()
+    return _tested(tested, matrix, _freedom(covariance, rows), is_noisy=is_noisy)
+
+
+def in_any_group(
+    fit: Record,
+    names: Sequence[str],
+    values: pd.Series | None = None,
+    conley: Covariance | None = None,
+) -> Wald:
+    """As `wald`, but by Bonferroni's rule over the groups or periods that they vary by.
+
+    The few clusters of a map cannot give the covariance of many periods' coefficients at once.
+    """
+    groups = {name: fit.coefficients[name].group for name in names}
+    found = [
+        wald(fit, [name for name in names if groups[name] in (None, group)], values, conley)
+        for group in set(groups.values()) - {None} or {None}
+    ]
+    statistics, pvalues = np.transpose(found)
+    least = np.fmin.reduce(pvalues)
+    return Wald(float(np.fmax.reduce(statistics)), float(np.minimum(len(found) * least, 1)))
+
+
+def equality(fit: Record, names: Sequence[str]) -> Wald:
+    """That they are all equal.
+
+    Wald's test needs twice the freedom that it spends. With less, the p-value is from the largest
+    gap to their mean, by Bonferroni's rule.
+    """
+    rows, count = [*map(fit.names.index, names)], len(names)
+    values, freedom = fit.estimate.coefficients[rows], _freedom(fit.covariance, rows)
+    centring = np.eye(count) - 1 / count
+    gaps, matrix = (
+        centring @ values,
+        centring @ fit.covariance.matrix[np.ix_(rows, rows)] @ centring,
+    )
+    is_noisy = fit.errors.cov_type in ("conley", "cluster")
+    found = _tested(gaps[1:], matrix[1:, 1:], freedom, is_noisy=is_noisy)
+    if count == 2 or (2 * (count - 1) <= freedom and found.statistic != np.inf):
+        return found
+    least = 2 * stats.t.sf(np.abs(gaps / errors_of(matrix)).max(), freedom)
+    return Wald(found.statistic, float(np.minimum(count * least, 1)))
+
+
+def varying_sets(fit: Record) -> dict[str, list[str]]:
+    """The names into which each coefficient that varies is split."""
+    found: dict[str, list[str]] = {}
+    for name, each in fit.coefficients.items():
+        found.setdefault(each.pooled.name, []).append(name)
+    return {name: names for name, names in found.items() if len(names) > 1}
+
+
+def _freedom(covariance: Covariance, rows: list[int]) -> float:
+    return float(np.broadcast_to(covariance.freedom, len(covariance.matrix))[rows].min())
+
+
+def _tested(values: Floats, matrix: Floats, freedom: float, *, is_noisy: bool) -> Wald:
+    errors, count = errors_of(matrix), len(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = values / errors
     if not np.isfinite(t).all():
         return Wald(np.nan, np.nan)
     if np.linalg.eigvalsh(correlation := matrix / errors / errors[:, None])[0] < 1e-12:
         return Wald(np.inf, np.nan)
     statistic = float(t @ np.linalg.solve(correlation, t))
-    freedom = float(np.broadcast_to(covariance.freedom, len(fit.names))[rows].min())
     if freedom == np.inf:
         return Wald(statistic, float(stats.chi2.sf(statistic, count)))
     # A covariance from a few independent discs is itself noisy: Hotelling's T² allows for that.
-    is_conley = conley is not None or fit.errors.cov_type == "conley"
-    left = max(freedom - count + 1, 1.0) if is_conley else freedom
+    left = max(freedom - count + 1, 1.0) if is_noisy else freedom
     return Wald(statistic, float(stats.f.sf(statistic / count * left / freedom, count, left)))
 
 
 def stands(fit: Record, names: Sequence[str], otherwise: Sequence[pd.Series]) -> bool:
     """Whether they are significant with each of those values. One that is absent does not count."""
     kept = [([name for name in names if name in each], each) for each in otherwise]
-    return all(some and wald(fit, some, each).pvalue < LEVEL for some, each in kept)
+    return all(some and in_any_group(fit, some, each).pvalue < LEVEL for some, each in kept)

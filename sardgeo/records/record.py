@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Integers, Mask
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.forces import ALPHA
 from sardgeo.core.estimation import covariance
-from sardgeo.core.estimation.covariance import Covariance
+from sardgeo.core.estimation.covariance import Covariance, Omissions
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.log_growth import llf_of_uniform_growth
@@ -25,6 +25,8 @@ from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError
 
 Value = TypeVar("Value")
+# The cost of leaving out a window grows as the cube of the coefficients that it moves together.
+_MOST_LEFT_OUT_JOINTLY = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,7 +80,7 @@ class Record(ABC):
     def names(self) -> list[str]:
         return list(self.estimate.names)
 
-    @property
+    @cached_property
     def coefficients(self) -> dict[str, Coefficient]:
         """What each of the `names` stands for, in their order."""
         shared = (Kind.SOURCE, Kind.CONSTANT, Kind.SPATIAL_ERROR, Kind.NEIGHBOURS_CHANGE)
@@ -90,6 +92,11 @@ class Record(ABC):
     @abstractmethod
     def _of_terms(self) -> Sequence[Coefficient]:
         """Those of the model's own terms, and of any lags that they may have."""
+
+    @property
+    def tails(self) -> str:
+        """Those of its errors."""
+        return "normal"
 
     @property
     def is_estimated(self) -> bool:
@@ -138,7 +145,7 @@ class Record(ABC):
         else:
             levels = (data.stack("start") * data.has_growth, data.stack("end"), data.stack("tau"))
             areas = data.space.areas[data.units] if self.variance == "power" else None
-            null = llf_of_uniform_growth(*levels, areas, rounding_variance(data))
+            null = llf_of_uniform_growth(*levels, areas, rounding_variance(data), self.tails)
         return float(-np.expm1(-2 * (estimate.llf - null) / estimate.nobs))
 
     @property
@@ -197,12 +204,31 @@ class Record(ABC):
             return Covariance(covariance.robust(estimate, clusters), freedom)
         if cov_type == "cluster":
             clusters = data.clusters(self.errors.cluster)[data.units]
-            absorbed = 0 if data.groups is None else len(data.groups.names) - 1
-            return covariance.clustered(estimate, clusters, absorbed)
+            return covariance.clustered(estimate, clusters, *self._sample_for(clusters))
         cutoff = self.errors.conley_km or data.default_conley_km
         if cov_type == "bartlett":
             return covariance.bartlett(estimate, space.points, data.units, cutoff)
-        return covariance.conley(estimate, space.xy[data.units], cutoff, space.points.period)
+        return covariance.conley(
+            self.omissions(), space.xy[data.units], cutoff, space.points.period
+        )
+
+    def omissions(self) -> Omissions:
+        is_long = self.data.varying.by_period and len(self.names) > _MOST_LEFT_OUT_JOINTLY
+        return Omissions(self.estimate, self.data.period_numbers if is_long else None)
+
+    def _sample_for(self, clusters: Integers) -> tuple[Mask, int]:
+        """The rows and the parameters that clustered errors count.
+
+        One plain set of effects counts in full, as its dummies would in statsmodels.
+        """
+        data, rows = self.data, np.isfinite(self.estimate.standardised)
+        if (groups := data.group_effects) is None or data.has_plain_effects:
+            return rows, len(self.names) + (0 if groups is None else len(groups.masses) - 1)
+        sets, common = groups.groups, 1 + len(data.time_names)
+        if data.time_names and not any(each.by_period for each in data.group_sets):
+            sets = np.c_[sets, len(groups.masses) + data.period_numbers]
+        rows, effects = covariance.counted_as_in_fixest(sets, clusters, rows)
+        return rows, len(self.names) - common + effects
 
     def errors_as(self, cov_type: str) -> pd.Series:
         return self.by_name(errors_of(self.covariance_as(cov_type).matrix), "std_error")
@@ -218,7 +244,7 @@ class Record(ABC):
 
     def require_intervals(self) -> None:
         self.require_estimated("An interval")
-        if self.data.unit_effects is not None:
+        if self.data.options.has_unit_effects:
             raise SardError(
                 "There are no intervals for forecasts or contributions with unit effects, whose "
                 "own errors they would leave out. Leave `level` out, or use effects='time'."

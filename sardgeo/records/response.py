@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Mask
 from sardgeo.core.equation.table import OWN_DENSITY, SURROUNDINGS, Joint
 from sardgeo.core.equation.terms import Drift
 from sardgeo.data.observations import When, log_growth
@@ -32,10 +33,31 @@ class Curve:
     fit: SardRecord
     joint: Joint
     terms: Sequence[Drift]
+    """One for each of its forces: that of one group or period, if the force varies."""
+
+    @property
+    def groups(self) -> list[str]:
+        return list(dict.fromkeys(g for t in self.terms if (g := t.coefficient.group) is not None))
+
+    @property
+    def title(self) -> str:
+        return ":".join([self.joint.title, *self.groups])
+
+    @cached_property
+    def rows(self) -> Mask:
+        """Stacked: those of the fit in which all its terms act."""
+        data, acting = self.fit.data, []
+        for period in data.periods:
+            parts, own = data.varying.parts(period.label), np.ones(len(data.space))
+            for each in (term.coefficient for term in self.terms if term.coefficient.group):
+                where = parts[each.pooled.name].get(str(each.group), 0.0)
+                own = own if where is None else own * where
+            acting.append(own[period.units] > 0)
+        return data.has_growth & np.concatenate(acting)
 
     @cached_property
     def densities(self) -> Floats:
-        """Of each row of the fit: its own, or that within the shortest bandwidth."""
+        """Of each of its rows: its own, or that within the shortest bandwidth."""
         return self._seen("start")
 
     @cached_property
@@ -49,15 +71,15 @@ class Curve:
 
     def table(self, level: float) -> pd.DataFrame:
         x = np.geomspace(self.densities.min(), self.densities.max(), _POINTS)
-        found = pd.DataFrame({"curve": self.joint.title, "x": self.fit.data.as_given(x)})
+        found = pd.DataFrame({"curve": self.title, "x": self.fit.data.as_given(x)})
         return found.join(self.effects(x, level))
 
     def bins(self) -> pd.DataFrame:
         """The curve plus what the fit leaves, as the median of each of some equal classes."""
         fit, data = self.fit, self.fit.data
         left = log_growth(fit.fitted_end, data.stack("end"), data.stack("tau"))
-        left = pd.Series(left[data.has_growth])
-        left -= left.groupby(data.stack("begins")[data.has_growth]).transform("median")
+        left = pd.Series(left[self.rows])
+        left -= left.groupby(data.stack("begins")[self.rows]).transform("median")
         seen = pd.DataFrame({"x": data.as_given(self.densities)})
         seen["effect"] = left + self.effects(self.densities, 0.95)["effect"]
         # Classes by a noisy start would show the very slope that the instruments take out.
@@ -103,10 +125,13 @@ class Curve:
         reaches = [
             self.fit.spec.bandwidths[each.name] for t in self.terms if (each := t.force.bandwidth)
         ]
-        for period in data.periods:
-            seen = data.density_within(period, when, min(reaches)) if reaches else period.at(when)
-            found.append(seen * self.typical / data.typical_density(period, when))
-        return np.concatenate(found)[data.has_growth]
+        for period, rows in zip(data.periods, data.split(self.rows), strict=True):
+            if rows.any():
+                own = (
+                    data.density_within(period, when, min(reaches)) if reaches else period.at(when)
+                )
+                found.append(own[rows] * self.typical / data.typical_density(period, when))
+        return np.concatenate(found)
 
 
 def curves_of(fit: SardRecord) -> list[Curve]:
@@ -114,13 +139,21 @@ def curves_of(fit: SardRecord) -> list[Curve]:
 
     def work() -> list[Curve]:
         forces = [term for term in fit.forces if isinstance(term, Drift)]
-        return [
-            Curve(fit, joint, terms)
-            for joint in (OWN_DENSITY, SURROUNDINGS)
-            if (terms := [term for term in forces if term.force.joint == joint])
-        ]
+        found = []
+        for joint in (OWN_DENSITY, SURROUNDINGS):
+            labels = [term.label for term in fit.pooled_forces if term.force.joint == joint]
+            choices = product(*([term for term in forces if term.label == k] for k in labels))
+            found += [Curve(fit, joint, terms) for terms in choices if terms and _meet(fit, terms)]
+        return [curve for curve in found if curve.rows.any()]
 
     return fit.remembered("curves", work) if fit.spec.form.relocates else []
+
+
+def _meet(fit: SardRecord, terms: Sequence[Drift]) -> bool:
+    """Two periods never do, nor two groups of one column."""
+    by = fit.data.varying.by
+    own = {(by.get(t.coefficient.pooled.name, t.name), t.coefficient.group) for t in terms}
+    return len(own) == len(dict(own))
 
 
 def required_curves(fit: SardRecord) -> list[Curve]:

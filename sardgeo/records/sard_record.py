@@ -10,7 +10,7 @@ import pandas as pd
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.coefficients import Coefficient
-from sardgeo.core.equation.forces import ALPHA, TREND, Y_STAR, bandwidths_of, build_terms, forces_of
+from sardgeo.core.equation.forces import ALPHA, TREND, Y_STAR, bandwidths_of, forces_of, group_term
 from sardgeo.core.equation.terms import Term
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Specification
@@ -25,26 +25,40 @@ from sardgeo.records.structural import Structure, structure, trend_scatter
 class SardRecord(Record):
     spec: Specification
     regressors: Floats
-    """Stacked: each force's term at the start."""
+    """Stacked: the term at the start of each of the `pooled_forces`."""
     refit: Callable[[Observations, Specification], "SardRecord"]
     """Fits other observations, or the same ones in another way."""
     placebo: pd.DataFrame | None = None
     """The table of a placebo that was run on it, attached by `with_placebo`."""
 
+    @cached_property
+    def terms(self) -> list[Term]:
+        """One for each coefficient of the equation, in any period or group."""
+        return self.data.terms(self.spec)
+
     @property
     def forces(self) -> list[Term]:
-        return self.data.equation(self.data.periods[-1], self.spec).forces
+        return [term for term in self.terms if term.is_force]
+
+    @property
+    def pooled_forces(self) -> list[Term]:
+        """One for each force, whatever its coefficient varies by."""
+        return _one_of_each(self.forces)
 
     @property
     def contributors(self) -> list[Term]:
-        """The terms that have a contribution to growth: forces, covariates and group effects."""
-        return [term for term in self.equation_as_fitted.terms if term.label]
+        """A term for each contribution to growth: forces, covariates and group effects."""
+        groups = [group_term(np.empty(0))] * bool(self.data.group_sets)
+        return _one_of_each([term for term in (*self.terms, *groups) if term.label])
+
+    @property
+    def tails(self) -> str:
+        return self.spec.tails if self.spec.form.relocates else "normal"
 
     @property
     def _of_terms(self) -> list[Coefficient]:
-        terms = build_terms(self.data.setting(self.spec))
-        lags = [term.coefficient.lag for term in terms if term.is_force]
-        return [*(term.coefficient for term in terms), *lags]
+        lags = [term.coefficient.lag for term in self.forces]
+        return [*(term.coefficient for term in self.terms), *lags]
 
     @property
     def distances(self) -> dict[str, float | None]:
@@ -55,12 +69,13 @@ class SardRecord(Record):
     @property
     def options(self) -> dict[str, Any]:
         logdet = {} if self.spec.logdet == "auto" else {"logdet": self.spec.logdet}
-        return super().options | {"forces": self.spec.forces, "scheme": self.spec.scheme} | logdet
+        tails = {} if self.spec.tails == "student" else {"tails": self.spec.tails}
+        own = {"forces": self.spec.forces, "scheme": self.spec.scheme}
+        return super().options | own | logdet | tails
 
     @cached_property
     def structure(self) -> Structure:
-        terms = self.data.equation(self.data.periods[-1], self.spec).terms
-        return structure(self.estimate, terms, self.data, scaled=not self.spec.form.integrated)
+        return structure(self.estimate, self.terms, self.data, scaled=not self.spec.form.integrated)
 
     @property
     def structural(self) -> pd.Series:
@@ -124,11 +139,9 @@ class SardRecord(Record):
     def growth_errors(self, *, joint: bool = False) -> dict[str, Floats]:
         def work() -> dict[str, Floats]:
             equation, labels = self.equation, self.labels(joint=joint)
-            ends = decomposition.run_ends(equation, [None, *labels], sensitivities=True)
-            whole = decomposition.Ends(ends[0], dict(zip(labels, ends[1:], strict=True)))
             scale = self.structure.rate_factor.value
             groups = self.estimate.groups and self.estimate.groups.scaled(scale)
-            return decomposition.growth_errors(equation, whole, self.covariance.matrix, groups)
+            return decomposition.growth_errors(equation, labels, self.covariance.matrix, groups)
 
         return self.remembered(("errors of growth", joint), work)
 
@@ -148,3 +161,7 @@ class SardRecord(Record):
             return ends, columns, list(dict.fromkeys([*earlier, *notes]))
 
         return self.remembered(("runs", joint), work)
+
+
+def _one_of_each(terms: list[Term]) -> list[Term]:
+    return list({term.label: term for term in terms}.values())

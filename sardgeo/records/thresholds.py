@@ -32,6 +32,8 @@ JACKKNIFE_EXCESS = 0.5
 """In logs, of the corrected φ over the total's growth: 65% more than was seen is no correction."""
 STRONG_INSTRUMENTS = 10.0
 """The usual rule of thumb for a first-stage F."""
+UNEVEN_SHARE, UNEVEN_ERRORS = 0.4, 2.0
+"""A mean effect and a typical one differ by this share of the larger, and so many errors."""
 
 # The errors
 

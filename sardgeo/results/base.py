@@ -128,20 +128,25 @@ class Results(ABC, Generic[Kind]):
         columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         return pd.concat(columns, axis=1).rename_axis("parameter")
 
-    def wald_test(self, names: str | Iterable[str]) -> WaldTest:
-        """Test the hypothesis that several coefficients are all zero.
+    def wald_test(self, names: str | Iterable[str], *, equal: bool = False) -> WaldTest:
+        """Test the hypothesis that several coefficients are all zero, or all equal.
 
         Parameters
         ----------
         names
-            The coefficients, such as `["gamma_A", "gamma_R"]`.
+            The coefficients, such as `["gamma_A", "gamma_R"]`. If `gamma_A` varies, that name
+            stands for all of `gamma_A:South`, `gamma_A:North` and so on.
+        equal
+            Whether to test that they are equal. If they are too many for the clusters or discs
+            of the standard errors, the p-value is from the largest gap to their mean, by
+            Bonferroni's rule.
 
         Returns
         -------
         WaldTest
-            The `statistic`, its `pvalue`, and `df`, the number of coefficients tested.
+            The `statistic`, its `pvalue`, and `df`, the number of restrictions.
         """
-        return wald_test(self._record, names)
+        return wald_test(self._record, names, equal=equal)
 
     @property
     def nobs(self) -> int:

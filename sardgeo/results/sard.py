@@ -42,7 +42,7 @@ class SARDResults(ForecastingResults):
     @property
     def forces(self) -> tuple[str, ...]:
         """The label of each force, as in `gamma_<label>` and `g_<label>`."""
-        return tuple(force.label for force in self._record.forces)
+        return tuple(force.label for force in self._record.pooled_forces)
 
     @property
     def scheme(self) -> str | None:

@@ -13,7 +13,7 @@ from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, classical_errors_are_doubted
-from sardgeo.records.evidence.curve_words import curve_in_words
+from sardgeo.records.evidence.curve_words import curves_in_words
 from sardgeo.records.evidence.verdict import (
     ForceVerdict,
     JointVerdict,
@@ -21,11 +21,12 @@ from sardgeo.records.evidence.verdict import (
     joint_verdicts,
     table_note,
 )
+from sardgeo.records.joint import equality, varying_sets
 from sardgeo.records.record import Record
-from sardgeo.records.response import curves_of
 from sardgeo.records.sard_record import SardRecord
 
 _WIDTH = 88
+_MOST_LISTED = 20
 
 
 class _Section(NamedTuple):
@@ -63,6 +64,7 @@ def _sections(fit: Record) -> Iterator[_Section]:
     yield _Section(fit.label, [], _facts(fit))
     if isinstance(fit, SardRecord):
         yield from _together(fit)
+    yield from _differences(fit)
     yield _coefficients(fit)
     if isinstance(fit, SardRecord):
         yield from _equation(fit)
@@ -93,19 +95,41 @@ def _evidence(fit: SardRecord) -> Iterator[_Section]:
         table = placebo[list(titles)].rename(columns=titles)
         yield _Section(f"Placebo ({placebo['draws'].max()} draws)", _rows(table), [])
     if fit.is_estimated and (verdicts := force_verdicts(fit)):
-        yield _Section("Verdict on each force alone", [], [*map(_judged, verdicts)])
+        lines = [*map(_judged, verdicts)] if len(verdicts) <= _MOST_LISTED else _counted(verdicts)
+        yield _Section("Verdict on each force alone", [], lines)
+
+
+def _counted(verdicts: list[ForceVerdict]) -> list[str]:
+    titles = pd.Series([each.coefficient.title for each in verdicts])
+    counts = (
+        pd.Series([each.verdict for each in verdicts]).groupby(titles, sort=False).value_counts()
+    )
+    return [
+        f"{str(title).capitalize()}: {', '.join(f'{k} {n}' for k, n in counts[title].items())}."
+        for title in titles.unique()
+    ]
 
 
 def _together(fit: SardRecord) -> Iterator[_Section]:
     if fit.is_estimated and (verdicts := joint_verdicts(fit)):
-        curves = {each.joint: each for each in curves_of(fit)}
         lines = [
-            f"{_judged(v)} {curve_in_words(curves[v.joint])}"
-            if v.is_supported and v.joint in curves
-            else _judged(v)
+            f"{_judged(v)} {curves_in_words(fit, v.joint) if v.is_supported else ''}".strip()
             for v in verdicts
         ]
         yield _Section("Verdict", [], lines)
+
+
+def _differences(fit: Record) -> Iterator[_Section]:
+    if not fit.is_estimated or not (sets := varying_sets(fit)):
+        return
+    rows = [["", "lowest", "in", "highest", "in", "p of equality"]]
+    for name, names in sets.items():
+        own, p = fit.params[names], equality(fit, names).pvalue
+        ends = [
+            (f"{own[k]:.4g}", str(fit.coefficients[k].group)) for k in (own.idxmin(), own.idxmax())
+        ]
+        rows.append([name, *ends[0], *ends[1], f"{p:.3f}"])
+    yield _Section("Do they differ?", rows, [])
 
 
 def _judged(found: ForceVerdict | JointVerdict) -> str:
@@ -121,7 +145,7 @@ def _equation(fit: SardRecord) -> Iterator[_Section]:
         table |= {"force": titles, "sign in theory": theory}
         title = f"Structural parameters (scale factor {fit.structure.factor.value:.4f})"
         yield _Section(title, _rows(pd.DataFrame(table, fit.structural.index)), [])
-    elif fit.forces:
+    elif 0 < len(fit.forces) <= _MOST_LISTED:
         yield _Section("Signs", _rows(pd.DataFrame({"force": titles, "in theory": theory})), [])
 
 
@@ -134,8 +158,12 @@ def _facts(fit: Record) -> list[str]:
     if len(data.excluded):
         size += f", {len(data.excluded):,} left out"
     setting = [size, f"{data.span:g} years", f"{data.conventions.name} conventions"]
-    if data.groups is not None:
-        setting.append(f"fixed effects for {len(data.groups.names):,} of {data.groups.names.name}")
+    setting += [
+        f"fixed effects for {len(each.names):,} of {each.names.name}"
+        for each in data.group_sets
+        if not each.are_units
+    ]
+    setting += [f"reference: {data.varying.reference}"] * bool(data.varying.reference)
     given = {"focus": data.options.focus, "earlier": data.options.earlier}
     setting += [f"{name}: {value}" for name, value in given.items() if value is not None]
     setting += [f"background: {data.background:g} per km2"] * bool(data.background)
@@ -147,13 +175,15 @@ def _facts(fit: Record) -> list[str]:
     ]
     options = fit.options | {"logdet": fit.logdet_method}
     choices += [
-        f"{name}: {options[name]}" for name in ("scheme", "engine", "logdet") if options.get(name)
+        f"{name}: {options[name]}"
+        for name in ("scheme", "engine", "logdet", "tails")
+        if options.get(name)
     ]
     powers = " * ".join(f"{name}^{power:.2f}" for name, power in fit.variance_powers.items())
     choices.append(f"variance: {powers or 'constant'}")
     measures = f"log-likelihood {fit.estimate.llf:,.2f}, AICc {fit.aicc:,.2f}, MSE {fit.mse:.4g}"
     shares = f"pseudo-R2 {fit.prsquared:.4f}, R2 of growth {fit.rsquared_growth:.4f}"
-    if data.groups is not None and (alone := data.groups.alone).any():
+    if (alone := np.logical_or.reduce([each.alone for each in data.group_sets])).any():
         others = _rsquared(data.observed_growth[~alone], fit.fitted_growth[~alone])
         shares += f" ({others:.4f} without the {alone.sum():,} alone in a group)"
     return [", ".join(setting), ", ".join(choices), measures, shares]

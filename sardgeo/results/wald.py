@@ -1,4 +1,4 @@
-"""Wald's test that several coefficients are all zero."""
+"""Wald's test that several coefficients are all zero, or all equal."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sardgeo.errors import SardError, suggest
-from sardgeo.records.joint import wald
+from sardgeo.records.joint import equality, varying_sets, wald
 from sardgeo.records.record import Record
 
 
@@ -21,7 +21,7 @@ class WaldTest:
     pvalue
         From the F distribution where the standard errors have few degrees of freedom.
     df
-        The number of coefficients tested.
+        The number of coefficients tested, or one fewer in a test of their equality.
     """
 
     statistic: float
@@ -29,7 +29,7 @@ class WaldTest:
     df: int
 
 
-def wald_test(fit: Record, names: str | Iterable[str]) -> WaldTest:
+def wald_test(fit: Record, names: str | Iterable[str], *, equal: bool = False) -> WaldTest:
     fit.require_estimated("wald_test")
     listed = (
         list(dict.fromkeys(names))
@@ -38,11 +38,20 @@ def wald_test(fit: Record, names: str | Iterable[str]) -> WaldTest:
     )
     if not listed:
         raise SardError("wald_test needs the names of some coefficients, such as ['gamma_A'].")
+    sets = varying_sets(fit)
+    listed = list(dict.fromkeys(each for name in listed for each in sets.get(str(name), [name])))
     for name in listed:
         if name not in fit.names:
             raise SardError(
                 f"{name!r} is not a coefficient of this fit. {suggest(name, fit.names)}"
             )
+    if equal:
+        if len(listed) < 2:
+            raise SardError(
+                f"equal=True compares two coefficients or more, and {listed[0]!r} is one. Let it "
+                "differ by period or by group with the model's `varying`."
+            )
+        return WaldTest(*equality(fit, listed), len(listed) - 1)
     if (found := wald(fit, listed)).statistic == np.inf:
         raise SardError(
             f"The covariance of these {len(listed)} coefficients is singular, as it is with fewer "

@@ -14,6 +14,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from sardgeo import formats
 from sardgeo.core.equation.forces import every_bandwidth
+from sardgeo.data.options import named_columns
 from sardgeo.errors import SardError, collect_warnings, suggest, warn
 from sardgeo.forecasting.settings import BEFORE_SETTINGS_WERE_STORED, read_settings
 from sardgeo.model.base import Model
@@ -26,20 +27,8 @@ from sardgeo.results.base import Results, record_of
 from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.sard import SARDResults
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
-from sardgeo.validation import listed
 
 _TABLES = ("units", "columns", "about", "search", "cutoff_search", "placebo", formats.OUTSIDE_LAYER)
-_COLUMN_ARGUMENTS = (
-    "start",
-    "end",
-    "topography",
-    "covariates",
-    "fixed_effects",
-    "id",
-    "name",
-    "area",
-    "earlier",
-)
 _NULLABLE = {"i": "Int64", "b": "boolean"}
 # In standard errors: far above rounding, and far below what would change a conclusion.
 _SAME = 0.05
@@ -172,11 +161,8 @@ class SavedStudy(Mapping[str, Results[Record]]):
     def model(self) -> Model:
         arguments = dict(self._run.get("model") or _model_of_command(self._run["options"]))
         arguments.pop("own_contiguity", None)
-        named = [each for key in _COLUMN_ARGUMENTS for each in listed(arguments.get(key))]
-        named += [self._run["options"].get("cluster"), *arguments.get("periods", {}).values()]
-        if (focus := arguments.get("focus")) is not None:
-            named += [focus, focus.partition("=")[0].strip()]
-        units = _input_units(self._tables, [name for name in named if name is not None])
+        named = [*named_columns(arguments), self._run["options"].get("cluster")]
+        units = _input_units(self._tables, [str(name) for name in named if name is not None])
         if "periods" not in arguments:
             return SARD(units, **arguments)
         periods = {float(date): column for date, column in arguments.pop("periods").items()}

@@ -131,8 +131,6 @@ def test_each_period_of_a_panel_has_a_growth_rate_of_its_own(towns):
     assert fit.params.to_dict() == pytest.approx(TRUTH | {"time[12]": 0.02}, rel=1e-3)
     assert fit.structural["phi"] == pytest.approx(0.01 + 0.02 * 7 / 12)
     assert fit.rsquared_growth == pytest.approx(1)
-    with pytest.raises(sg.SardError, match="no unit effects.*fixed_effects"):
-        sg.PanelSARD(towns, effects="both", **options).fit("relocation")
 
 
 @pytest.mark.slow

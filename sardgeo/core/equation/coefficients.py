@@ -79,6 +79,16 @@ class Coefficient:
         return title if self.column is None or self.is_sole else f"{title} ({self.column})"
 
     @property
+    def title_in_group(self) -> str:
+        """Such as 'aggregation (South)'."""
+        return self.title if self.group is None else f"{self.title} ({self.group})"
+
+    @property
+    def pooled(self) -> "Coefficient":
+        """The one that it would be if it did not vary."""
+        return self if self.group is None or self.kind is Kind.TIME else replace(self, group=None)
+
+    @property
     def name(self) -> str:
         """As in a fit's `params`."""
         if self.kind is Kind.TIME:
@@ -87,9 +97,9 @@ class Coefficient:
 
     @property
     def label(self) -> str:
-        """As in the column `g_<label>`. A term that is common to every unit has none."""
+        """As in the column `g_<label>`, which its groups share. A common term has none."""
         stems = {Kind.FORCE: "", Kind.HEIGHT: "", Kind.COVARIATE: "X", Kind.GROUPS: "FE"}
-        return self._printed(stems[self.kind]) if self.kind in stems else ""
+        return self.pooled._printed(stems[self.kind]) if self.kind in stems else ""
 
     def _printed(self, stem: str) -> str:
         column = "" if self.column is None or self.is_sole else f"[{self.column}]"

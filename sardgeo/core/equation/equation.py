@@ -1,6 +1,6 @@
 """An equation: its named terms, and how mass moves between units."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
@@ -71,6 +71,15 @@ class Equation:
 
     def solve(self, theta: Floats, run: Run) -> list[Floats]:
         return self.movement.solve(self.terms, theta, run)
+
+
+def all_terms(equations: Iterable[Iterable[Term]]) -> list[Term]:
+    """Each of several periods' terms once, with those of a coefficient that varies together."""
+    found: dict[str, dict[str, Term]] = {}
+    for terms in equations:
+        for term in terms:
+            found.setdefault(term.coefficient.pooled.name, {})[term.name] = term
+    return [term for together in found.values() for term in together.values()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,6 +21,8 @@ MOVES = Bandwidth("h_m", "moves", multiples=(5, 15, 40, np.inf), may_be_infinite
 
 Kernels: TypeAlias = Callable[[float], Convolution]
 """Gives the kernel of a bandwidth."""
+Parts: TypeAlias = Mapping[str, Mapping[str, Floats | None]]
+"""For the name of each coefficient that varies, its groups, each with `Term.confined`'s where."""
 
 
 def forces_of(*, relocates: bool) -> str:
@@ -50,13 +52,22 @@ class Setting:
     """Each less its mean, weighted by mass, so that φ stays the common growth."""
     typical: float = np.nan
     """Relocation's y*, as a multiple of the mean density, so that it grows with the total."""
+    parts: Parts = field(default_factory=dict)
 
     def on(self, units: Integers) -> "Setting":
         return replace(
             self,
             heights={name: values[units] for name, values in self.heights.items()},
             covariates={name: values[units] for name, values in self.covariates.items()},
+            parts=mapped_parts(self.parts, lambda where: where[units]),
         )
+
+
+def mapped_parts(parts: Parts, change: Callable[[Floats], Floats]) -> Parts:
+    return {
+        name: {group: None if where is None else change(where) for group, where in own.items()}
+        for name, own in parts.items()
+    }
 
 
 def build_terms(setting: Setting, kernels: Kernels | None = None) -> tuple[Term, ...]:
@@ -71,7 +82,13 @@ def build_terms(setting: Setting, kernels: Kernels | None = None) -> tuple[Term,
             terms += _terms_of(letter, force, setting, kernels)
     for column, values in setting.covariates.items():
         terms.append(Growth(coefficient=of_covariate(column), profile=values))
-    return tuple(terms)
+    return tuple(each for term in terms for each in _split(term, setting.parts))
+
+
+def _split(term: Term, parts: Parts) -> list[Term]:
+    if term.name not in parts:
+        return [term]
+    return [term.confined(group, where) for group, where in parts[term.name].items()]
 
 
 def group_term(rates: Floats) -> Growth:

@@ -3,8 +3,9 @@
     ∂ ln y/∂t = φ + (x − x̄)·β + q [K ∗ (y q c) − c · K ∗ (y q)],    q = (K ∗ y)^(−1/2)
 
 The cost c is the sum of the forces' potentials. With no limit to the reach, the moves are c̄ − c.
-Nothing but φ changes the total, so the equation is integrated for the logs of the shares. Every
-array with two axes is a state, as in `terms`.
+Whatever the cost, and so also if its coefficients differ by region, nothing but φ changes the
+total. The equation is therefore integrated for the logs of the shares. Every array with two axes is
+a state, as in `terms`.
 """
 
 from collections.abc import Callable, Sequence
@@ -60,10 +61,12 @@ class Relocation:
         varied = [term for term, is_common in zip(terms, common, strict=True) if not is_common]
         own, first = theta[~common], self._scaled(run.start)
         inhabited, shares = first > 0, first * self.areas / (first @ self.areas)
-        stiffness = sum(
-            abs(value)
-            for term, value in zip(varied, own, strict=True)
-            if isinstance(term, Drift) and term.height is None
+        stiffness = np.max(
+            sum(
+                abs(value) * (1 if term.where is None else term.where)
+                for term, value in zip(varied, own, strict=True)
+                if isinstance(term, Drift) and term.height is None
+            )
         )
 
         def rates(logs: Floats) -> Floats:
@@ -103,12 +106,16 @@ class Relocation:
 
     def _rates(self, terms: Sequence[Term], theta: Floats, state: Floats) -> Floats:
         growth, cost = np.zeros_like(state), np.zeros_like(state)
-        has_derivatives = state.shape[1] > 1
+        has_derivatives, seen = state.shape[1] > 1, None
         for k, (term, value) in enumerate(zip(terms, theta, strict=True), start=1):
             if not value and not has_derivatives:
                 continue
             if isinstance(term, Drift):
-                total, field = cost, term.potential(state if value else state[:, :1])
+                # The groups of one force follow each other, and share its potential.
+                if (wanted := (term.coefficient.pooled, bool(value))) != seen:
+                    seen, potential = wanted, term.potential(state if value else state[:, :1])
+                total = cost
+                field = potential if term.where is None else potential * term.where[:, None]
             else:
                 assert isinstance(term, Growth)
                 assert term.profile is not None

@@ -6,7 +6,7 @@ columns are that quantity's derivatives in the equation's parameters.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,6 +75,10 @@ class Term(ABC):
         joint = self.force.joint if self.is_force else None
         return self.label if joint is None else joint.label
 
+    def confined(self, group: str, where: Floats | None) -> "Term":
+        """With that group's coefficient. `where` is one in its units, and None for a period."""
+        return replace(self, coefficient=replace(self.coefficient, group=group))
+
     @abstractmethod
     def rate(self, density: Density) -> Floats:
         """What it adds to ∂y/∂t for each unit of its coefficient: the regressor."""
@@ -111,6 +115,11 @@ class Growth(Term):
 
     profile: Floats | None = None
 
+    def confined(self, group: str, where: Floats | None) -> Term:
+        assert self.profile is not None
+        profile = self.profile if where is None else where * self.profile
+        return replace(self, coefficient=replace(self.coefficient, group=group), profile=profile)
+
     def rate(self, density: Density) -> Floats:
         return density.values if self.profile is None else self.profile * density.values
 
@@ -127,6 +136,11 @@ class Drift(Term):
     height: Floats | None = None
     make_kernel: Callable[[], Convolution] | None = None
     """Called only once the term is used. Without it a place responds to its own density."""
+    where: Floats | None = None
+    """What relocation multiplies its potential by, if its coefficient is one group's."""
+
+    def confined(self, group: str, where: Floats | None) -> Term:
+        return replace(self, coefficient=replace(self.coefficient, group=group), where=where)
 
     @cached_property
     def kernel(self) -> Convolution | None:

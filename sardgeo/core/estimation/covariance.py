@@ -1,11 +1,12 @@
 """Sandwich covariances, from how much each row moves each coefficient."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sardgeo.core.arrays import Floats, Integers, assemble, group_sums
+from sardgeo.core.arrays import Floats, Integers, Mask, Sparse, assemble, group_sums
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.core.estimation.projection import MAX_LEVERAGE
 from sardgeo.core.operators.distances import Points
@@ -29,9 +30,14 @@ class Omissions:
     It is exact for least squares with known weights, and otherwise one Newton step.
     """
 
-    def __init__(self, estimate: Estimate) -> None:
+    def __init__(self, estimate: Estimate, periods: Integers | None = None) -> None:
+        """With the rows' `periods`, the leverage between different periods' terms is left out."""
         assert estimate.projection is not None
-        self.basis = estimate.projection.basis
+        self.basis = np.ascontiguousarray(estimate.projection.basis)
+        homes = np.zeros(self.basis.shape[1])
+        if periods is not None:
+            homes = group_sums(self.basis**2, periods).argmax(axis=0)
+        self._blocks = [np.flatnonzero(homes == each) for each in np.unique(homes)]
         self._to_coefficients = estimate.projection.to_coefficients
         self._sums = estimate.sums
         self.scores = own_influence(estimate)
@@ -44,37 +50,48 @@ class Omissions:
             self.in_basis = self.scores @ back.T
 
     def of_rows(self, rows: Integers) -> Floats:
-        leverage = self.basis[rows].T @ self.basis[rows]
-        sums = (each[rows].sum(axis=0)[None] for each in (self.scores, self.in_basis))
-        exposures = {k: each[rows].sum(axis=0)[None] for k, each in self.exposures()}
-        return self.of_sums(*sums, leverages=leverage[None], exposures=exposures)[0]
+        one = assemble(np.ones(len(rows)), 0 * rows, np.arange(len(rows)), (1, len(rows)))
+        return self.of_sets(one, lambda sums: sums, rows)[0]
 
-    def exposures(self) -> Iterator[tuple[int, Floats]]:
-        """For each coefficient that is a sum of the data: its rows' weights times the basis."""
-        if self._sums is not None:
-            for k in np.flatnonzero(self._sums.loadings.any(axis=0)):
-                yield int(k), self._sums.loadings[:, [k]] * self.basis
-
-    def of_sums(
-        self, scores: Floats, in_basis: Floats, *, leverages: Floats, exposures: dict[int, Floats]
+    def of_sets(
+        self, cells: Sparse, gathered: Callable[[Floats], Floats], rows: Integers | slice
     ) -> Floats:
-        """For many sets, from their sums of these members and of the basis's outer products."""
-        shares, axes = np.linalg.eigh(leverages)
-        # A set that alone determines a coefficient says nothing of its error.
-        shares = np.minimum(shares, MAX_LEVERAGE)
-        along = np.einsum("wab,wa->wb", axes, in_basis)
-        extra = np.einsum("wab,wb->wa", axes, along * shares / (1 - shares))
-        moves = scores + extra @ self._to_coefficients.T
+        """For many sets. `cells` sums those `rows`, and a set's sums are `gathered` from them."""
+        basis, in_basis = self.basis[rows], gathered(cells @ self.in_basis[rows])
+        extra = np.empty_like(in_basis)
+        for block in self._blocks:
+            own = basis[:, block]
+            leverages = [gathered(_weighted(cells, column) @ own) for column in own.T]
+            shares, axes = np.linalg.eigh(np.stack(leverages, axis=1))
+            # A set that alone determines a coefficient says nothing of its error.
+            shares = np.minimum(shares, MAX_LEVERAGE)
+            along = np.einsum("wab,wa->wb", axes, in_basis[:, block])
+            extra[:, block] = np.einsum("wab,wb->wa", axes, along * shares / (1 - shares))
+        moves = gathered(cells @ self.scores[rows]) + extra @ self._to_coefficients.T
         # The fit has absorbed a part of a set's errors, which a sum of the data still carries.
-        for k, exposure in exposures.items():
+        for k, loadings in self._loadings(rows):
+            exposure = gathered(_weighted(cells, loadings) @ basis)
             moves[:, k] += np.einsum("wa,wa->w", exposure, in_basis + extra)
         return moves
 
-    @property
+    def _loadings(self, rows: Integers | slice) -> Iterator[tuple[int, Floats]]:
+        """For each coefficient that is a sum of the data, the weights of these rows."""
+        if self._sums is not None:
+            loadings = self._sums.loadings[rows]
+            yield from ((int(k), loadings[:, k]) for k in np.flatnonzero(loadings.any(axis=0)))
+
+    @cached_property
     def weights(self) -> Floats:
         """Each row's expected share of each coefficient's variance."""
         direct = 0.0 if self._sums is None else self._sums.loadings
         return (self.basis @ self._to_coefficients.T + direct) ** 2
+
+
+def _weighted(cells: Sparse, weights: Floats) -> Sparse:
+    found = cells.copy()
+    found.data = weights[found.indices]
+    found.eliminate_zeros()
+    return found
 
 
 def own_influence(estimate: Estimate) -> Floats:
@@ -88,12 +105,30 @@ def robust(estimate: Estimate, clusters: Integers | None = None) -> Floats:
     return _nearest_valid(influence.T @ influence + estimate.mutual)
 
 
-def clustered(estimate: Estimate, clusters: Integers, absorbed: int) -> Covariance:
-    """Liang and Zeger's, with the factor for small samples that Stata and statsmodels use."""
-    sums, n = group_sums(own_influence(estimate), clusters), estimate.nobs
-    count = len(np.unique(clusters[np.isfinite(estimate.standardised)]))
-    factor = count / (count - 1) * (n - 1) / max(n - len(estimate.names) - absorbed, 1)
+def clustered(estimate: Estimate, clusters: Integers, rows: Mask, parameters: int) -> Covariance:
+    """Liang and Zeger's, with the usual factor for a sample of these `rows` and `parameters`."""
+    sums, n = group_sums(own_influence(estimate), clusters), int(rows.sum())
+    count = max(len(np.unique(clusters[rows])), 2)
+    factor = count / (count - 1) * (n - 1) / max(n - parameters, 1)
     return Covariance(factor * sums.T @ sums, count - 1)
+
+
+def counted_as_in_fixest(sets: Integers, clusters: Integers, rows: Mask) -> tuple[Mask, int]:
+    """The rows that share each of their groups, and how many effects the factor counts.
+
+    A set that is nested in the clusters costs no freedom (Cameron and Miller).
+    """
+    while True:
+        sizes = np.bincount(sets[rows].ravel(), minlength=sets.max() + 1)
+        if not (alone := rows & (sizes[sets] == 1).any(axis=1)).any():
+            break
+        rows = rows & ~alone
+    effects = 1
+    for codes in sets[rows].T:
+        groups = len(np.unique(codes))
+        is_nested = len(np.unique(codes * (clusters.max() + 1) + clusters[rows])) == groups
+        effects += 0 if is_nested else groups - 1
+    return rows, effects
 
 
 def bartlett(estimate: Estimate, points: Points, units: Integers, cutoff: float) -> Covariance:
@@ -119,13 +154,12 @@ def default_cutoff(areas: Floats) -> float:
     return float(np.sqrt(4 / np.pi * areas.sum() / (np.sqrt(len(areas)) / 3)))
 
 
-def conley(estimate: Estimate, xy: Floats, cutoff: float, period: float | None) -> Covariance:
+def conley(omissions: Omissions, xy: Floats, cutoff: float, period: float | None) -> Covariance:
     """Conley's covariance as a jackknife: slide a disc over the map, and leave out what it holds.
 
     Two rows then count together by how far discs round them overlap, down to nothing at
     `cutoff`. That is never indefinite, and it undoes the shrinking of residuals by the fit.
     """
-    omissions = Omissions(estimate)
     wide, narrow = (_jackknife(omissions, xy, reach, period) for reach in (cutoff, cutoff / 2))
     # The overlap tapers, which loses a share of the variance that halves as the disc doubles.
     # Where the wide disc finds more than the narrow one, as much again is still missing.
@@ -140,19 +174,9 @@ def conley(estimate: Estimate, xy: Floats, cutoff: float, period: float | None) 
 
 def _jackknife(omissions: Omissions, xy: Floats, cutoff: float, period: float | None) -> Covariance:
     cells, windows, per_window = _windows(xy, cutoff, period)
-
-    def summed(values: Floats) -> Floats:
-        return windows @ group_sums(values, cells)
-
-    basis = omissions.basis
-    leverages = np.stack([summed(basis * column[:, None]) for column in basis.T], axis=1)
-    moves = omissions.of_sums(
-        summed(omissions.scores),
-        summed(omissions.in_basis),
-        leverages=leverages,
-        exposures={k: summed(each) for k, each in omissions.exposures()},
-    )
-    shares = summed(omissions.weights)
+    in_cells = assemble(np.ones(len(xy)), cells, np.arange(len(xy)), (windows.shape[1], len(xy)))
+    moves = omissions.of_sets(in_cells, lambda sums: windows @ sums, slice(None))
+    shares = windows @ (in_cells @ omissions.weights)
     freedom = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0) / (_OVERLAP * per_window)
     return Covariance(moves.T @ moves / per_window, np.maximum(freedom, 1))
 

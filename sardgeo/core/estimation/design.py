@@ -9,6 +9,7 @@ import numpy as np
 from sardgeo.core.arrays import Floats, Integers, Sparse, group_sums
 from sardgeo.core.estimation.group_effects import GroupEffects, GroupEstimate
 from sardgeo.core.estimation.projection import Projection
+from sardgeo.core.estimation.student import TAILS, Regression
 from sardgeo.core.operators.lags import Lag
 
 
@@ -143,6 +144,10 @@ class Estimate:
     power_names: Sequence[str] = ("level", "area")
     in_logs: Floats | None = None
     """For a fit of log growth: its errors over their scale, and NaN where a row has no growth."""
+    tails: float = TAILS["student"]
+    """The degrees of freedom of those."""
+    linear: Regression | None = None
+    """For a fit of relocation that has covariates."""
     scores: Floats | None = None
     """Each row's factor on the projection's basis, if the influence does not give it back."""
     sums: SampleSums | None = None

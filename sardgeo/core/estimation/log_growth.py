@@ -11,22 +11,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from sardgeo.core.arrays import Floats, Integers, Mask, group_sums
-from sardgeo.core.equation.equation import BlowUp, Interval, Run
+from sardgeo.core.arrays import Floats, Integers, Mask, Matrix, assemble, dense, group_sums
+from sardgeo.core.equation.equation import BlowUp, Interval, Run, all_terms
 from sardgeo.core.equation.focused import Focused
 from sardgeo.core.equation.forces import PHI, group_term
 from sardgeo.core.equation.relocation import Relocation
+from sardgeo.core.equation.terms import Term
 from sardgeo.core.estimation import student
 from sardgeo.core.estimation.design import Estimate, SampleSums
 from sardgeo.core.estimation.group_effects import GroupEffects, GroupEstimate
 from sardgeo.core.estimation.projection import Projection
-from sardgeo.core.estimation.student import Scale, StudentErrors, StudentFit, student_regression
+from sardgeo.core.estimation.student import (
+    Regression,
+    Scale,
+    StudentErrors,
+    StudentFit,
+    student_regression,
+)
 
 _MAX_ITERATIONS = 30
 _MAX_SHORTENINGS = 6
 _SETTLED_GAIN = 2e-3
 _STEP_BUDGET = 60
+# With more periods, most of a row is the zeros of the others' columns.
+_MOST_DENSE_PERIODS = 8
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,7 @@ class _Point:
     theta: Floats
     group_values: Floats
     resid: Floats
-    jacobian: Floats
+    jacobian: Matrix
     ends: Floats
     """The fitted densities, of every row."""
 
@@ -57,6 +67,7 @@ class LogGrowth:
     tick: Callable[[], object] = lambda: None
     earlier: Sequence[Interval] = ()
     """For each interval, one that starts at a date before it. Its terms are the instruments."""
+    tails: str = "student"
 
     def fit(self) -> Estimate:
         """Gauss and Newton's method: each step is a t regression on the sensitivities."""
@@ -65,9 +76,11 @@ class LogGrowth:
         level, converged = self._levelled(point), False
         if self.earlier:
             return self._instrumented(point, level)
-        for _ in range(_MAX_ITERATIONS):
+        for taken in range(_MAX_ITERATIONS):
             step = self._regress(level.resid, point.jacobian, level.scale)
-            if converged := step.llf - level.llf < _SETTLED_GAIN or self._is_exact(level):
+            # However little the first step gains, it is the whole answer of a linear model.
+            is_settled = taken > 0 and step.llf - level.llf < _SETTLED_GAIN
+            if converged := is_settled or self._is_exact(level):
                 break
             if (better := self._along(point, level, step)) is None:
                 converged = step.llf - level.llf < 0.5
@@ -107,21 +120,34 @@ class LogGrowth:
             groups=self.groups and groups,
         )
 
-    def screen(self, growth: Floats, columns: Floats, scale: Scale | None) -> StudentFit:
+    def screen(self, growth: Floats, columns: Matrix, scale: Scale | None) -> StudentFit:
         """The t regression of observed growth less `growth`, on stand-in sensitivities."""
         resid = self._observed - growth[self.used]
         resid -= self._intercepts @ self._medians(resid)
-        found = self._regress(resid, columns[self.used], scale, tolerance=0.02)
+        found = self._regress(resid, columns, scale, tolerance=0.02)
         llf = found.llf + self._change_of_variable
         return StudentFit(found.coefficients, found.group_values, found.resid, found.scale, llf)
 
-    def growth_from(self, name: str, densities: Sequence[Floats]) -> Floats:
-        """What a term adds to growth for each unit of its coefficient, at each period's density."""
-        return growth_from(self.intervals, name, densities)
+    def stacked(self, periods: Sequence[Mapping[str, Floats]]) -> Matrix:
+        """In the rows used, from each period's columns by name. Those that it lacks are zero."""
+        places, blocks = {name: k for k, name in enumerate(self._varied)}, []
+        for used, columns in zip(self._split(self.used), periods, strict=True):
+            own = np.reshape([each[used] for each in columns.values()], (len(columns), used.sum()))
+            if self._is_sparse:
+                rows = np.tile(np.arange(used.sum()), len(columns))
+                numbers = np.repeat([places[name] for name in columns], used.sum())
+                block = assemble(
+                    own.ravel().astype(float), rows, numbers, (used.sum(), len(places))
+                )
+            else:
+                block = np.zeros((used.sum(), len(places)))
+                block[:, [places[name] for name in columns]] = own.T
+            blocks.append(block)
+        return sparse.vstack(blocks, format="csr") if self._is_sparse else np.vstack(blocks)
 
     def reduced_form(self) -> float:
         """The log-likelihood of growth given the earlier date's terms, by which such fits rank."""
-        return self.screen(np.zeros(len(self.used)), self._widened(self._instruments), None).llf
+        return self.screen(np.zeros(len(self.used)), self._instruments, None).llf
 
     @property
     def names(self) -> list[str]:
@@ -136,11 +162,11 @@ class LogGrowth:
         # Weights from a noisy start would bring its noise back in.
         levels = np.concatenate([each.start for each in self.earlier or self.intervals])
         sizes = (levels * self._areas)[self.used] if self.by_size else None
-        return StudentErrors.of(sizes, self.rounding[self.used])
+        return StudentErrors.of(sizes, self.rounding[self.used], self.tails)
 
     def _instrumented(self, point: _Point, level: StudentFit) -> Estimate:
         """Newton's method on the equations that make the residuals clear of the instruments."""
-        instruments, moved = np.hstack([self._intercepts, self._instruments]), np.inf
+        instruments, moved = self._with_intercepts(self._instruments), np.inf
         for _ in range(_MAX_ITERATIONS):
             step = self._regress(level.resid, point.jacobian, level.scale, 1e-7, instruments)
             moved = np.sum(((level.resid - step.resid) / self.errors.scales(step.scale)) ** 2)
@@ -175,22 +201,22 @@ class LogGrowth:
     ) -> _Point:
         given, ends, slopes = dict(zip(self._varied, theta, strict=True)), [], []
         rates = self._rates if rates is None else rates
+        of_groups = [] if self.groups is None else self._split(self.groups.members @ group_values)
         for k, (interval, rate) in enumerate(zip(self.intervals, rates, strict=True)):
             equation, values = interval.equation, given | {PHI: rate}
-            if self.groups is not None and group_values.any():
-                term = group_term(group_values[self.groups.groups[self._period == k]])
+            if group_values.any():
+                term = group_term(of_groups[k])
                 equation, values = equation.plus(term), values | {term.name: 1.0}
             run = Run(interval.start, [interval.tau], sensitivities=True, max_steps=_STEP_BUDGET)
             (state,) = equation.solve(equation.vector(values), run)
-            columns = [1 + equation.names.index(name) for name in self._varied]
-            state = state[:, [0, *columns]]
             ends.append(state[:, 0].copy())
-            kept = state[self.used[self._period == k]]
-            slopes.append(kept[:, 1:] / (interval.tau * kept[:, :1]))
+            logs = state[:, 1:] / (interval.tau * np.where(state[:, :1] > 0, state[:, :1], 1))
+            named = zip(equation.names, logs.T, strict=True)
+            slopes.append({name: column for name, column in named if name in given})
             self.tick()
         fitted = np.concatenate(ends)
         resid = np.log(self._end[self.used] / fitted[self.used]) / self._taus[self.used]
-        return _Point(theta, group_values, resid, np.vstack(slopes), fitted)
+        return _Point(theta, group_values, resid, self.stacked(slopes), fitted)
 
     def _levelled(self, point: _Point, scale: Scale | None = None) -> StudentFit:
         """With the best intercepts and scale for these coefficients."""
@@ -200,15 +226,19 @@ class LogGrowth:
     def _regress(
         self,
         resid: Floats,
-        slopes: Floats,
+        slopes: Matrix,
         scale: Scale | None,
         tolerance: float = 1e-5,
-        instruments: Floats | None = None,
+        instruments: Matrix | None = None,
     ) -> StudentFit:
-        columns, names = np.hstack([self._intercepts, slopes]), [*self._common, *self._varied]
+        columns, names = self._with_intercepts(slopes), [*self._common, *self._varied]
         return student_regression(
             resid, columns, names, self.errors, self._groups_used, scale, tolerance, instruments
         )
+
+    def _with_intercepts(self, slopes: Matrix) -> Matrix:
+        both = [self._intercepts, slopes]
+        return sparse.hstack(both, format="csr") if self._is_sparse else np.hstack(both)
 
     def _is_exact(self, level: StudentFit) -> bool:
         """Data made by the equation itself leave only rounding, whose likelihood means nothing."""
@@ -220,14 +250,16 @@ class LogGrowth:
             self.errors.scales(level.scale) * np.ones(len(level.resid)),
         )
         standardised = level.resid / scales
-        root = np.sqrt(max(student.curvature(standardised[self._informative]), 0.1))
-        scores = student.weights(standardised) * standardised / root
-        columns = np.hstack([self._intercepts, point.jacobian]) * (root / scales)[:, None]
+        freedom, slopes = self.errors.freedom, self._with_intercepts(point.jacobian)
+        root = np.sqrt(max(student.curvature(standardised[self._informative], freedom), 0.1))
+        scores = student.weights(standardised, freedom) * standardised / root
+        columns = dense(slopes) * (root / scales)[:, None]
+        instruments = self._with_intercepts(self._instruments) if self.earlier else None
         absorber = None if self._groups_used is None else self._groups_used.weighted(root / scales)
         names, strength = [*self._common, *self._varied], None
         within = columns if absorber is None else absorber.residuals(columns)
-        if self.earlier:
-            span = np.hstack([self._intercepts, self._instruments]) * (root / scales)[:, None]
+        if instruments is not None:
+            span = dense(instruments) * (root / scales)[:, None]
             span = Projection.of(
                 span if absorber is None else absorber.residuals(span), names
             ).basis
@@ -252,11 +284,14 @@ class LogGrowth:
         )
         shared = sums.loadings.T @ projection.basis @ to_coefficients.T / root
         classical += 2 * sums.loadings.T @ sums.loadings + shared + shared.T
-        groups = None
+        groups, linear = None, None
         if absorber is not None:
             found = absorber.estimate(0 * scores, columns[:, periods:], scores)
-            slopes = np.pad(found.slopes, [(0, 0), (1, len(self.time_names))])
-            groups = GroupEstimate(point.group_values, slopes, found.variances)
+            follow = np.pad(found.slopes, [(0, 0), (1, len(self.time_names))])
+            groups = GroupEstimate(point.group_values, follow, found.variances)
+        if any(term.coefficient.is_covariate for term in self.terms):
+            noise = (self.errors, level.scale, self._groups_used, instruments)
+            linear = Regression(self.used, level.resid, slopes, names, *noise)
         return self._described(
             point,
             level,
@@ -267,6 +302,7 @@ class LogGrowth:
             scores=self._widened(scores),
             sums=SampleSums(sums.influence, sums.loadings / root),
             groups=groups,
+            linear=linear,
             converged=converged,
             instrument_strength=strength,
         )
@@ -307,6 +343,7 @@ class LogGrowth:
             powers=np.array([level.scale.power] * self.by_size),
             power_names=("size",),
             in_logs=standardised,
+            tails=self.errors.freedom,
             **fields,  # type: ignore[arg-type]
         )
 
@@ -321,19 +358,30 @@ class LogGrowth:
         wide[self.used] = values
         return wide
 
+    def _split(self, stacked: np.ndarray) -> list[np.ndarray]:
+        return np.split(stacked, np.cumsum([len(each.start) for each in self.intervals])[:-1])
+
     def _medians(self, resid: Floats) -> Floats:
-        periods = self._period[self.used]
-        return np.array([np.median(resid[periods == k]) for k in range(len(self.intervals))])
+        ends = np.cumsum([used.sum() for used in self._split(self.used)])
+        return np.array([np.median(part) for part in np.split(resid, ends[:-1])])
 
     @cached_property
-    def _instruments(self) -> Floats:
-        starts = [each.start for each in self.earlier]
-        columns = [growth_from(self.earlier, name, starts)[self.used] for name in self._varied]
-        return np.reshape(columns, (len(columns), self.used.sum())).T
+    def _instruments(self) -> Matrix:
+        return self.stacked([growth_from(each, each.start) for each in self.earlier])
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Those of every period, but for φ."""
+        found = all_terms(interval.equation.terms for interval in self.intervals)
+        return [term for term in found if term.name != PHI]
 
     @cached_property
     def _varied(self) -> list[str]:
-        return [name for name in self.intervals[0].equation.names if name != PHI]
+        return [term.name for term in self.terms]
+
+    @property
+    def _is_sparse(self) -> bool:
+        return len(self.intervals) > _MOST_DENSE_PERIODS
 
     @property
     def _no_group_values(self) -> Floats:
@@ -354,23 +402,22 @@ class LogGrowth:
         return np.repeat(np.arange(len(self.intervals)), [len(i.start) for i in self.intervals])
 
     @cached_property
-    def _intercepts(self) -> Floats:
-        return (self._period[self.used, None] == np.arange(len(self.intervals))).astype(float)
+    def _intercepts(self) -> Matrix:
+        periods, n = self._period[self.used], int(self.used.sum())
+        found = assemble(np.ones(n), np.arange(n), periods, (n, len(self.intervals)))
+        return found if self._is_sparse else dense(found)
 
     @cached_property
     def _groups_used(self) -> GroupEffects | None:
-        if self.groups is None:
-            return None
-        return GroupEffects(
-            self.groups.groups[self.used], np.ones(self.used.sum()), self.groups.masses
-        )
+        return self.groups and self.groups.in_rates(self.used)
 
     @property
     def _informative(self) -> Mask:
         """Of the rows used. One alone in its group fits exactly, and tells nothing of the rest."""
         if self._groups_used is None:
             return np.ones(self.used.sum(), dtype=bool)
-        return np.bincount(self._groups_used.groups)[self._groups_used.groups] > 1
+        groups = self._groups_used.groups
+        return np.logical_and.reduce(np.bincount(groups.ravel())[groups] > 1, axis=1)
 
     @cached_property
     def _observed(self) -> Floats:
@@ -398,14 +445,16 @@ class LogGrowth:
         return np.array([interval.tau for interval in self.intervals])[self._period]
 
 
-def growth_from(intervals: Sequence[Interval], name: str, densities: Sequence[Floats]) -> Floats:
-    parts = []
-    for interval, density in zip(intervals, densities, strict=True):
-        equation = interval.equation
-        assert isinstance(equation.movement, Relocation | Focused)
-        term = equation.terms[equation.names.index(name)]
-        parts.append(equation.movement.growth_from(term, density))
-    return np.concatenate(parts)
+def growth_from(
+    interval: Interval, density: Floats, terms: Sequence[Term] | None = None
+) -> dict[str, Floats]:
+    """What each term but φ adds to growth at that density, for each unit of its coefficient."""
+    movement, terms = (
+        interval.equation.movement,
+        interval.equation.terms if terms is None else terms,
+    )
+    assert isinstance(movement, Relocation | Focused)
+    return {term.name: movement.growth_from(term, density) for term in terms if term.name != PHI}
 
 
 def _first_stage(columns: Floats, instruments: Floats) -> float:
@@ -425,12 +474,17 @@ def continuing_growth(start: Floats, end: Floats, areas: Floats) -> float:
 
 
 def llf_of_uniform_growth(
-    start: Floats, end: Floats, taus: Floats, areas: Floats | None, rounding: Floats | float = 0.0
+    start: Floats,
+    end: Floats,
+    taus: Floats,
+    areas: Floats | None,
+    rounding: Floats | float = 0.0,
+    tails: str = "student",
 ) -> float:
     """Of one rate for all rows. With `areas`, the scale is a power of the starting total."""
     used = (start > 0) & (end > 0)
     growth = np.log(end[used] / start[used]) / taus[used]
     sizes = None if areas is None else (start * areas)[used]
-    errors = StudentErrors.of(sizes, np.broadcast_to(rounding, len(used))[used])
+    errors = StudentErrors.of(sizes, np.broadcast_to(rounding, len(used))[used], tails)
     found = student_regression(growth - np.median(growth), np.ones((len(growth), 1)), [PHI], errors)
     return found.llf - float(np.log(end[used]).sum())

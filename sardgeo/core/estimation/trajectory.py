@@ -172,7 +172,7 @@ class Trajectory:
             rows, equation = slice(row, row := row + len(interval.start)), interval.equation
             values = dict(given)
             if self.groups is not None:
-                term = group_term(point.group_values[self.groups.groups[rows]])
+                term = group_term((self.groups.members @ point.group_values)[rows])
                 equation, values[term.name] = equation.plus(term), 1.0
             addition = point.effects[rows] + (given[own] if own else 0.0)
             run = Run(interval.start, [interval.tau], addition, sensitivities, _STEP_BUDGET)

@@ -37,7 +37,7 @@ class EquationRun(Forecaster):
 
     @property
     def has_errors(self) -> bool:
-        return self.fit.is_estimated and self.data.unit_effects is None
+        return self.fit.is_estimated and not self.data.options.has_unit_effects
 
     @property
     def doubt_of_groups(self) -> Sparse:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Matrix
 from sardgeo.core.equation.equation import Run
 from sardgeo.core.equation.forces import MOVES, PHI
 from sardgeo.core.equation.terms import Term
 from sardgeo.core.estimation.design import aicc
-from sardgeo.core.estimation.log_growth import LogGrowth
+from sardgeo.core.estimation.log_growth import LogGrowth, growth_from
 from sardgeo.core.estimation.student import Scale, StudentFit
 from sardgeo.data.observations import Observations, log_growth
 from sardgeo.data.observing import FEWEST_UNITS, amount
@@ -33,12 +33,16 @@ class RelocationEstimator:
     search_budget: int = 60_000
 
     def prepare(self, data: Observations, spec: Specification) -> None:
-        terms = len(data.equation(data.periods[-1], spec).terms)
+        terms = len(data.terms(spec))
         require_memory(
-            len(data.units) * (terms + 2) * _BYTES_PER_ROW_AND_TERM,
+            len(data.units)
+            * (terms + 2)
+            * _BYTES_PER_ROW_AND_TERM
+            // (1 + 2 * data.varying.by_period),
             f"A fit of {len(data.units):,} observations",
             "Merge units or cells, use fewer dates, or fit a part of the map.",
         )
+        data.for_relocation.warn_of_absorbed_covariates()
         start = data.stack("start")
         empty = (start == 0) | (data.stack("end") == 0)
         small = np.quantile(start[start > 0], 0.05) / 2
@@ -77,7 +81,7 @@ class RelocationEstimator:
 
     def fit(self, work: Workspace, spec: Specification, tick: Callable[[], object]) -> Outcome:
         problem = _problem(work.data, spec, tick)
-        return Outcome(problem.fit(), _regressors(work.data, problem))
+        return Outcome(problem.fit(), _regressors(problem))
 
     def screen(self, work: Workspace, spec: Specification, guide: SardRecord | None) -> float:
         """A t regression on the terms halfway along the guide's run, or else at the start."""
@@ -87,40 +91,49 @@ class RelocationEstimator:
         key = None if guide is None else guide.spec
         screen = work.latest(
             "screen",
-            (key, spec.forces, spec.variance),
-            lambda: _Screen.round(work.data, spec, guide),
+            (key, spec.forces, spec.variance, spec.tails),
+            lambda: _Screen.round(work.data.for_relocation, spec, guide),
         )
         return screen.aicc(spec)
 
     def evaluate(self, work: Workspace, spec: Specification, given: Mapping[str, float]) -> Outcome:
         problem = _problem(work.data, spec)
         require_known(given, problem.names)
-        return Outcome(problem.evaluate(given), _regressors(work.data, problem))
+        return Outcome(problem.evaluate(given), _regressors(problem))
 
 
 def _problem(
     data: Observations, spec: Specification, tick: Callable[[], object] = lambda: None
 ) -> LogGrowth:
-    intervals, rounding, by_size = (
-        data.intervals(spec),
-        rounding_variance(data),
-        spec.variance == "power",
-    )
+    data = data.for_relocation
+    intervals = data.intervals(spec)
     earlier = [
         replace(each, equation=data.equation(p, spec, since="earlier"), start=p.at("earlier"))
         for each, p in zip(intervals, data.periods, strict=True)
         if p.earlier is not None
     ]
-    groups = data.group_effects()
     return LogGrowth(
-        intervals, rounding, data.has_growth, data.time_names, by_size, groups, tick, earlier
+        intervals,
+        rounding_variance(data),
+        data.has_growth,
+        data.time_names,
+        by_size=spec.variance == "power",
+        groups=data.group_effects,
+        tick=tick,
+        earlier=earlier,
+        tails=spec.tails,
     )
 
 
-def _regressors(data: Observations, problem: LogGrowth) -> Floats:
-    starts, forces = [period.start for period in data.periods], problem.intervals[0].equation.forces
-    columns = [problem.growth_from(force.name, starts) * data.stack("start") for force in forces]
-    return np.reshape(columns, (len(forces), len(data.units))).T
+def _regressors(problem: LogGrowth) -> Floats:
+    """One column for each force, whatever its coefficient varies by."""
+    blocks = []
+    for interval in problem.intervals:
+        forces, start, sums = interval.equation.forces, interval.start, dict[str, Floats]()
+        for force, rates in zip(forces, growth_from(interval, start, forces).values(), strict=True):
+            sums[force.label] = sums.get(force.label, 0) + rates * start
+        blocks.append(np.reshape(list(sums.values()), (len(sums), len(start))).T)
+    return np.vstack(blocks)
 
 
 @dataclass(eq=False)
@@ -159,17 +172,18 @@ class _Screen:
         columns, guessed = self._terms(spec)
         return self.problem.screen(self.growth + guessed, columns, self.scale)
 
-    def _terms(self, spec: Specification) -> tuple[Floats, Floats]:
-        """As columns, and their sum with the guide's coefficients."""
-        problem = _problem(self.data, spec)
-        terms = [term for term in problem.intervals[0].equation.terms if term.name != PHI]
-        for term in terms:
-            if (key := _key(term, spec)) not in self._columns:
-                self._columns[key] = problem.growth_from(term.name, self.densities).astype(
-                    np.float32
-                )
-        columns = np.array([self._columns[_key(term, spec)] for term in terms], dtype=float).T
-        return columns, columns @ [self.guess.get(term.name, 0.0) for term in terms]
+    def _terms(self, spec: Specification) -> tuple[Matrix, Floats]:
+        """As columns, and stacked their sum with the guide's coefficients."""
+        periods, guessed = [], []
+        for k, interval in enumerate(self.data.intervals(spec)):
+            terms = {(k, _key(t, spec)): t for t in interval.equation.terms if t.name != PHI}
+            new = {key: term for key, term in terms.items() if key not in self._columns}
+            found = growth_from(interval, self.densities[k], list(new.values()))
+            self._columns |= {key: found[t.name].astype(np.float32) for key, t in new.items()}
+            periods.append(own := {t.name: self._columns[key] for key, t in terms.items()})
+            parts = (self.guess.get(name, 0.0) * each.astype(float) for name, each in own.items())
+            guessed.append(sum(parts, np.zeros(len(interval.start))))
+        return self.problem.stacked(periods), np.concatenate(guessed)
 
 
 def _key(term: Term, spec: Specification) -> Hashable:

@@ -56,7 +56,8 @@ def _fingerprint(data: Observations, spec: Specification) -> str:
         *data.heights.values(),
         *data.covariates.values(),
     ]
-    arrays += [] if data.groups is None else [data.groups.codes]
+    arrays += [values for dated in data.changing.values() for values in dated.values()]
+    arrays += [each.codes for each in (*data.group_sets, *data.varying.by.values()) if each]
     arrays += [] if space.given_neighbours is None else [space.given_neighbours.indices]
     arrays += [
         each for p in data.periods for each in (p.earlier, *p.rest.values()) if each is not None

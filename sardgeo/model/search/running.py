@@ -98,7 +98,7 @@ class _Run:
             self.refit(tried)
         else:
             self.screen()
-            if self._is_guided and not self._work.data.is_jackknifed:
+            if self._is_guided and (self._spec.form.relocates or not self._work.data.is_jackknifed):
                 self.screen_round_the_best()
             self.refit_the_leaders()
             self.refit(self.outermost_ties())

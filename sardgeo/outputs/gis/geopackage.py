@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sardgeo import __version__
-from sardgeo.data.focus import focus_column
+from sardgeo.data.options import named_columns
 from sardgeo.errors import SardError
 from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION, OUTSIDE_LAYER
 from sardgeo.outputs.contents import Contents
@@ -20,7 +20,6 @@ from sardgeo.outputs.names import Fits, free_name
 from sardgeo.outputs.request import Horizons, Request
 from sardgeo.outputs.tables.estimates import setting_notes
 from sardgeo.outputs.variables import describe
-from sardgeo.validation import listed
 
 
 def write_geopackage(
@@ -146,9 +145,8 @@ def _outside(contents: Contents) -> dict[str, pd.DataFrame]:
     if (whole := contents.data.whole) is None:
         return {}
     frame, options, request = whole.frame, contents.data.options, contents.request
-    named = [*options.dates.values(), *listed(options.topography), *listed(options.covariates)]
-    named += [options.earlier, options.area, options.id, options.name, request.region, request.by]
-    named += [focus_column(frame, options.focus), frame.active_geometry_name]
+    asked = options.arguments() | {"fixed_effects": None, "varying": None}
+    named = [*named_columns(asked), request.region, request.by, frame.active_geometry_name]
     rest = frame.loc[~whole.in_focus, frame.columns.isin(named)].reset_index(drop=True)
     rest.insert(0, free_name("input_row", map(str, rest.columns)), np.flatnonzero(~whole.in_focus))
     return {OUTSIDE_LAYER: gis_table(rest, ())}

@@ -11,7 +11,7 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import in_full, numeral
 from sardgeo.outputs.report.terms import part_titles
-from sardgeo.records.evidence.curve_words import curve_in_words
+from sardgeo.records.evidence.curve_words import curves_in_words
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
     ForceVerdict,
@@ -81,7 +81,6 @@ def _together(
         headline = f"The effect of {subject} alone could be chance"
     else:
         headline = f"No sign that {subject} mattered"
-    curves = [each for each in contents.curves if each.joint == judged.joint]
     return Mover(
         f"g_{label}",
         headline,
@@ -89,7 +88,7 @@ def _together(
         capitalised(judged.verdict),
         judged.reason,
         judged.is_supported,
-        curve_in_words(curves[0], contents.unit) if curves and judged.is_supported else "",
+        curves_in_words(fit, judged.joint, contents.unit) if judged.is_supported else "",
         forces,
     )
 

@@ -155,7 +155,7 @@ def _structural(fit: SardRecord, unit: str | None) -> Table:
         density = float(data.as_given(np.array(data.typical_density(last, "end"))))
         caption = (
             "These are all that a run from the last date needs"
-            f"{'' if data.groups is None else ', apart from the group effects'}. The typical "
+            f"{'' if not data.group_sets else ', apart from the group effects'}. The typical "
             "density y* is given as a multiple of the map's mean density, which is the total over "
             "the land area. The multiple is worked out from the data and not estimated, and it "
             f"holds at every date. At the last date y* comes to {numeral(density)} "

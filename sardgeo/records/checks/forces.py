@@ -1,13 +1,13 @@
 """Checks of a SARD fit against what the equation implies."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from sardgeo.core.arrays import group_sums
 from sardgeo.core.equation.forces import PHI
-from sardgeo.core.equation.terms import Diffusion, Drift
+from sardgeo.core.equation.terms import Diffusion, Drift, Term
 from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check, not_applicable, read_together
 from sardgeo.records.sard_record import SardRecord
@@ -46,10 +46,17 @@ def _collinearity(fit: SardRecord) -> Iterator[Check]:
     """Forces that differ only in their bandwidths are hard to tell apart."""
     if (projection := fit.estimate.projection) is None:
         return
-    ranged = [term for term in fit.forces if term.force.bandwidth]
-    for one, other in combinations(ranged, 2):
-        a, b = (projection.to_coefficients[fit.names.index(force.name)] for force in (one, other))
-        overlap = abs(a @ b) / np.linalg.norm(a) / np.linalg.norm(b)
+    slopes = projection.to_coefficients
+
+    def overlap_of(pair: tuple[Term, Term]) -> float:
+        a, b = (slopes[fit.names.index(force.name)] for force in pair)
+        return float(abs(a @ b) / np.linalg.norm(a) / np.linalg.norm(b))
+
+    ranged = [term.label for term in fit.pooled_forces if term.force.bandwidth]
+    for labels in combinations(ranged, 2):
+        ones, others = ([term for term in fit.forces if term.label == each] for each in labels)
+        one, other = max(product(ones, others), key=overlap_of)
+        overlap = overlap_of((one, other))
         finding = (
             f"The terms of {one.title} and {other.title} have a partial correlation of "
             f"{overlap:.2f}."

@@ -7,9 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from sardgeo.core.arrays import group_sums
+from sardgeo.core.equation.coefficients import Kind
 from sardgeo.core.equation.forces import PHI
-from sardgeo.core.estimation import student
-from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.diagnostics import moran
 from sardgeo.records import thresholds
@@ -50,8 +49,8 @@ def of_the_estimate(fit: Record) -> Iterator[Check]:
             True,
             failure="The approximate likelihood may have misled the fit",
         )
-    if fit.data.unit_effects is not None and fit.is_estimated:
-        yield _short_panel(fit)
+    if fit.data.options.has_unit_effects and fit.is_estimated:
+        yield from _short_panel(fit)
 
 
 def of_the_errors(fit: Record) -> Iterator[Check]:
@@ -64,7 +63,7 @@ def of_the_errors(fit: Record) -> Iterator[Check]:
 
 
 def influential_units(fit: Record) -> pd.DataFrame:
-    data, omissions = fit.data, Omissions(fit.estimate)
+    data, omissions = fit.data, fit.omissions()
     scores = group_sums(fit.estimate.influence, data.units, len(data.space))
     count = int(
         np.clip(len(data.space) // thresholds.UNITS_PER_OMITTED, 1, thresholds.MOST_OMITTED)
@@ -79,16 +78,30 @@ def influential_units(fit: Record) -> pd.DataFrame:
     return table.rename_axis("driven")
 
 
-def _short_panel(fit: Record) -> Check:
+def _short_panel(fit: Record) -> Iterator[Check]:
     data, before, phi = fit.data, fit.uncorrected_phi, fit.params.get(PHI)
     failure = "The panel is too short for unit effects"
+    if isinstance(fit, SardRecord) and fit.spec.form.relocates:
+        if biased := tuple(term.name for term in fit.forces if not term.force.of_topography):
+            finding = (
+                f"With unit effects, the forces have the bias of a short panel "
+                f"({len(data.periods)} periods here): a unit's luck in one period is in its start "
+                "in the next, and passes for diffusion or crowding. Take the forces from a fit "
+                "with effects='time'. A covariate's effect may be biased with them: see it with "
+                "forces='' too."
+            )
+            yield Check("Short panel", False, finding, True, biased, failure=failure, decisive=True)
+        return
     if before is None:
+        levels = [c.pooled.name for c in fit.coefficients.values() if c.kind is Kind.LOG_LEVEL]
         finding = (
-            f"With unit effects and {len(data.periods) + 1} dates, phi is biased downward and the "
+            f"With unit effects and {len(data.periods) + 1} dates, {[*levels, PHI][0]} is biased "
+            "downward and the "
             "other coefficients with it. SARD corrects that from five dates on; else use "
             "effects='time'."
         )
-        return Check("Short panel", False, finding, True, failure=failure)
+        yield Check("Short panel", False, finding, True, failure=failure)
+        return
     finding = f"A split-panel jackknife corrects phi from {before:.3g} to {phi:.3g}."
     start, end = data.totals.T
     if explosive := (phi * data.span > np.log(end / start).sum() + thresholds.JACKKNIFE_EXCESS):
@@ -96,7 +109,7 @@ def _short_panel(fit: Record) -> Check:
             " That is far above the growth of the total: the halves of the panel differ too much "
             "for the correction to hold. Do not use this fit; use effects='time'."
         )
-    return Check("Short panel", not explosive, finding, True, failure=failure, decisive=True)
+    yield Check("Short panel", not explosive, finding, True, failure=failure, decisive=True)
 
 
 def _variance(fit: Record) -> Check:
@@ -105,7 +118,7 @@ def _variance(fit: Record) -> Check:
     errors = estimate.standardised[rows]
     if estimate.in_logs is not None:
         # The fit allows for heavy tails, so each error becomes the normal one that is as rare.
-        errors = stats.norm.isf(np.maximum(stats.t.sf(np.abs(errors), student.FREEDOM), 1e-300))
+        errors = stats.norm.isf(np.maximum(stats.t.sf(np.abs(errors), estimate.tails), 1e-300))
     squares = errors**2
     top = max(len(squares) // thresholds.LARGEST_ERRORS, 1)
     held = np.sort(squares)[-top:].sum() / squares.sum()

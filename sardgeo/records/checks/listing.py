@@ -1,7 +1,7 @@
 """Which checks a fit gets."""
 
 from sardgeo.errors import warn
-from sardgeo.records.checks import forces, general, growth, noise, offsets, outliers, ties
+from sardgeo.records.checks import forces, general, growth, noise, offsets, outliers, tails, ties
 from sardgeo.records.checks.check import Check
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
@@ -43,4 +43,4 @@ def warn_of_faults(fit: Record) -> None:
 
 def _cheap_checks(fit: Record) -> list[Check]:
     own = forces.of(fit) if isinstance(fit, SardRecord) else ()
-    return [*general.of_the_estimate(fit), *own]
+    return [*general.of_the_estimate(fit), *own, *tails.check(fit)]

@@ -16,7 +16,7 @@ from sardgeo.core.estimation.log_growth import growth_from
 from sardgeo.data.observations import Period
 from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
-from sardgeo.records.joint import joint_sets, stands, wald
+from sardgeo.records.joint import in_any_group, joint_sets, stands
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Noise in the start"
@@ -28,26 +28,30 @@ def check(fit: SardRecord) -> Iterator[Check]:
     diffusion = [term.name for term in fit.forces if term.force.diffuses]
     if not (fit.spec.form.relocates and fit.is_estimated and fit.converged and diffusion):
         return
-    (name,), params = diffusion, fit.params
+    params, pvalues = fit.params, fit.pvalues
     if fit.data.options.earlier is not None:
         yield Check(NAME, True, "The terms are instrumented by those of an earlier date.")
         return
-    p = min(fit.pvalues[name], wald(fit, joint_sets(fit)[OWN_DENSITY]).pvalue)
-    is_seen = params[name] > 0 and p < thresholds.LEVEL
-    if not is_seen or not (bias := fit.remembered(NAME, lambda: largest_bias(fit)))[name] > 0:
-        yield Check(NAME, True, f"Noise would raise {name}, which shows no sign of it.")
+    jointly = in_any_group(fit, joint_sets(fit)[OWN_DENSITY]).pvalue
+    seen = [k for k in diffusion if params[k] > 0 and min(pvalues[k], jointly) < thresholds.LEVEL]
+    bias = fit.remembered(NAME, lambda: largest_bias(fit)) if seen else 0 * params
+    if not (seen := [name for name in seen if bias[name] > 0]):
+        pooled = fit.coefficients[diffusion[0]].pooled.name
+        yield Check(NAME, True, f"Noise would raise {pooled}, which shows no sign of it.")
         return
-    most = min(1, (params[name] + thresholds.CLEAR_T * fit.bse[name]) / bias[name])
+    name = (bias / params)[seen].idxmax()
+    most = min(1, ((params + thresholds.CLEAR_T * fit.bse) / bias)[seen].max())
     otherwise = tuple(params - share * most * bias for share in _SHARES_TRIED)
 
     def is_lost(names: list[str]) -> bool:
-        return wald(fit, names).pvalue < thresholds.LEVEL and not stands(fit, names, otherwise)
+        is_found = in_any_group(fit, names).pvalue < thresholds.LEVEL
+        return is_found and not stands(fit, names, otherwise)
 
-    if bias[name] > thresholds.DRIVEN_SHARE * params[name] or is_lost([name]):
-        # No set may then lean on diffusion at all.
-        otherwise = tuple(each.drop(name) for each in otherwise)
+    # No set may lean at all on a diffusion that could be mostly noise.
+    noisy = [k for k in seen if bias[k] > thresholds.DRIVEN_SHARE * params[k] or is_lost([k])]
+    otherwise = tuple(each.drop(noisy) for each in otherwise)
     # A sign that turns may pass zero between two of the shares that are tried.
-    turned = (params * (params - most * bias) < 0) & (fit.pvalues < thresholds.LEVEL)
+    turned = (params * (params - most * bias) < 0) & (pvalues < thresholds.LEVEL)
     lost = [term.name for term in fit.forces if turned[term.name] or is_lost([term.name])]
     finding = (
         "If all the growth that neighbours do not share came from miscounting the start, it would "
@@ -62,7 +66,7 @@ def check(fit: SardRecord) -> Iterator[Check]:
         f"{finding} To tell, give the quantity at a date before the start as `earlier`.",
         # A set can rest on the noise through a force that is not significant alone.
         coefficients=tuple(
-            t.name for t in fit.forces if t.name in lost or fit.pvalues[t.name] >= thresholds.LEVEL
+            t.name for t in fit.forces if t.name in lost or pvalues[t.name] >= thresholds.LEVEL
         ),
         failure="Noise in the starting level could pass for diffusion",
         decisive=True,
@@ -89,12 +93,13 @@ def largest_bias(fit: SardRecord) -> pd.Series:
     own = np.concatenate([period.tau * _own_shares(fit, period, each) for period, each in pairs])
     # Signs that are unrelated across the map pick out each term's response to its own unit.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(own))
-    intervals, start = data.intervals(fit.spec), data.stack("start")
-    nudged = [data.split(start * np.exp(side * _NUDGE * signs)) for side in (-1, 1)]
     pulls = pd.Series(0.0, fit.names)
-    for term in fit.forces:
-        below, above = (growth_from(intervals, term.name, each) for each in nudged)
-        pulls[term.name] = own * signs @ (below - above) / (2 * _NUDGE)
+    parts = zip(data.intervals(fit.spec), data.split(signs), data.split(own * signs), strict=True)
+    for interval, nudges, weights in parts:
+        nudged = (interval.start * np.exp(side * _NUDGE * nudges) for side in (-1, 1))
+        below, above = (growth_from(interval, each, interval.equation.forces) for each in nudged)
+        for name in below:
+            pulls[name] += weights @ (below[name] - above[name]) / (2 * _NUDGE)
     slopes = estimate.projection.to_coefficients
     return pd.Series(slopes @ slopes.T @ pulls.to_numpy(), fit.names)
 
@@ -102,7 +107,7 @@ def largest_bias(fit: SardRecord) -> pd.Series:
 def _own_shares(fit: SardRecord, period: Period, errors: Floats) -> Floats:
     """By row. They average one if neighbours' errors are unrelated, and zero if they are equal."""
     known, errors = np.isfinite(errors), np.nan_to_num(errors)
-    scores = student.weights(errors) * errors
+    scores = student.weights(errors, fit.estimate.tails) * errors
     # Two steps away, since a miscount can spill over to the next unit, as light does.
     links = fit.data.space_of(period).rings(2)[-1].astype(float)
     counts = links @ known.astype(float)

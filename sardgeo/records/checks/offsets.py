@@ -42,7 +42,12 @@ def offsets_of(fit: SardRecord) -> list[Offset]:
         values = fit.equation.values
     start = fit.data.stack("start")
     rates = fit.regressors[start > 0] / start[start > 0, None]
-    effects = [(force, values[force.name] * rates[:, k]) for k, force in enumerate(fit.forces)]
+    # A force that varies has no one sign or size to set against another's.
+    effects = [
+        (force, values[force.name] * rates[:, k])
+        for k, force in enumerate(fit.pooled_forces)
+        if force.coefficient.group is None
+    ]
     found = []
     for (one, a), (other, b) in combinations(effects, 2):
         weaker, stronger = np.sort([a.std(), b.std()])
@@ -60,7 +65,7 @@ def offsets_of(fit: SardRecord) -> list[Offset]:
 
 
 def check(fit: SardRecord) -> Iterator[Check]:
-    if len(fit.forces) < 2:
+    if sum(force.coefficient.group is None for force in fit.forces) < 2:
         return
     if not (pairs := offsets_of(fit)):
         finding = (

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.core.estimation.covariance import Omissions
 from sardgeo.data.observations import Observations
 from sardgeo.diagnostics.outliers import density_outliers, growth_outliers, relative_growth
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
@@ -112,7 +111,7 @@ def fit_without(fit: Record, found: Outliers) -> pd.DataFrame | None:
             return None
     rows = np.flatnonzero(np.isin(fit.data.units, found.units))
     table = pd.DataFrame({"estimate": fit.params, "std_error": fit.bse})
-    table["estimate"] -= Omissions(fit.estimate).of_rows(rows)
+    table["estimate"] -= fit.omissions().of_rows(rows)
     return table[[not (c.is_intercept or c.is_correction) for c in fit.coefficients.values()]]
 
 

@@ -79,7 +79,7 @@ def check(fit: SardRecord) -> Iterator[Check]:
     if (ties := ties_of(fit)) is not None:
         # The sign of a coefficient that is no more than noise is no finding, and may change.
         claimed = tuple(name for name in ties.unsteady if fit.pvalues[name] < thresholds.LEVEL)
-        titles = " and ".join(force.title for force in fit.forces if force.name in claimed)
+        titles = " and ".join(dict.fromkeys(f.title for f in fit.forces if f.name in claimed))
         failure = f"The sign of {titles or 'a force'} changes with bandwidths that fit as well"
         finding = ties.in_words + f" That puts only {titles} in doubt." * bool(claimed)
         yield Check(
@@ -103,7 +103,7 @@ def _overturns(fit: SardRecord, term: Term, tied: pd.DataFrame) -> pd.Series:
     against = (values * fit.params[term.name] < 0) & ~is_slight
     if (own := term.force.bandwidth) is None:
         return against
-    for other in fit.forces:
+    for other in fit.pooled_forces:
         reach = other.force.bandwidth
         # If the best fit's own bandwidths are alike, it has no better claim than those rows.
         if reach and _is_apart(best[own.name] / best[reach.name]):

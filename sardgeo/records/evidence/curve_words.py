@@ -3,9 +3,22 @@
 import numpy as np
 
 from sardgeo.core.equation.bandwidths import in_words
-from sardgeo.core.equation.table import OWN_DENSITY
+from sardgeo.core.equation.table import OWN_DENSITY, Joint
 from sardgeo.records import thresholds
-from sardgeo.records.response import Curve
+from sardgeo.records.response import Curve, curves_of
+from sardgeo.records.sard_record import SardRecord
+
+_MOST_IN_WORDS = 4
+
+
+def curves_in_words(fit: SardRecord, joint: Joint, unit: str | None = None) -> str:
+    """That of a set of forces, or each of a few groups'. Of many, the first and the last."""
+    curves = [curve for curve in curves_of(fit) if curve.joint == joint]
+    shown = curves if len(curves) <= _MOST_IN_WORDS else [curves[0], curves[-1]]
+    return " ".join(
+        f"{', '.join(curve.groups)}: " * bool(curve.groups) + curve_in_words(curve, unit)
+        for curve in shown
+    )
 
 
 def curve_in_words(curve: Curve, unit: str | None = None) -> str:

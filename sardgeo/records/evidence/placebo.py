@@ -8,12 +8,11 @@ from scipy.spatial import KDTree
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.table import ALL_FORCES, Joint
-from sardgeo.core.estimation.group_effects import GroupEffects
 from sardgeo.core.estimation.student import StudentErrors, student_regression
 from sardgeo.data.observations import Observations
 from sardgeo.data.rounding import rounded_like, rounding_variance
 from sardgeo.errors import SardError, collect_warnings, warn
-from sardgeo.records.joint import joint_sets, wald
+from sardgeo.records.joint import in_any_group, joint_sets
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.records.thresholds import FEWEST_DRAWS, LEVEL
 from sardgeo.runtime.parallel import map_tasks
@@ -100,7 +99,7 @@ def joint_column(joint: Joint) -> str:
 
 
 def _joint_statistics(fit: SardRecord) -> Floats:
-    return np.array([wald(fit, names).statistic for names in joint_sets(fit).values()])
+    return np.array([in_any_group(fit, names).statistic for names in joint_sets(fit).values()])
 
 
 def with_placebo(fit: SardRecord, placebo: pd.DataFrame) -> SardRecord:
@@ -163,12 +162,11 @@ def _deviations(data: Observations, *, with_alpha: bool) -> Floats:
     start, end, years, units = start[used], end[used], years[used], data.units[used]
     period = np.unique(data.stack("begins")[used], return_inverse=True)[1]
     periods = (period[:, None] == np.arange(period.max() + 1)).astype(float)
-    columns = np.column_stack([periods, *(values[units] for values in data.covariates.values())])
-    names = [*["common growth"] * periods.shape[1], *data.covariates]
+    covariates = data.covariate_columns()
+    columns = np.column_stack([periods, *(values[used] for values in covariates.values())])
+    names = [*["common growth"] * periods.shape[1], *(each.name for each in covariates)]
     errors = StudentErrors.of(start * data.space.areas[units], rounding_variance(data)[used])
-    groups = data.group_effects()
-    if groups is not None:
-        groups = GroupEffects(groups.groups[used], np.ones(len(start)), groups.masses)
+    groups = data.group_effects and data.group_effects.in_rates(used)
     growth = np.log(end / start) / years
     found = student_regression(growth - np.median(growth), columns, names, errors, groups)
     rates, alpha, resid = growth - found.resid, 0.0, found.resid

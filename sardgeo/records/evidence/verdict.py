@@ -16,7 +16,7 @@ from sardgeo.records.checks import noise, outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
 from sardgeo.records.evidence.placebo import checked, joint_column
-from sardgeo.records.joint import joint_sets, stands, wald
+from sardgeo.records.joint import in_any_group, joint_sets, stands
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -50,7 +50,7 @@ class ForceVerdict:
 
     @property
     def title(self) -> str:
-        return self.coefficient.title
+        return self.coefficient.title_in_group
 
     @property
     def is_supported(self) -> bool:
@@ -127,10 +127,11 @@ def joint_verdicts(fit: Record, placebo: pd.DataFrame | None = None) -> list[Joi
     for joint, names in joint_sets(fit).items():
         answer, reason = _weigh(fit, names, placebo, joint if len(names) > 1 else None)
         parts = [each.title for each in found if each.is_supported and joint == ALL_FORCES]
-        parts = parts or [each.title for each in singles if each.name in names]
+        alone = [each.coefficient.title for each in singles if each.name in names]
+        parts = parts or list(dict.fromkeys(alone))
         if parts and answer != SUPPORTED:
             answer, reason = SUPPORTED, f"The effect of {in_a_list(parts)} is beyond chance."
-        found.append(JointVerdict(joint, names, answer, reason, wald(fit, names).pvalue))
+        found.append(JointVerdict(joint, names, answer, reason, in_any_group(fit, names).pvalue))
     return found
 
 
@@ -202,7 +203,7 @@ def _weigh(
     if not fit.is_estimated:
         return CANNOT_TELL, "The coefficients were given, not estimated."
     faults = [check for check in all_checks(fit) if _bears_on(fit, check, names, joint)]
-    p, instead = wald(fit, names).pvalue, _instead(fit)
+    p, instead = in_any_group(fit, names).pvalue, _instead(fit)
     # These can hide a force as well as make one up.
     if not fit.converged or any(check.name == outliers.NAME for check in faults):
         return CANNOT_TELL, _listed(faults) + instead
@@ -226,7 +227,7 @@ def _weigh(
         )
     elif fit.errors.cov_type in ("classical", "robust"):
         conley = fit.remembered("conley", lambda: fit.covariance_as("conley"))
-        if not (p := wald(fit, names, conley=conley).pvalue) < thresholds.LEVEL:
+        if not (p := in_any_group(fit, names, conley=conley).pvalue) < thresholds.LEVEL:
             return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
     if faults:
         return CANNOT_TELL, _listed(faults) + instead
@@ -293,7 +294,7 @@ def _for_relocation(fit: Record) -> dict[str, str]:
     options = {"method": "relocation"}
     if not fit.data.conventions.is_physical:
         options["conventions"] = "metric"
-    if fit.data.options.has_unit_effects:
+    if fit.data.options.has_unit_effects:  # They would bias its forces.
         options["effects"] = "time"
     return options
 

@@ -151,17 +151,19 @@ def _from_one_origin(
 def _origins(panel: Model) -> Iterator[tuple[float, Model, dict[float, Hashable]]]:
     """Each origin, a model of the dates up to it, and the dates after it."""
     data = workspace_of(panel, "backtest").data
-    dates, arguments = list(data.options.dates.items()), data.options.arguments()
-    arguments["contiguity"] = panel.rings[0] if arguments.pop("own_contiguity") else None
-    effects, _ = arguments.pop("effects"), arguments.pop("periods")
-    fewest = 3 if data.options.has_unit_effects else 2
+    dates, effects = list(data.options.dates.items()), str(data.options.effects)
+    needs_periods = data.options.has_unit_effects or data.varying.by_period or data.changing
+    fewest = 3 if needs_periods else 2
     if len(dates) <= fewest:
         raise SardError(
-            f"A panel with effects={effects!r} needs {fewest + 1} dates to be tested on its own. "
-            "Give a later column with `later`."
+            f"This panel, with effects={effects!r}, needs {fewest + 1} dates to be tested on its "
+            "own. Give a later column with `later`."
         )
     for count in range(fewest, len(dates))[-_MOST_ORIGINS:]:
         (first, start), (origin, end) = dates[0], dates[count - 1]
+        arguments = data.options.until(origin).arguments()
+        arguments["contiguity"] = panel.rings[0] if arguments.pop("own_contiguity") else None
+        del arguments["effects"], arguments["periods"]
         early = (
             SARD(data.input, start=start, end=end, tau=origin - first, **arguments)
             if count == 2

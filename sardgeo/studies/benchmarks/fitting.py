@@ -15,7 +15,7 @@ from sardgeo.errors import SardError, collect_warnings, require_choice, warn
 from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.effects import with_mean_effect
 from sardgeo.model.search.candidates import default_distances
-from sardgeo.model.specifying import check_neighbours, specify_errors
+from sardgeo.model.specifying import check_neighbours, only_in_growth, specify_errors
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.checks.listing import warn_of_faults
 from sardgeo.results.benchmark import BenchmarkResults
@@ -56,7 +56,8 @@ def fit_benchmarks(
         Names of benchmarks. By default `income_lag`, `alt_income_lag`, `s_income_lag`, `slx`,
         `lag` and `durbin`, less the two that need a topography if there is none. They explain the
         change in density. `growth` regresses the growth rate on the log of the starting density
-        and the covariates, and `growth_durbin` is its spatial Durbin form.
+        and the covariates, and `growth_durbin` is its spatial Durbin form. Only these two take
+        `varying`, covariates that change and several sets of effects, and are then the default.
     cutoffs
         Distances in km, which by default suit the size of the units. The models share one W, 1/d²
         within the cut-off with rows that sum to one; the cut-off is that of the lowest AICc of any.
@@ -86,16 +87,17 @@ def fit_benchmarks(
         specify_errors(data, cov_type, conley_km, cluster, "classical"),
     )
     require_choice("variance", variance, VARIANCES)
-    in_spreg = not data.is_panel and variance == "constant" and data.groups is None
+    in_spreg = not data.is_panel and variance == "constant" and not data.group_sets
     engine = _engine(engine, len(data.space), in_spreg=in_spreg)
     fits: dict[str, BenchmarkRecord] = {}
     for in_growth in (False, True):
         if family := [name for name in names if (name in IN_GROWTH) == in_growth]:
             with collect_warnings(silent=True) as notes:
-                usable = BENCHMARKS[family[0]].usable(data)
+                seen = BENCHMARKS[family[0]].as_fitted(data)
+                usable = BENCHMARKS[family[0]].usable(seen)
             with blas_threads():
                 found = _fit_family(
-                    _Setting(data, usable, engine, variance, errors), family, cutoffs
+                    _Setting(seen, usable, engine, variance, errors), family, cutoffs
                 )
             fits |= {name: fit.with_notes(*notes) for name, fit in found.items()}
     for fit in fits.values():
@@ -146,6 +148,11 @@ def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
     names = [which] if isinstance(which, str) else list(which)
     for name in names:
         require_choice("which", name, BENCHMARKS)
+        if name not in IN_GROWTH and (feature := only_in_growth(data)) is not None:
+            raise SardError(
+                f"The benchmark {name!r} cannot take {feature}. Use "
+                f"{' or '.join(map(repr, IN_GROWTH))}."
+            )
         if name in NEED_HEIGHTS and not data.heights:
             raise SardError(f"The benchmark {name!r} needs a topography. Give the model one.")
     return list(dict.fromkeys(names))

@@ -26,6 +26,11 @@ class InGrowth(Benchmark):
     rescaled: ClassVar[bool] = False
     constant: ClassVar[str] = Coefficient(Kind.CONSTANT).name
 
+    def as_fitted(self, data: Observations) -> Observations:
+        found = data.in_growth_rates(units_as_groups=bool(data.group_sets))
+        found.warn_of_absorbed_covariates()
+        return found
+
     def usable(self, data: Observations) -> Observations:
         used = _has_growth(data)
         if used.all():
@@ -46,15 +51,20 @@ class InGrowth(Benchmark):
     def terms(
         self, data: Observations, period: Period, density: Floats, weights: RowWeights | None
     ) -> dict[Coefficient, Floats]:
-        own = {Coefficient(Kind.LOG_LEVEL): np.log(density)}
-        if data.unit_effects is None:  # They would absorb the covariates.
-            means = data.covariate_means
-            own |= {of_covariate(k): x[period.units] + means[k] for k, x in data.covariates.items()}
+        pooled = {Coefficient(Kind.LOG_LEVEL): np.log(density)}
+        for name, values in data.covariates_in(period).items():
+            pooled[of_covariate(name)] = values[period.units] + data.covariate_means[name]
+        parts = data.varying.parts(period.label)
+        own = {
+            replace(each, group=group): values if where is None else values * where[period.units]
+            for each, values in pooled.items()
+            for group, where in parts.get(each.name, {None: None}).items()
+        }
         return own | self._lagged(own, weights)
 
     def design(self, data: Observations, weights: list[RowWeights], variance: str) -> Design:
         terms, names = self._stacked_terms(data, weights)
-        constant, groups = [self.constant] * (data.unit_effects is None), data.group_effects()
+        constant, groups = [self.constant] * (data.unit_effects is None), data.group_effects
         return Design(
             response=log_growth(data.stack("start"), data.stack("end"), data.stack("tau")),
             regressors=np.hstack(
@@ -64,7 +74,7 @@ class InGrowth(Benchmark):
             lags=[[Lag(each.matrix)] for each in weights if self.neighbours_change],
             variance_terms=data.variance_terms(variance),
             unit_effects=data.unit_effects,
-            groups=groups and replace(groups, loadings=np.ones(len(terms))),
+            groups=groups and groups.in_rates(),
         )
 
     def described(
@@ -115,6 +125,8 @@ class InGrowth(Benchmark):
         period, inhabited = data.periods[-1 if number is None else number], density > 0
         common, groups = self._effects(data, estimate, number)
         rest = period.of_rows(inhabited)
+        if number is None:
+            data = replace(data, changing={})  # That leaves the last values given.
         growth = np.zeros(len(density))
         growth[inhabited] = self._reduced(
             data, estimate, cutoff, rest, density[inhabited], (common + groups)[inhabited]

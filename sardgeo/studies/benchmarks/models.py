@@ -1,5 +1,6 @@
 """The benchmarks that explain the change in density, as the paper's do."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -34,6 +35,9 @@ class Benchmark:
     def has_weights(self) -> bool:
         return self.neighbours_terms or self.neighbours_change
 
+    def as_fitted(self, data: Observations) -> Observations:
+        return data
+
     def usable(self, data: Observations) -> Observations:
         """The observations that enter its likelihood."""
         return data
@@ -58,8 +62,7 @@ class Benchmark:
 
     def coefficients(self, data: Observations, weights: list[RowWeights]) -> list[Coefficient]:
         """Those of the `terms`."""
-        first = data.periods[0]
-        return list(self.terms(data, first, first.start, weights[0] if weights else None))
+        return _in_order(self._terms_by_period(data, weights))
 
     def design(self, data: Observations, weights: list[RowWeights], variance: str) -> Design:
         """`weights` has those of each period, or is empty for a model that has none."""
@@ -97,15 +100,23 @@ class Benchmark:
             return {}
         return {each.lag: weights.matrix @ values for each, values in terms.items()}
 
-    def _stacked_terms(
+    def _terms_by_period(
         self, data: Observations, weights: list[RowWeights]
-    ) -> tuple[Floats, list[str]]:
-        found = [
+    ) -> list[dict[Coefficient, Floats]]:
+        return [
             self.terms(data, period, period.start, weights[k] if weights else None)
             for k, period in enumerate(data.periods)
         ]
-        columns = np.vstack([np.column_stack(list(terms.values())) for terms in found])
-        return columns, [each.name for each in found[0]]
+
+    def _stacked_terms(
+        self, data: Observations, weights: list[RowWeights]
+    ) -> tuple[Floats, list[str]]:
+        found = self._terms_by_period(data, weights)
+        places = {each: k for k, each in enumerate(_in_order(found))}
+        columns = np.zeros((len(data.units), len(places)))
+        for rows, terms in zip(data.split(columns), found, strict=True):
+            rows[:, [places[each] for each in terms]] = np.column_stack(list(terms.values()))
+        return columns, [each.name for each in places]
 
     def _effects(
         self, data: Observations, estimate: Estimate, number: int | None
@@ -118,8 +129,9 @@ class Benchmark:
         common, groups = np.full(len(units), params[self.constant]), np.zeros(len(units))
         if data.unit_effects is not None:
             common = data.split(np.asarray(estimate.effects))[k]
-        if data.groups is not None and estimate.groups is not None:
-            groups = estimate.groups.values[data.groups.codes[units]]
+        if data.group_effects is not None and estimate.groups is not None:
+            rates = data.group_effects.members @ estimate.groups.values
+            groups = data.by_unit(rates)[units] if number is None else data.split(rates)[k]
         return common + time, groups
 
     def _reduced(
@@ -138,3 +150,10 @@ class Benchmark:
         if weights is None or RHO not in params:
             return total
         return weights.solve(params[RHO], total[:, None])[:, 0]
+
+
+def _in_order(periods: Sequence[Iterable[Coefficient]]) -> list[Coefficient]:
+    """Each once, with the lags last and those of a coefficient that varies together."""
+    found = list(dict.fromkeys(each for own in periods for each in own))
+    pooled = list(dict.fromkeys(each.pooled for each in found))
+    return sorted(found, key=lambda each: (each.is_lag, pooled.index(each.pooled)))

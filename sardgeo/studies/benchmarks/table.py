@@ -1,6 +1,7 @@
 """The table of benchmarks."""
 
 from sardgeo.data.observations import Observations
+from sardgeo.model.specifying import only_in_growth
 from sardgeo.studies.benchmarks.growth import InGrowth
 from sardgeo.studies.benchmarks.models import Benchmark
 
@@ -21,7 +22,9 @@ NEED_HEIGHTS = ("alt_income_lag", "s_income_lag")
 
 
 def default_benchmarks(data: Observations) -> list[str]:
-    """Those in growth rates are fitted on request."""
+    """Those in growth rates are fitted on request, or where no others can be."""
+    if only_in_growth(data):
+        return list(IN_GROWTH)
     names = [name for name in BENCHMARKS if name not in IN_GROWTH]
     if not data.heights:
         return [name for name in names if name not in NEED_HEIGHTS]
