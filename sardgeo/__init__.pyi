@@ -11,6 +11,7 @@ from .inputs.tables.read import read_table as read_table
 from .model.panel import PanelSARD as PanelSARD
 from .model.sard import SARD as SARD
 from .model.search.public import search_bandwidths as search_bandwidths
+from .outputs.folder import write_study as write_study
 from .outputs.gis.geopackage import write_geopackage as write_geopackage
 from .outputs.gis.geopackage import write_units as write_units
 from .outputs.maps.charts import plot_convergence as plot_convergence

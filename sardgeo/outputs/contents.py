@@ -8,13 +8,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, in_a_list
 from sardgeo.outputs import budget
 from sardgeo.outputs.maps.atlas import MapLayer, atlas
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.names import Fits, displayed, free_name, named_fits, place_names, titles
 from sardgeo.outputs.request import Request
-from sardgeo.outputs.tables.comparison import Comparison, with_columns
+from sardgeo.outputs.rivals import same_data
+from sardgeo.outputs.tables.comparison import Comparison, frame_of, with_columns
 from sardgeo.outputs.tables.estimates import coefficients
 from sardgeo.outputs.tables.forecasts import Forecasts
 from sardgeo.records.checks.check import Check
@@ -56,13 +57,15 @@ class Contents:
         self.record = record_of(self.main)
         self.labels = titles(self.fits)
         self.comparison = Comparison(self.fits)
+        # Only these may be ranked.
+        self.rivals = {name: fit for name, fit in self.fits.items() if same_data(main, fit)}
         self.horizons = list(request.totals_by_horizon(self.data))
         self.horizon = max(self.horizons, default=0)
 
     @cached_property
     def frame(self) -> gpd.GeoDataFrame:
         """The input, and after its columns every result."""
-        frame, data = self.comparison.to_frame(), self.data
+        frame, data = frame_of(self.fits), self.data
         added = self._intervals(joint=False) | self.forecasts.columns()
         if len(data.excluded):
             added["excluded"] = np.full(len(frame), None, object)
@@ -124,8 +127,18 @@ class Contents:
 
     @cached_property
     def belief(self) -> Belief:
-        found = which_to_believe({name: record_of(fit) for name, fit in self.fits.items()})
-        return replace(found, reason=displayed(found.reason))
+        records = {name: record_of(fit) for name, fit in self.rivals.items()}
+        if len({fit.label for fit in records.values()}) < len(records):
+            records = {k: fit.changed(label=self.labels[k]) for k, fit in records.items()}
+        found = which_to_believe(records)
+        reason = displayed(found.reason)
+        if apart := [label for name, label in self.labels.items() if name not in records]:
+            reason += (
+                f" It is not ranked against {in_a_list(apart)}, fitted to other periods, places "
+                "or quantities."
+            )
+        is_same_method = found.options == {"method": self.record.method}
+        return replace(found, reason=reason, options={} if is_same_method else found.options)
 
     @property
     def placebo(self) -> pd.DataFrame | None:
@@ -144,7 +157,7 @@ class Contents:
     def track_record(self) -> TrackRecord | None:
         if (later := self.request.later) is None:
             return None
-        return track_record(self.fits, later, local_growth=self.request.local_growth)
+        return track_record(self.rivals, later, local_growth=self.request.local_growth)
 
     @cached_property
     def correlograms(self) -> dict[str, pd.DataFrame]:

@@ -30,7 +30,7 @@ _LIBRARIES = (
 
 @dataclass(frozen=True)
 class Origin:
-    """How a study was asked for on the command line."""
+    """How a study was asked for. From Python it has a recipe, and no options."""
 
     command: str
     options: Mapping[str, Any]
@@ -54,9 +54,13 @@ def libraries() -> dict[str, str]:
 
 def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
     first, *others = fits = [record_of(fit) for fit in contents.fits.values()]
-    models = [estimates(fit) | {"notes": fit.notes} for fit in fits]
+    models = [estimates(fit) | {"choices": _choices(fit), "notes": fit.notes} for fit in fits]
+    model, request = first.data.options.arguments(), contents.request
+    options = origin.options or {"unit": request.unit, "region": request.region}
     # The chosen fit's search and the benchmarks' are tables of the GeoPackage.
     for fit, entry in zip(others, models[1:], strict=True):
+        if plain(own := fit.data.options.arguments()) != plain(model):
+            entry["model"] = own
         if isinstance(fit, SardRecord) and fit.search is not None:
             columns = fit.search.astype(object).to_dict("list").items()
             entry["search"] = {k: [_distance(each) for each in values] for k, values in columns}
@@ -64,8 +68,8 @@ def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
         "format": RUN,
         "format_version": RUN_VERSION,
         "command": origin.command,
-        "options": {name: _option(name, value) for name, value in origin.options.items()},
-        "model": record_of(contents.main).data.options.arguments(),
+        "options": {name: _option(name, value) for name, value in options.items()},
+        "model": model,
         "forecast_settings": settings_of(first).stored(),
         "inputs": origin.inputs,
         "versions": libraries(),
@@ -84,6 +88,14 @@ def recorded_files(path: Path, kind: str = RUN) -> set[str]:
         return set(record["files"]) if record["format"] == kind else set()
     except (OSError, ValueError, KeyError, TypeError):
         return set()
+
+
+def _choices(fit: Record) -> dict[str, Any]:
+    """The arguments of the fit that its model and its `estimates` do not hold."""
+    held = {*fit.data.options.arguments(), *fit.distances, "method", "cov_type", "engine"}
+    if fit.errors.conley_km == fit.data.default_conley_km:
+        held.add("conley_km")
+    return {name: value for name, value in fit.options.items() if name not in held}
 
 
 def _option(name: str, value: Any) -> Any:

@@ -35,7 +35,7 @@ _SAME = 0.05
 
 
 def load_study(folder: str | PathLike[str]) -> Mapping[str, Results[Record]]:
-    """Open a study that `sardgeo fit` wrote, in this release or an earlier one.
+    """Open a study that `sardgeo fit` or `write_study` wrote, in this release or an earlier one.
 
     Only the folder's results.gpkg and run.json are read: no pickle, and none of the original
     inputs. Each fit is worked out again when it is first used, at the bandwidths that were chosen,
@@ -45,7 +45,7 @@ def load_study(folder: str | PathLike[str]) -> Mapping[str, Results[Record]]:
     Parameters
     ----------
     folder
-        The folder that the command was given as `--out`.
+        The folder that `write_study` was given, or the command as `--out`.
 
     Returns
     -------
@@ -122,12 +122,14 @@ class SavedStudy(Mapping[str, Results[Record]]):
         return self._fits[name]
 
     def _sard(self, name: str, saved: Mapping[str, Any]) -> SARDResults:
-        method, asked = saved["method"], self._run["options"]
+        method, asked = saved["method"], self._asked(saved)
         choices: dict[str, Any] = {key: saved.get(key) for key in every_bandwidth()}
         choices["logdet"] = asked.get("logdet") or "auto"
         choices["scheme"] = asked.get("scheme") if METHODS[method].schemes else None
         fit = record_of(
-            self.model.fit(method, variance=asked.get("variance"), **self._errors(saved), **choices)
+            self._model_of(saved).fit(
+                method, variance=asked.get("variance"), **self._errors(saved), **choices
+            )
         )
         is_chosen = name == next(iter(self))
         if (table := self._tables.get("search") if is_chosen else saved.get("search")) is not None:
@@ -141,10 +143,10 @@ class SavedStudy(Mapping[str, Results[Record]]):
         return SARDResults(fit.with_notes(*saved.get("notes", ())))
 
     def _benchmark(self, name: str, saved: Mapping[str, Any]) -> BenchmarkResults:
-        variance = self._run["options"].get("variance") or METHODS[self._run["method"]].variance
+        variance = self._asked(saved).get("variance") or METHODS[self._run["method"]].variance
         choices = {"cutoffs": saved["cutoff"], "engine": saved["engine"], "variance": variance}
         (fit,) = fit_benchmarks(
-            self.model, which=saved["method"], **choices, **self._errors(saved)
+            self._model_of(saved), which=saved["method"], **choices, **self._errors(saved)
         ).values()
         record, table = record_of(fit), self._tables.get("cutoff_search")
         if table is not None and len(own := table[table["model"] == name]):
@@ -152,17 +154,28 @@ class SavedStudy(Mapping[str, Results[Record]]):
         return BenchmarkResults(record.with_notes(*saved.get("notes", ())))
 
     def _errors(self, saved: Mapping[str, Any]) -> dict[str, Any]:
-        asked = self._run["options"]
+        asked = self._asked(saved)
         return {"cov_type": saved["cov_type"]} | {
             key: asked.get(key) for key in ("conley_km", "cluster")
         }
 
+    def _asked(self, saved: Mapping[str, Any]) -> dict[str, Any]:
+        """Earlier releases recorded only the command's options, which held for every fit."""
+        return self._run["options"] | saved.get("choices", {})
+
+    def _model_of(self, saved: Mapping[str, Any]) -> Model:
+        return self._built(saved["model"]) if "model" in saved else self.model
+
     @cached_property
     def model(self) -> Model:
-        arguments = dict(self._run.get("model") or _model_of_command(self._run["options"]))
+        return self._built(self._run.get("model") or _model_of_command(self._run["options"]))
+
+    def _built(self, stored: Mapping[str, Any]) -> Model:
+        arguments = dict(stored)
         arguments.pop("own_contiguity", None)
-        named = [*named_columns(arguments), self._run["options"].get("cluster")]
-        units = _input_units(self._tables, [str(name) for name in named if name is not None])
+        clusters = [self._asked(saved).get("cluster") for saved in self._run["models"].values()]
+        named = [*named_columns(arguments), *clusters]
+        units = _input_units(self._tables, [name for name in named if name is not None])
         if "periods" not in arguments:
             return SARD(units, **arguments)
         periods = {float(date): column for date, column in arguments.pop("periods").items()}
@@ -241,8 +254,11 @@ def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[str]) -> GeoDa
 
 
 def _respelt(layer: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
-    """A GeoPackage numbers a name that differs from another in its case alone."""
-    return layer.rename(columns={f"{name}_1": name for name in needed if name not in layer})
+    """A GeoPackage makes names text, and numbers one that differs from another in case alone."""
+    absent = [name for name in needed if name not in layer]
+    return layer.rename(
+        columns={str(name) if str(name) in layer else f"{name}_1": name for name in absent}
+    )
 
 
 def _search_table(table: pd.DataFrame) -> pd.DataFrame:

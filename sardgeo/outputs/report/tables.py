@@ -12,6 +12,7 @@ from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed, numeral, shortest
 from sardgeo.outputs.report.parts import Table
 from sardgeo.outputs.report.terms import part_titles
+from sardgeo.outputs.rivals import same_likelihood
 from sardgeo.records.checks.listing import classical_errors_are_doubted
 from sardgeo.records.sard_record import SardRecord
 
@@ -27,6 +28,8 @@ def about_estimates(contents: Contents) -> str:
     measures = contents.comparison.table.rename(columns=contents.labels)
     if len(contents.fits) == 1 or measures.loc[["aicc", "mse"]].isna().all(axis=1).any():
         return text
+    if not all(same_likelihood(contents.main, fit) for fit in contents.fits.values()):
+        return f"{text} The fits rest on different observations, so AICc cannot rank them."
     probable, closest = measures.loc["aicc"].idxmin(), measures.loc["mse"].idxmin()
     if probable == closest:
         return f"{text} {probable} has both the lowest AICc and the lowest MSE."

@@ -11,6 +11,7 @@ import pandas as pd
 from sardgeo.errors import SardError, warn
 from sardgeo.outputs.names import Fit, Fits, free_name, named_fits
 from sardgeo.outputs.pages import render
+from sardgeo.outputs.rivals import is_on_the_map_of, same_data
 from sardgeo.outputs.tables import latex
 from sardgeo.outputs.tables.estimates import Layout, layout, numeric_table
 
@@ -49,10 +50,10 @@ class Comparison:
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         self._fits = dict(fits)
         first, *others = self._fits.values()
-        if not all(_same_data(first, other) for other in others):
+        if not all(same_data(first, other) for other in others):
             warn(
-                "The fits are not of the same units and dates, so their AICc, likelihood and MSE "
-                "cannot be compared. Fit them all from one model."
+                "The fits are not of the same units and dates, or not of one quantity, so their "
+                "measures of fit cannot be compared. To rank them, fit them all from one model."
             )
 
     @property
@@ -63,16 +64,10 @@ class Comparison:
     def to_frame(self) -> gpd.GeoDataFrame:
         """The first fit's frame, with `resid_<name>` and `moran_1_<name>`, … of the others."""
         (_, first), *others = self._fits.items()
-        frame = first.to_frame()
-        added: dict[str, np.ndarray] = {}
         for name, fit in others:
-            columns = pd.concat([fit.resid.rename("resid"), fit.local_moran()], axis=1)
-            if not columns.index.isin(frame.index).all():
+            if not is_on_the_map_of(first, fit):
                 raise SardError(f"The fit {name!r} has other units than the first. Map it apart.")
-            if not columns.index.equals(frame.index):
-                columns = columns.reindex(frame.index)
-            added |= {f"{column}_{name}": values.to_numpy() for column, values in columns.items()}
-        return with_columns(frame, added)
+        return frame_of(self._fits)
 
     def to_html(self) -> str:
         """A `<table>`, in which each coefficient shares a cell with its standard error."""
@@ -125,6 +120,20 @@ class Comparison:
         return layout(self._fits)
 
 
+def frame_of(fits: Mapping[str, Fit]) -> gpd.GeoDataFrame:
+    """The first fit's frame, with the residuals of those others that are on its map."""
+    (_, first), *others = fits.items()
+    frame = first.to_frame()
+    added: dict[str, np.ndarray] = {}
+    for name, fit in others:
+        if is_on_the_map_of(first, fit):
+            columns = pd.concat([fit.resid.rename("resid"), fit.local_moran()], axis=1)
+            if not columns.index.equals(frame.index):
+                columns = columns.reindex(frame.index)
+            added |= {f"{column}_{name}": values.to_numpy() for column, values in columns.items()}
+    return with_columns(frame, added)
+
+
 def with_columns(frame: gpd.GeoDataFrame, added: Mapping[str, np.ndarray]) -> gpd.GeoDataFrame:
     """A new frame. A column that has one of the new names is kept under a suffix."""
     taken = [*map(str, frame.columns), *added]
@@ -132,8 +141,3 @@ def with_columns(frame: gpd.GeoDataFrame, added: Mapping[str, np.ndarray]) -> gp
     for old, new in kept.items():
         warn(f"The column {old!r} has the name of a result, and is kept as {new!r}.")
     return pd.concat([frame.rename(columns=kept), pd.DataFrame(added, frame.index)], axis=1)
-
-
-def _same_data(first: Fit, other: Fit) -> bool:
-    one, two = (np.sort((fit.fittedvalues + fit.resid).dropna()) for fit in (first, other))
-    return one.shape == two.shape and np.allclose(one, two, atol=1e-6 * np.abs(one).mean())
