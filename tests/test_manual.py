@@ -16,7 +16,7 @@ PAGES_ON_THE_SAMPLE = [
     "README.md",
     *(
         f"docs/{name}.md"
-        for name in ("guide", "simulation", "forecasts", "trust", "projections", "ages")
+        for name in ("guide", "simulation", "forecasts", "trust", "projections", "ages", "policy")
     ),
 ]
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from sardgeo.core.arrays import Floats
+from sardgeo.core.arrays import Floats, Sparse
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.estimation.design import Estimate
+from sardgeo.core.estimation.student import Regression
 from sardgeo.data.observations import Observations
 from sardgeo.records.record import Record
 
@@ -35,6 +36,8 @@ class BenchmarkRecord(Record):
     reduced_form: Callable[[Observations, Estimate, float | None, Floats, int | None], Floats]
     null_llf: float | None = None
     """Of a constant alone, for a model of another response than the change in density."""
+    as_regression: Callable[["BenchmarkRecord"], tuple[Regression, Sequence[Sparse]]] | None = None
+    """For a model of growth rates: the fit at its own ρ, and each period's W if it has one."""
 
     @property
     def _of_terms(self) -> Sequence[Coefficient]:

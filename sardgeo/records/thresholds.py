@@ -67,6 +67,13 @@ GROSS_GROWTH = 20.0
 CHANGED_FINDING = 0.5
 """Of the larger estimate, with or without outliers: it has halved, doubled or changed its sign."""
 
+# Treatments
+
+MOST_TREATED = 1 / 3
+"""A covariate that is not zero in a larger share of the units leaves its copies too little room."""
+FEWEST_SITES = 20
+"""Of treated sites, or clusters. See docs/policy.md."""
+
 # The fitted growth
 
 FEWEST_RUN = 0.5

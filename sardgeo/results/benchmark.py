@@ -1,6 +1,6 @@
 """What a fit of a benchmark model can say."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import pandas as pd
 from geopandas import GeoDataFrame
@@ -9,6 +9,7 @@ from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.tables import region_table, unit_table
 from sardgeo.forecasting.totals import Total
 from sardgeo.records.benchmark_record import BenchmarkRecord
+from sardgeo.records.evidence.moved import run_moved_placebo
 from sardgeo.results.base import Results
 
 
@@ -43,6 +44,23 @@ class BenchmarkResults(Results[BenchmarkRecord]):
         A row for the level, `y`, and for each topography. None if the model has no W.
         """
         return self._record.impacts
+
+    def placebo(
+        self, draws: int = 99, *, move: Hashable | Iterable[Hashable], seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Test a treatment against copies of its sites, in `growth` or `growth_durbin`.
+
+        Parameters
+        ----------
+        draws, move, seed
+            As in `SARDResults.placebo`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As there. `growth_durbin` also has a row for each θ, and holds ρ at its estimate.
+        """
+        return run_moved_placebo(self._record, move, draws, seed)
 
     def forecast(
         self, years: float, *, total: Total | None = None, by: Hashable | None = None

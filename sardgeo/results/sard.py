@@ -10,6 +10,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.diagnostics.convergence import convergence
 from sardgeo.errors import SardError, name_units
 from sardgeo.records import decomposition
+from sardgeo.records.evidence.moved import run_moved_placebo
 from sardgeo.records.evidence.placebo import run_placebo
 from sardgeo.records.evidence.verdict import joint_table, verdict_table
 from sardgeo.records.response import required_curves
@@ -103,8 +104,15 @@ class SARDResults(ForecastingResults):
         rings, data = self._record.estimate.rings, self._record.data
         return None if rings is None else to_graph(rings.weights, data.rows, data.ids)
 
-    def placebo(self, draws: int = 99, *, seed: int | None = 0, n_jobs: int = 1) -> pd.DataFrame:
-        """Test each force against refits on data that have no forces.
+    def placebo(
+        self,
+        draws: int = 99,
+        *,
+        seed: int | None = 0,
+        n_jobs: int = 1,
+        move: Hashable | Iterable[Hashable] | None = None,
+    ) -> pd.DataFrame:
+        """Test each force against refits on data with no forces, or a treatment by moving it.
 
         Each draw keeps the real start, the common growth, the covariates and the group effects.
         What is left of each unit's growth keeps its size, and gets a random sign that whole
@@ -117,7 +125,12 @@ class SARDResults(ForecastingResults):
         seed
             The same seed gives the same draws, with any number of workers.
         n_jobs
-            How many workers; -1 for every core.
+            How many workers; -1 for every core. `move` needs no refits, and uses one.
+        move
+            For "relocation", a covariate that is zero outside the treated units, to test in place
+            of the forces. Each draw copies every cluster of those units to a place of like size
+            and density, with the covariates that are rings round them. A list names all that is
+            to move, with the treatment first.
 
         Returns
         -------
@@ -128,6 +141,11 @@ class SARDResults(ForecastingResults):
             test; and how many `draws` converged. `joint_p_value` is from the rank of Wald's
             statistic for the force's pair, as in `verdict`, and `all_p_value` for all forces.
 
+            With `move`, a row for each coefficient of each `covariate` that moved: its `estimate`,
+            the two-sided `p_value`, the `lower` and `upper` limits of the effects that the test
+            does not reject at 5%, and the `draws` in which it could be estimated. `joint_p_value`
+            is for all of that covariate's coefficients together.
+
         Examples
         --------
         >>> import sardgeo as sg
@@ -136,6 +154,8 @@ class SARDResults(ForecastingResults):
         >>> model.fit("naive", h_a=15, h_r=45).placebo(19, seed=1).index.tolist()
         ['gamma_A', 'gamma_R', 'gamma_D']
         """
+        if move is not None:
+            return run_moved_placebo(self._record, move, draws, seed)
         return run_placebo(self._record, draws, seed, n_jobs)
 
     def verdict(self, placebo: pd.DataFrame | None = None, *, joint: bool = False) -> pd.DataFrame:

@@ -1,7 +1,17 @@
 """Which checks a fit gets."""
 
 from sardgeo.errors import warn
-from sardgeo.records.checks import forces, general, growth, noise, offsets, outliers, tails, ties
+from sardgeo.records.checks import (
+    forces,
+    general,
+    growth,
+    noise,
+    offsets,
+    outliers,
+    sites,
+    tails,
+    ties,
+)
 from sardgeo.records.checks.check import Check
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
@@ -43,4 +53,4 @@ def warn_of_faults(fit: Record) -> None:
 
 def _cheap_checks(fit: Record) -> list[Check]:
     own = forces.of(fit) if isinstance(fit, SardRecord) else ()
-    return [*general.of_the_estimate(fit), *own, *tails.check(fit)]
+    return [*general.of_the_estimate(fit), *own, *sites.check(fit), *tails.check(fit)]

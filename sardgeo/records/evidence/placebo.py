@@ -69,7 +69,10 @@ def run_placebo(fit: SardRecord, draws: int, seed: int | None, n_jobs: int = 1) 
     draws = whole_number("draws", draws, least=1)
     entropy = None if seed is None else whole_number("seed", seed, least=0)
     if not fit.forces:
-        raise SardError("The model has no forces for a placebo to test. Leave `forces` out.")
+        raise SardError(
+            "The model has no forces for a placebo to test. Leave `forces` out, or name a "
+            "treatment to `move`."
+        )
     seeds = np.random.SeedSequence(entropy).spawn(draws)
     shared = (fit, WithoutForces.of(fit))
     found = list(map_tasks(_refit, seeds, shared=shared, n_jobs=n_jobs, description="Placebo"))

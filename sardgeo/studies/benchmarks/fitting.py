@@ -22,6 +22,7 @@ from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.runtime.progress import progress
 from sardgeo.runtime.threads import blas_threads
 from sardgeo.space.building import require_on_the_map
+from sardgeo.studies.benchmarks.growth import InGrowth
 from sardgeo.studies.benchmarks.spreg_engine import refit_with_spreg
 from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, NEED_HEIGHTS, default_benchmarks
 from sardgeo.studies.benchmarks.weights import InverseSquares
@@ -245,6 +246,7 @@ def _fit(
         traces=traces,
         reduced_form=benchmark.expected_change,
         null_llf=null_llf,
+        as_regression=benchmark.as_regression if isinstance(benchmark, InGrowth) else None,
         rescaled=benchmark.rescaled,
         method=name,
         label=benchmark.label,

@@ -5,18 +5,20 @@ from typing import ClassVar
 
 import numpy as np
 
-from sardgeo.core.arrays import Floats, Mask
+from sardgeo.core.arrays import Floats, Mask, Sparse
 from sardgeo.core.equation.coefficients import Coefficient, Kind, of_covariate
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.projection import Projection
 from sardgeo.core.estimation.spatial_lag import RowWeights
+from sardgeo.core.estimation.student import TAILS, Regression, Scale, StudentErrors
 from sardgeo.core.operators.lags import Lag
 from sardgeo.data.observations import Observations, Period, log_growth
 from sardgeo.data.observing import FEWEST_UNITS
-from sardgeo.errors import SardError, name_units, warn
-from sardgeo.records.benchmark_record import RHO
+from sardgeo.errors import SardError, collect_warnings, name_units, warn
+from sardgeo.records.benchmark_record import RHO, BenchmarkRecord
 from sardgeo.studies.benchmarks.models import Benchmark
+from sardgeo.studies.benchmarks.weights import InverseSquares
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,19 @@ class InGrowth(Benchmark):
             regression=estimate.regression if used.all() else None,
         )
         return found, null.llf + change_of_variable
+
+    def as_regression(self, fit: BenchmarkRecord) -> tuple[Regression, list[Sparse]]:
+        with collect_warnings(silent=True):
+            data = self.usable(fit.data.in_growth_rates(units_as_groups=True))
+        km, used = fit.cutoff, _has_growth(fit.data)
+        weights = InverseSquares(data.space, km).within(km, data.periods) if km else []
+        design, logs = self.design(data, weights, fit.variance), np.log(fit.estimate.sd[used])
+        resid = design.response - design.columns @ fit.params[list(design.names)].to_numpy()
+        resid = design.whitened(resid, np.exp(-logs)) * np.exp(logs)
+        names = design.names[: design.regressors.shape[1]]
+        noise = (StudentErrors(2 * logs, None, TAILS["normal"]), Scale(0.0, 1.0))
+        found = Regression(used, resid, design.regressors, names, *noise, design.groups, None)
+        return found, [each.matrix for each in weights]
 
     def expected_change(
         self,
