@@ -30,7 +30,7 @@ from sardgeo.data.specification import Specification
 from sardgeo.data.varying import Varying
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.space.base import Space
-from sardgeo.space.columns import column, display_names
+from sardgeo.space.columns import column, display_names, listed_columns
 
 When: TypeAlias = Literal["earlier", "start", "end"]
 
@@ -337,7 +337,7 @@ class Observations:
         """Relocation explains each period's shares, and its unit effects are growth rates."""
         if self.unit_effects is None:
             return self
-        return replace(self.in_growth_rates(units_as_groups=True), of_shares=True)
+        return replace(self.in_growth_rates(units_as_groups=True), of_shares=True, heights={})
 
     def in_growth_rates(self, *, units_as_groups: bool) -> "Observations":
         """Without the covariates that unit effects in the growth rate would absorb."""
@@ -362,12 +362,11 @@ class Observations:
         sets = (*self.group_sets, *[units] * units_as_groups)
         return replace(self, covariates=kept, group_sets=sets)
 
-    def warn_of_absorbed_covariates(self) -> None:
-        if lost := [repr(k) for k in self.covariate_means if k not in self.covariates]:
-            warn(
-                "Unit effects absorb a covariate that does not change, so the fit leaves out "
-                f"{', '.join(lost)}."
-            )
+    def warn_of_absorbed_columns(self) -> None:
+        asked = [*listed_columns(self.options.topography, "topography"), *self.covariate_means]
+        kept = [*self.heights, *self.covariates]
+        if lost := [repr(name) for name in asked if str(name) not in kept]:
+            warn(f"Unit effects absorb what does not change, so the fit leaves out {', '.join(lost)}.")
 
     def of_units(self, units: Integers) -> "Observations":
         """Its periods must have no others."""

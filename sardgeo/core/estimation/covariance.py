@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sardgeo.core.arrays import Floats, Integers, Mask, Sparse, assemble, group_sums
+from sardgeo.core.arrays import Floats, Integers, Mask, Matrix, assemble, group_sums
 from sardgeo.core.estimation.design import Estimate
 from sardgeo.core.estimation.projection import MAX_LEVERAGE
 from sardgeo.core.operators.distances import Points
@@ -50,11 +50,10 @@ class Omissions:
             self.in_basis = self.scores @ back.T
 
     def of_rows(self, rows: Integers) -> Floats:
-        one = assemble(np.ones(len(rows)), 0 * rows, np.arange(len(rows)), (1, len(rows)))
-        return self.of_sets(one, lambda sums: sums, rows)[0]
+        return self.of_sets(np.ones((1, len(rows))), lambda sums: sums, rows)[0]
 
     def of_sets(
-        self, cells: Sparse, gathered: Callable[[Floats], Floats], rows: Integers | slice
+        self, cells: Matrix, gathered: Callable[[Floats], Floats], rows: Integers | slice
     ) -> Floats:
         """For many sets. `cells` sums those `rows`, and a set's sums are `gathered` from them."""
         basis, in_basis = self.basis[rows], gathered(cells @ self.in_basis[rows])
@@ -87,7 +86,9 @@ class Omissions:
         return (self.basis @ self._to_coefficients.T + direct) ** 2
 
 
-def _weighted(cells: Sparse, weights: Floats) -> Sparse:
+def _weighted(cells: Matrix, weights: Floats) -> Matrix:
+    if isinstance(cells, np.ndarray):
+        return cells * weights
     found = cells.copy()
     found.data = weights[found.indices]
     found.eliminate_zeros()

@@ -42,7 +42,7 @@ class RelocationEstimator:
             f"A fit of {len(data.units):,} observations",
             "Merge units or cells, use fewer dates, or fit a part of the map.",
         )
-        data.for_relocation.warn_of_absorbed_covariates()
+        data.for_relocation.warn_of_absorbed_columns()
         start = data.stack("start")
         empty = (start == 0) | (data.stack("end") == 0)
         small = np.quantile(start[start > 0], 0.05) / 2

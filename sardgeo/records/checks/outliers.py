@@ -15,7 +15,7 @@ from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
 NAME = "Outliers"
-_SHOWN = 5
+_SHOWN, _MOST_COEFFICIENTS = 5, 12
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,12 @@ def check(fit: Record) -> Check:
             finding += " The model cannot be fitted without them."
         else:
             moved = _moved(fit, without)
+            shifts = ((without["estimate"] - fit.params) / fit.bse)[without.index].abs()
+            farthest = shifts.fillna(0).nlargest(_MOST_COEFFICIENTS).index
             listed = ", ".join(
                 f"{name} is {without['estimate'][name]:.3g} (from {fit.params[name]:.3g})"
                 for name in without.index
+                if name in farthest
             )
             finding += f" Without them {listed}." if listed else ""
             finding += f" That changes the finding on {', '.join(moved)}." if moved else ""

@@ -30,7 +30,7 @@ class InGrowth(Benchmark):
 
     def as_fitted(self, data: Observations) -> Observations:
         found = data.in_growth_rates(units_as_groups=bool(data.group_sets))
-        found.warn_of_absorbed_covariates()
+        found.warn_of_absorbed_columns()
         return found
 
     def usable(self, data: Observations) -> Observations:
