@@ -74,6 +74,8 @@ def only_in_growth(data: Observations) -> str | None:
         return "`varying`"
     if data.changing:
         return "`covariates` that change"
+    if any(each.are_units for each in data.group_sets):
+        return "unit effects in the growth rate"
     if not data.has_plain_effects:
         return "several sets of `fixed_effects`, or groups crossed with the periods"
     return None

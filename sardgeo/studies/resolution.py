@@ -12,6 +12,7 @@ from sardgeo.core.equation.forces import FORCES, Y_STAR
 from sardgeo.data.observations import Observations
 from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.model.specifying import only_in_growth
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
 from sardgeo.results.sard import SARDResults
@@ -70,6 +71,11 @@ def check_resolution(fit: SARDResults, *, cell_size: float | None = None) -> pd.
         raise SardError(
             "check_resolution simulates the units from their start alone. Check a fit without "
             "`focus` and `earlier`."
+        )
+    if (feature := only_in_growth(record.data)) is not None:
+        raise SardError(
+            f"check_resolution runs one equation over the whole map and time, so it cannot take "
+            f"{feature}. Check a fit without."
         )
     equation = record.equation
     truth = pd.Series({k: v for k, v in equation.values.items() if k in record.structural})
