@@ -63,7 +63,9 @@ class Country:
         """Of yearly growth."""
         own, field = rng.standard_normal((2, len(self.areas)))
         totals = self.frame["y0"].to_numpy() * self.areas
-        errors = (own + self._blur @ field) / np.sqrt(2 * rng.chisquare(FREEDOM, len(own)) / FREEDOM)
+        errors = (own + self._blur @ field) / np.sqrt(
+            2 * rng.chisquare(FREEDOM, len(own)) / FREEDOM
+        )
         return size * (totals / np.median(totals)) ** POWER * errors
 
     def panel(self, gammas, rng=None, size=NOISE, years=TAU, **options):
@@ -143,11 +145,13 @@ def uneven(draws=100, seed=0):
 
 
 def unit_effects(seed=105, draws=10):
-    """The mean error of γ_D in points a year, in panels of two-year periods with no unit effects."""
+    """The mean error of γ_D in points a year. Periods last two years, and units have no effects."""
     country, rng, rows = Country(seed, 600), np.random.default_rng(seed), {}
     for periods in (3, 10, 30):
         for effects in ("time", "both"):
-            models = (country.panel([BASE] * periods, rng, years=2, effects=effects) for _ in range(draws))
+            models = (
+                country.panel([BASE] * periods, rng, years=2, effects=effects) for _ in range(draws)
+            )
             found = [each.fit("relocation", **country.reach).params["gamma_D"] for each in models]
             rows[periods, effects] = 100 * (np.mean(found) - BASE["gamma_D"])
     return pd.Series(rows).unstack()

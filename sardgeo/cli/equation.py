@@ -165,6 +165,11 @@ def _read_run(path: Path) -> dict[str, Any]:
             f"{path} was fitted with --conventions paper, whose coefficients are not in km. "
             "Fit again with the default conventions."
         )
+    if asked.get("varying"):
+        raise SardError(
+            f"The coefficients of {path} vary by period or group, and a simulation has one set. "
+            "`sardgeo forecast` runs a study with them."
+        )
     if asked.get("fixed_effects"):
         warn(
             f"The fixed effects of {path} take no part. `sardgeo forecast` runs a study with them."

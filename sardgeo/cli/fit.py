@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 
 _METHODS = ["ml", "ml-white", "iv", "ols", "naive", "trajectory", "relocation"]
 _FIT_OPTIONS = (
-    "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "benchmarks",
+    "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "tails",
+    "benchmarks",
 )  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
 
@@ -41,6 +42,12 @@ _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
 @bandwidth_options
 @click.option("--scheme", type=click.Choice(["gfd", "volumes"]), help="How space is differenced.")
 @click.option("--variance", type=click.Choice(["constant", "power"]), help="Of the errors.")
+@click.option(
+    "--tails",
+    type=click.Choice(["student", "normal"]),
+    help="Of relocation's errors. With --variance constant, normal gives mean effects.  "
+    "[default: student]",
+)
 @click.option("--cov-type", type=click.Choice(_COV_TYPES), help="Standard errors.")
 @click.option(
     "--conley-km",

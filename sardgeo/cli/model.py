@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 PERIOD_FORMS = (
     "A column such as pop_2010 needs no YEAR=, and 'pop_*' or pop_1990..pop_2020 gives several."
 )
-FLAGS = {name: f"--{name}" for name in ("focus", "earlier", "background")}
+FLAGS = {name: f"--{name}" for name in ("focus", "earlier", "background", "varying", "reference")}
 """What messages call these arguments of a model."""
 
 
@@ -100,10 +100,29 @@ _OPTIONS = {
         "covariates",
         metavar="COLUMN",
         multiple=True,
-        help="Adds to the growth rate, such as winter temperature. Repeatable.",
+        help="Adds to the growth rate, such as winter temperature. In a panel, 'treated_*' "
+        "is one that changes, with a column for each year. Repeatable.",
     ),
     "fixed_effects": click.option(
-        "--fixed-effects", metavar="COLUMN", help="Groups, each with a growth rate of its own."
+        "--fixed-effects",
+        metavar="COLUMN",
+        multiple=True,
+        callback=lambda _context, _option, names: names[0] if len(names) == 1 else names or None,
+        help="Groups, each with a growth rate of its own, or with state:period one in each period. "
+        "Repeatable.",
+    ),
+    "varying": click.option(
+        "--varying",
+        metavar="NAME=BY",
+        multiple=True,
+        help="Let a coefficient, a covariate or all forces differ by period or by a column of "
+        "groups, as in forces=period or gamma_A=region. For relocation. Repeatable.",
+    ),
+    "reference": click.option(
+        "--reference",
+        type=float,
+        metavar="YEAR",
+        help="The period, by its last date, that a covariate which varies by period leaves out.",
     ),
     "focus": click.option(
         "--focus",
@@ -206,14 +225,34 @@ def check_dates(options: dict[str, Any]) -> None:
         raise click.UsageError(f"Missing {', '.join(absent)}. For a panel, give --period instead.")
     if options["effects"] and not options["periods"]:
         raise click.UsageError("--effects is for a panel. Give its dates with --period.")
+    if options.get("reference") is not None and not options["periods"]:
+        raise click.UsageError("--reference is for a panel. Give its dates with --period.")
+    for text in options.get("varying", ()):
+        if not all(text.rpartition("=")):
+            raise click.UsageError(f"--varying {text} is neither NAME=period nor NAME=COLUMN.")
     if options["earlier"] is True and not options["periods"]:
         raise click.UsageError("--earlier true is for a panel. Name a column before --start.")
 
 
 def check_methods(options: dict[str, Any], flag: str, methods: Sequence[str]) -> None:
-    for name in ("focus", "earlier"):
-        if options[name] is not None and set(methods) - {"relocation"}:
-            raise click.UsageError(f"{FLAGS[name]} needs {flag} relocation.")
+    for name in ("focus", "earlier", "varying", "tails"):
+        if options.get(name) and set(methods) - {"relocation"}:
+            raise click.UsageError(f"--{name} needs {flag} relocation.")
+
+
+def _covariates(given: Sequence[str], columns: Sequence[object]) -> Any:
+    """A series such as 'treated_*' is one covariate, called by what its columns share."""
+    from sardgeo.inputs.years import is_series, series_in, split_year
+
+    found: dict[str, Any] = {}
+    for text in given:
+        if text in columns or not is_series(text):
+            found[text] = text
+        elif dated := series_in(text, columns):
+            found[split_year(next(iter(dated.values())))[1] or text] = dated
+        else:
+            raise click.UsageError(f"--covariate {text} finds no column.")
+    return (list(given) or None) if list(found.values()) == list(found) else found
 
 
 def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
@@ -222,9 +261,12 @@ def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
     columns = options["topography"]
     arguments = {name: options[name] for name in ("values", "id", "area", "conventions")}
     arguments["topography"] = list(columns) if len(columns) > 1 else next(iter(columns), None)
-    arguments["covariates"] = list(options["covariates"]) or None
+    arguments["covariates"] = _covariates(options["covariates"], list(units.columns))
     chosen = ("fixed_effects", "name", "forces", "start", "end", "tau", "effects", "max_order")
-    arguments |= {name: options[name] for name in (*chosen, *FLAGS) if options[name] is not None}
+    arguments |= {
+        name: options[name] for name in (*chosen, *FLAGS) if options.get(name) is not None
+    }
+    arguments["varying"] = dict(text.rsplit("=", 1) for text in options.get("varying", ())) or None
     if options["periods"]:
         return sardgeo.PanelSARD(units, periods=options["periods"], **arguments)
     return sardgeo.SARD(units, **arguments)

@@ -146,12 +146,14 @@ def load_source(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame", list[Path]
     series = [date for date in options.get("periods", ()) if isinstance(date, str)]
     dates = columns("start", "end", "periods", "later", "earlier")
     focus = [text.partition("=")[0].strip() for text in columns("focus")]
+    groups = [part for each in columns("fixed_effects") for part in (each, *each.split(":"))]
+    groups += [text.rpartition("=")[2] for text in columns("varying")]
     roles = Roles(
         dates=[name for name in dates if name not in series and name is not True],
         series=series,
         area=columns("area"),
         other_numbers=columns("topography", "covariates"),
-        labels=[*columns("name", "region", "by", "fixed_effects", "cluster"), *focus],
+        labels=[*columns("name", "region", "by", "cluster"), *focus, *groups],
         could_focus="focus" in options and not focus,
         are_densities=options.get("values") == "density",
     )

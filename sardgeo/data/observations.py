@@ -28,7 +28,7 @@ from sardgeo.data.focus import WholeMap
 from sardgeo.data.options import Options
 from sardgeo.data.specification import Specification
 from sardgeo.data.varying import Varying
-from sardgeo.errors import SardError, name_units, warn
+from sardgeo.errors import SardError, in_a_list, name_units, warn
 from sardgeo.space.base import Space
 from sardgeo.space.columns import column, display_names, listed_columns
 
@@ -327,6 +327,10 @@ class Observations:
         return GroupEffects(np.column_stack(codes), self.stack("start"), masses, np.array(of_units))
 
     @property
+    def groups_in_words(self) -> str:
+        return in_a_list([str(each.names.name) for each in self.group_sets])
+
+    @property
     def has_plain_effects(self) -> bool:
         """One set of groups at most, with one rate for all periods, as every method can fit."""
         sets = self.group_sets
@@ -366,7 +370,8 @@ class Observations:
         asked = [*listed_columns(self.options.topography, "topography"), *self.covariate_means]
         kept = [*self.heights, *self.covariates]
         if lost := [repr(name) for name in asked if str(name) not in kept]:
-            warn(f"Unit effects absorb what does not change, so the fit leaves out {', '.join(lost)}.")
+            named = ", ".join(lost)
+            warn(f"Unit effects absorb what does not change, so the fit leaves out {named}.")
 
     def of_units(self, units: Integers) -> "Observations":
         """Its periods must have no others."""

@@ -136,13 +136,8 @@ class Options:
     def _checked_covariates(self, given: Mapping[Any, Any]) -> dict[str, Any]:
         found = {str(name): each for name, each in given.items()}
         for name, each in found.items():
-            if not isinstance(each, Mapping):
+            if not isinstance(each, Mapping) or self.effects is None:
                 continue
-            if self.effects is None:
-                raise SardError(
-                    f"With two dates, the covariate {name!r} has one value: that at the start. "
-                    "Give its column, or use PanelSARD."
-                )
             dated = {_date(f"A date of the covariate {name!r}", k): v for k, v in each.items()}
             if lacking := [f"{date:g}" for date in list(self.dates)[:-1] if date not in dated]:
                 raise SardError(

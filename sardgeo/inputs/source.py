@@ -19,7 +19,7 @@ from sardgeo.inputs.rasters.files import Raster, parts_of
 from sardgeo.inputs.rasters.read import mean_elevation
 from sardgeo.inputs.tables.numbers import decimal_evidence, is_blank, to_number
 from sardgeo.inputs.tables.read import parse_replacement, read_table
-from sardgeo.inputs.years import series_in
+from sardgeo.inputs.years import is_series, series_in
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,11 @@ class Roles:
 
     def among(self, columns: Sequence[object]) -> "Roles":
         found = (name for each in self.series for name in series_in(each, columns).values())
-        return replace(self, dates=[*self.dates, *found])
+        changing = [k for k in self.other_numbers if is_series(k) and k not in columns]
+        more = (name for each in changing for name in series_in(each, columns).values())
+        return replace(
+            self, dates=[*self.dates, *found], other_numbers=[*self.other_numbers, *more]
+        )
 
     @property
     def numbers(self) -> list[str]:

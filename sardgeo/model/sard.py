@@ -140,6 +140,12 @@ class SARD(Model):
         tau = positive_number("tau, the years between the dates,", tau)
         if isinstance(earlier, bool):
             raise SardError("With two dates, `earlier` names the column of a date before `start`.")
+        for key, each in covariates.items() if isinstance(covariates, Mapping) else ():
+            if isinstance(each, Mapping):
+                raise SardError(
+                    f"With two dates, the covariate {key!r} has one value: that at the start. Give "
+                    "its column, or use PanelSARD."
+                )
         options = Options(
             dates={0.0: start, tau: end},
             own_contiguity=contiguity is not None,

@@ -106,7 +106,7 @@ def _run_without(fit: SardRecord, labels: frozenset[str]) -> decomposition.Ends:
     def work() -> decomposition.Ends:
         with collect_warnings(silent=True):
             equation = fit.equation
-        kept = {term.name for term in equation.terms if term.label not in labels}
+        kept = {term.name for term in (*fit.terms, *equation.terms) if term.label not in labels}
         values = {name: value * (name in kept) for name, value in equation.values.items()}
         (end,) = decomposition.run_ends(replace(equation, values=values), [None])
         return decomposition.Ends(end, {})

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.equation.coefficients import Coefficient, read_coefficient
+from sardgeo.core.equation.coefficients import Coefficient, Kind, read_coefficient
 from sardgeo.errors import SardError, suggest
 from sardgeo.records.record import Record
 from sardgeo.results.base import Results
@@ -88,7 +88,8 @@ def capitalised(text: str) -> str:
 
 def heading(coefficient: Coefficient) -> str:
     """Its title, to stand alone. A covariate keeps its column's name as it is."""
-    return coefficient.title if coefficient.is_covariate else capitalised(coefficient.title)
+    title = coefficient.title if coefficient.kind is Kind.TIME else coefficient.title_in_group
+    return title if coefficient.is_covariate else capitalised(title)
 
 
 def heading_of(text: object, *, as_label: bool = False) -> str:

@@ -173,7 +173,7 @@ def _until(data: Observations, count: int) -> tuple[Observations, np.ndarray]:
     """The first so many periods, and the units that they have."""
     units = np.unique(np.concatenate([period.units for period in data.periods[:count]]))
     options = data.options.until(data.periods[count - 1].date)
-    if count == 1 and not data.changing:
+    if count == 1:
         options = replace(options, effects=None)
     known = {k: np.nan_to_num(x) for k, x in data.covariates_in(data.periods[count]).items()}
     early = replace(data, periods=data.periods[:count], options=options, covariates=known)

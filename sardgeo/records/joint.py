@@ -94,6 +94,10 @@ def varying_sets(fit: Record) -> dict[str, list[str]]:
     return {name: names for name, names in found.items() if len(names) > 1}
 
 
+def p_in_words(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
 def _freedom(covariance: Covariance, rows: list[int]) -> float:
     return float(np.broadcast_to(covariance.freedom, len(covariance.matrix))[rows].min())
 

@@ -125,6 +125,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         method, asked = saved["method"], self._asked(saved)
         choices: dict[str, Any] = {key: saved.get(key) for key in every_bandwidth()}
         choices["logdet"] = asked.get("logdet") or "auto"
+        choices["tails"] = asked.get("tails") if METHODS[method].form.relocates else None
         choices["scheme"] = asked.get("scheme") if METHODS[method].schemes else None
         fit = record_of(
             self._model_of(saved).fit(

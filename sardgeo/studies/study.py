@@ -100,7 +100,7 @@ def _side_fits(
     options: Mapping[str, Any],
     n_jobs: int,
 ) -> list[Record]:
-    data = main.data
+    data = workspace_of(model, "A study").data
     chosen = {name: [km] for name, km in main.spec.bandwidths.items()}
     side = _Side(
         model, chosen, given, options, {"variance": main.variance, **main.errors.arguments()}
@@ -112,13 +112,13 @@ def _side_fits(
     tasks = [
         [each for each in methods if each not in relocating],
         relocating,
-        default_benchmarks(data),
+        [name for name in default_benchmarks(data) if name not in growth],
         growth,
     ]
     done = map_tasks(
         _fit_together, filter(None, tasks), shared=side, n_jobs=n_jobs, description="Other models"
     )
-    fits = [replace(fit, data=data) for part in done for fit in part]
+    fits = [replace(fit, data=fit.data or data) for part in done for fit in part]
     raised_by: dict[str, list[str]] = {}
     for fit in fits:
         for note in fit.notes:
@@ -131,9 +131,10 @@ def _side_fits(
 
 
 def _fit_together(side: _Side, names: list[str]) -> list[Record]:
-    """The records come without their data, which need not travel back from a worker."""
+    """The records come without the model's data, which need not travel back from a worker."""
     fits = _benchmarks(side, names) if names[0] in BENCHMARKS else _estimators(side, names)
-    return [replace(record_of(fit), data=None) for fit in fits]  # type: ignore[arg-type]
+    data, records = workspace_of(side.model, "A study").data, map(record_of, fits)
+    return [replace(k, data=None) if k.data is data else k for k in records]  # type: ignore[arg-type]
 
 
 def _estimators(side: _Side, methods: list[str]) -> Iterator[Results[Record]]:
@@ -145,6 +146,7 @@ def _estimators(side: _Side, methods: list[str]) -> Iterator[Results[Record]]:
             options = {
                 **side.options,
                 "scheme": side.options.get("scheme") if own.schemes else None,
+                "tails": None,
             }
             with collect_warnings(silent=True):
                 fit = _fit(

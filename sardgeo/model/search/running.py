@@ -52,6 +52,8 @@ def run_search(
     n_jobs: int = 1,
 ) -> SardRecord:
     """The best fit, with the search's table."""
+    if spec.form.relocates and work.data.for_relocation is not work.data:
+        work = Workspace(work.data.for_relocation)
     data = work.data
     run = _Run(work, spec, Checkpoint(path, data, spec), n_jobs)
     tried = candidates(data, spec, given)
@@ -98,7 +100,7 @@ class _Run:
             self.refit(tried)
         else:
             self.screen()
-            if self._is_guided and (self._spec.form.relocates or not self._work.data.is_jackknifed):
+            if self._is_guided and not self._work.data.is_jackknifed:
                 self.screen_round_the_best()
             self.refit_the_leaders()
             self.refit(self.outermost_ties())

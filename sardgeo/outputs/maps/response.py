@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sardgeo.core.equation.table import OWN_DENSITY
@@ -21,6 +24,7 @@ from sardgeo.results.sard import SARDResults
 from sardgeo.validation import share
 
 _BLUE, _GREY = "#0072b2", "#777777"
+_MOST_WITH_BANDS, _MOST_KEYS = 4, 8
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Panel:
     table: pd.DataFrame
     bins: pd.DataFrame
     background: float
+    group: str = ""
+    """The group or period that it holds in, if its forces vary."""
 
 
 def plot_response(fit: SARDResults, *, level: float = 0.95, unit: str | None = None) -> Figure:
@@ -40,7 +46,8 @@ def plot_response(fit: SARDResults, *, level: float = 0.95, unit: str | None = N
 
     Each curve holds the other terms fixed, and is zero at the median place. The dots are classes
     of equally many places, at the median of their growth less what the other terms explain. A
-    curve whose joint verdict is not "supported" is grey and dashed.
+    curve whose joint verdict is not "supported" is grey and dashed. If the forces vary, each group
+    or period has a curve, without dots, and with a band if there are no more than four.
 
     Parameters
     ----------
@@ -83,6 +90,7 @@ def panels_of(curves: Sequence[Curve], level: float) -> list[Panel]:
             curve.table(level),
             curve.bins(),
             fit.data.background,
+            ", ".join(curve.groups),
         )
         for curve in curves
     ]
@@ -90,22 +98,48 @@ def panels_of(curves: Sequence[Curve], level: float) -> list[Panel]:
 
 def draw_response(panels: Sequence[Panel], level: float, unit: str | None, figure: Figure) -> None:
     figure.set_size_inches(CHART_SIZE[0], 3.5)
-    (axes,) = figure.subplots(1, len(panels), sharey=True, squeeze=False)
+    titles = list(dict.fromkeys(panel.title for panel in panels))
+    (axes,) = figure.subplots(1, len(titles), sharey=True, squeeze=False)
+    groups = list(dict.fromkeys(panel.group for panel in panels if panel.group))
+    colours = dict(
+        zip(groups, colormaps["viridis"](np.linspace(0.85, 0, len(groups))), strict=True)
+    )
     density = f"{unit} per km²" if unit else "per km²"
-    for ax, panel in zip(axes, panels, strict=True):
+    for ax, title in zip(axes, titles, strict=True):
+        own = [each for each in panels if each.title == title]
+        panel, lowest = own[0], min(each.table["x"].min() for each in own)
         up = "Growth against the median place\n(points a year)" if ax is axes[0] else ""
         labelled_axes(ax, f"{panel.across} ({density})", up)
         ax.set_title(f"{panel.title}: {panel.verdict}", loc="left", fontsize=9, color=INK)
-        colour, dash = (_BLUE, "-") if panel.verdict == SUPPORTED else (_GREY, "--")
-        x, points = panel.table["x"], 100 * panel.table[["lower", "effect", "upper"]]
-        ax.plot(x, points["effect"], dash, color=colour, lw=1.6, zorder=3, label="Fitted curve")
-        band = f"{shortest(100 * level)}% band"
-        ax.fill_between(x, points["lower"], points["upper"], fc=colour, alpha=0.18, label=band)
-        seen = panel.bins["x"], 100 * panel.bins["effect"]
-        ax.plot(*seen, "o", color=INK, markersize=3, label="Observed, in classes of places")
+        for each in own:
+            _draw_curve(ax, each, colours.get(each.group), level * (len(own) <= _MOST_WITH_BANDS))
         ax.axhline(0, color="#888888", linewidth=0.6, zorder=1.5)
         # With a background, densities reach zero, which a log axis cannot show.
         linear = 10 ** np.floor(np.log10(panel.background)) if panel.background else 0
-        density_axis(ax, linear_below=linear if x.min() < linear else 0, is_narrow=len(panels) > 1)
-    keys = axes[0].get_legend_handles_labels()
-    figure.legend(*keys, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+        density_axis(ax, linear_below=linear if lowest < linear else 0, is_narrow=len(titles) > 1)
+    keys = {k: v for ax in axes for v, k in zip(*ax.get_legend_handles_labels(), strict=True)}
+    # The colours of many periods run in order, so a few keys tell them all.
+    shown = np.unique(np.linspace(0, len(groups) - 1, _MOST_KEYS).round()).astype(int)
+    hidden = set(groups) - {groups[k] for k in shown} if groups else set()
+    keys = {label: key for label, key in keys.items() if label not in hidden}
+    legend = figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=5, frameon=False, fontsize=8
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def _draw_curve(ax: Axes, panel: Panel, colour: Any, level: float) -> None:
+    """A `level` of zero leaves the band out."""
+    plain, dash = (_BLUE, "-") if panel.verdict == SUPPORTED else (_GREY, "--")
+    colour, label = plain if colour is None else colour, panel.group or "Fitted curve"
+    x, points = panel.table["x"], 100 * panel.table[["lower", "effect", "upper"]]
+    ax.plot(
+        x, points["effect"], dash, color=colour, lw=1.6 if level else 0.9, zorder=3, label=label
+    )
+    if level:
+        band = f"{shortest(100 * level)}% band"
+        ax.fill_between(x, points["lower"], points["upper"], fc=colour, alpha=0.18, label=band)
+    if not panel.group:
+        seen = panel.bins["x"], 100 * panel.bins["effect"]
+        ax.plot(*seen, "o", color=INK, markersize=3, label="Observed, in classes of places")

@@ -13,14 +13,20 @@ from sardgeo.core.equation.coefficients import read_coefficient
 from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.errors import SardError, suggest
 from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.varying import draw_varying, varying_tables
 from sardgeo.outputs.names import heading
+from sardgeo.records.record import Record
+from sardgeo.records.thresholds import LEVEL
+from sardgeo.results.base import Results, record_of
 from sardgeo.validation import listed
 
 _NEEDED = {"method", "period", "parameter", "estimate", "lower", "upper"}
 _CLEAR, _UNCLEAR = "#0072b2", "#8a8a8a"
 
 
-def plot_robustness(table: pd.DataFrame, parameters: str | Iterable[str] | None = None) -> Figure:
+def plot_robustness(
+    table: pd.DataFrame | Results[Record], parameters: str | Iterable[str] | None = None
+) -> Figure:
     """Draw each coefficient of each fit with its interval.
 
     Every method has a row of panels with scales of its own, since their coefficients are in
@@ -30,7 +36,8 @@ def plot_robustness(table: pd.DataFrame, parameters: str | Iterable[str] | None 
     Parameters
     ----------
     table
-        What `robustness` gives, or some of its rows.
+        What `robustness` gives, or some of its rows. Or a fit with `varying`, whose coefficients
+        are then drawn over time or by group, with the periods before any `reference` shaded.
     parameters
         The coefficients to draw; by default those of the forces and covariates.
 
@@ -46,8 +53,12 @@ def plot_robustness(table: pd.DataFrame, parameters: str | Iterable[str] | None 
     >>> len(sg.plot_robustness(table, ["gamma_A", "gamma_R"]).axes)
     2
     """
+    if isinstance(table, Results):
+        tables = varying_tables(record_of(table), 1 - LEVEL, parameters)
+        draw_varying(tables, 1 - LEVEL, figure := new_figure(layout="constrained"))
+        return figure
     if not isinstance(table, pd.DataFrame) or not set(table.columns) >= _NEEDED:
-        raise SardError("plot_robustness takes the table that sardgeo.robustness gives.")
+        raise SardError("plot_robustness takes the table that sardgeo.robustness gives, or a fit.")
     table = table[table["parameter"].notna()]
     names = _parameters(table, parameters)
     blocks = {str(method): rows for method, rows in table.groupby("method", sort=False)}

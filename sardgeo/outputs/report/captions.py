@@ -14,6 +14,13 @@ CAPTIONS = {
         "Each is switched off alone. Two forces of a pair often offset each other, so these maps "
         "can show far more than the pair did together.",
     ),
+    "varying": (
+        "estimates",
+        "Coefficients by period or group",
+        "Each dot is the estimate for one period or group, in points of growth a year for each "
+        "unit of its term. Overlapping intervals are no test: the test of equality is in "
+        "each title.",
+    ),
     "response": (
         "response",
         "Response curves",

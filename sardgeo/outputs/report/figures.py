@@ -24,7 +24,9 @@ from sardgeo.outputs.maps.histories import MOST_HISTORIES, History, draw_histori
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.placebo import plot_placebo
 from sardgeo.outputs.maps.response import draw_response, panels_of
+from sardgeo.outputs.maps.varying import draw_varying, varying_tables
 from sardgeo.outputs.report.captions import CAPTIONS
+from sardgeo.records.joint import varying_sets
 from sardgeo.runtime.parallel import map_tasks
 
 PRINT_DPI = 300
@@ -154,6 +156,9 @@ def _figures(contents: Contents) -> Iterator[tuple[str, Drawing]]:
         panels = panels_of(contents.curves, CURVE_LEVEL)
         draw = partial(draw_response, panels, CURVE_LEVEL, contents.unit)
         yield "response", partial(_unmapped, draw)
+    if contents.record.is_estimated and varying_sets(contents.record):
+        draw = partial(draw_varying, varying_tables(contents.record, CURVE_LEVEL), CURVE_LEVEL)
+        yield "varying", partial(_unmapped, draw)
     if (curves := contents.convergence) is not None:
         yield "convergence", partial(_unmapped, partial(_convergence, curves, contents.unit))
     correlograms = {contents.labels[key]: table for key, table in contents.correlograms.items()}

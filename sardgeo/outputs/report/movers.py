@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.core.equation.table import OWN_DENSITY, SURROUNDINGS
@@ -19,7 +21,9 @@ from sardgeo.records.evidence.verdict import (
     force_verdicts,
     joint_verdicts,
 )
+from sardgeo.records.joint import equality, p_in_words
 from sardgeo.records.sard_record import SardRecord
+from sardgeo.records.thresholds import LEVEL
 
 SUBJECTS = {SURROUNDINGS: "the surroundings", OWN_DENSITY: "a place's own density"}
 
@@ -95,6 +99,8 @@ def _together(
 
 def _alone(contents: Contents, fit: SardRecord, term: Term) -> Mover:
     label, coefficient = term.label, term.coefficient
+    if coefficient.group is not None:
+        return _varying(contents, fit, term)
     judged = next((each for each in force_verdicts(fit) if each.label == label), None)
     size = _size(contents, label, is_real=judged is None or judged.has_effect)
     size = f"{part_titles(fit)[label]}{_reach(fit, coefficient)} {size}"
@@ -105,6 +111,28 @@ def _alone(contents: Contents, fit: SardRecord, term: Term) -> Mover:
     headline = _claim(fit, judged) + ", against theory" * judged.is_reversed
     answer = "Against theory" if judged.is_reversed else capitalised(judged.verdict)
     return Mover(f"g_{label}", headline, size, answer, judged.reason, judged.is_supported)
+
+
+def _varying(contents: Contents, fit: SardRecord, term: Term) -> Mover:
+    """What matters of a coefficient that varies is whether it does."""
+    label, pooled = term.label, term.coefficient.pooled
+    names = [each.name for each in fit.terms if each.label == label]
+    groups, subject = fit.data.varying.by[pooled.name], _subject(fit, pooled)
+    by = "period" if groups is None else str(groups.names.name)
+    size = f"{part_titles(fit)[label]}{_reach(fit, pooled)} {_size(contents, label, is_real=True)}"
+    if len(names) < 2 or not fit.is_estimated or np.isnan(p := equality(fit, names).pvalue):
+        headline = f"The effect of {subject} is allowed to differ by {by}"
+        return Mover(f"g_{label}", headline, size, "Cannot tell", "See it under Estimates.")
+    values, differs = 100 * fit.params[names], bool(p < LEVEL)
+    low, high = (
+        f"{numeral(values[name], 2)} ({fit.coefficients[name].group})"
+        for name in (values.idxmin(), values.idxmax())
+    )
+    reason = f"In points a year, {pooled.name} runs from {low} to {high}. Chance could "
+    reason += f"{'hardly ' * differs}give such differences ({p_in_words(p)})."
+    claim = "The effect of {} differed by {}" if differs else "No sign that {} differed by {}"
+    answer = "Differs" if differs else "No clear difference"
+    return Mover(f"g_{label}", claim.format(subject, by), size, answer, reason, differs)
 
 
 def moved(contents: Contents, label: str) -> float:
@@ -123,7 +151,7 @@ def _size(contents: Contents, label: str, *, is_real: bool) -> str:
 def _subject(fit: SardRecord, term: Coefficient) -> str:
     """A term's title, which names a topography or the groups by their column."""
     if term.kind is Kind.GROUPS:
-        return str(fit.data.options.fixed_effects)
+        return fit.data.groups_in_words
     return replace(term, is_sole=False).title
 
 

@@ -151,7 +151,7 @@ def _parameters(contents: Contents) -> Iterator[Table]:
 
 
 def _structural(fit: SardRecord, unit: str | None) -> Table:
-    titles = {term.name: f"Rate of {term.title}" for term in fit.equation_as_fitted.terms}
+    titles = {term.name: f"Rate of {term.coefficient.title_in_group}" for term in fit.terms}
     titles |= {TREND: "Rate of the trend", Y_STAR: "y*, as a multiple of the mean density"}
     if fit.spec.form.relocates:
         data, last = fit.data, fit.data.periods[-1]

@@ -77,7 +77,7 @@ def terms(contents: Contents) -> dict[str, str]:
     own = {
         titles[joint.label]: f"{meaning}, which in this model is {in_a_list(forces)}."
         for joint, meaning in _SETS.items()
-        if (forces := [term.title for term in fit.forces if term.force.joint == joint])
+        if (forces := [term.title for term in fit.pooled_forces if term.force.joint == joint])
     }
     own |= {titles[term.label]: _meaning(fit, term.coefficient) for term in fit.contributors}
     if reaches := [
@@ -99,7 +99,8 @@ def part_titles(fit: Record) -> dict[str, str]:
     """Of each part of growth, by what follows `g_` in its column. No two are the same."""
     titles = {part: describe(f"g_{part}").title for part in ("obs", "fit", "common", "unexplained")}
     titles |= {"net_overlap": "Overlap"} | {each.label: capitalised(each.title) for each in _SETS}
-    own = [term.coefficient for term in fit.contributors] if isinstance(fit, SardRecord) else []
+    terms = fit.contributors if isinstance(fit, SardRecord) else []
+    own = [term.coefficient.pooled for term in terms]
     titles |= {each.label: heading(each) for each in own if not each.is_covariate}
     ours = [
         *titles.values(),
@@ -119,7 +120,7 @@ def part_titles(fit: Record) -> dict[str, str]:
 
 def _meaning(fit: SardRecord, term: Coefficient) -> str:
     if term.kind is Kind.GROUPS:
-        return f"Each group of {fit.data.options.fixed_effects} has a growth rate of its own."
+        return f"Each group of {fit.data.groups_in_words} has a growth rate of its own."
     if term.is_covariate:
         return "A column of the input that adds to the growth rate, measured from its mean."
     force = term.force

@@ -164,7 +164,7 @@ def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:
         term.name: heading(term.coefficient)
         for record in records
         if isinstance(record, SardRecord)
-        for term in record.equation_as_fitted.terms
+        for term in record.terms
     }
 
 

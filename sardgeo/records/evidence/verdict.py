@@ -16,7 +16,7 @@ from sardgeo.records.checks import noise, outliers
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, checks_of_the_whole
 from sardgeo.records.evidence.placebo import checked, joint_column
-from sardgeo.records.joint import in_any_group, joint_sets, stands
+from sardgeo.records.joint import in_any_group, joint_sets, p_in_words, stands
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -211,12 +211,12 @@ def _weigh(
         return CANNOT_TELL, f"The {one} has no standard error.{instead}"
     if p >= thresholds.LEVEL:
         article = "an" if joint is None else "a"
-        return NOT_SUPPORTED, f"Chance could give {article} {one} of this size ({_p(p)})."
-    evidence, column = f"The {one} is beyond chance ({_p(p)})", "p_value"
+        return NOT_SUPPORTED, f"Chance could give {article} {one} of this size ({p_in_words(p)})."
+    evidence, column = f"The {one} is beyond chance ({p_in_words(p)})", "p_value"
     column = column if joint is None else joint_column(joint)
     draws = 0 if placebo is None or column not in placebo else int(placebo["draws"].max())
     if placebo is not None and draws >= thresholds.FEWEST_DRAWS:
-        rank = f"{_p(placebo[column][names[0]])} among {draws} placebos"
+        rank = f"{p_in_words(placebo[column][names[0]])} among {draws} placebos"
         if not placebo[column][names[0]] <= thresholds.LEVEL:
             return NOT_SUPPORTED, f"Data with no forces give as strong a result ({rank})."
         evidence += f", and beyond what data with no forces give ({rank})"
@@ -228,7 +228,10 @@ def _weigh(
     elif fit.errors.cov_type in ("classical", "robust"):
         conley = fit.remembered("conley", lambda: fit.covariance_as("conley"))
         if not (p := in_any_group(fit, names, conley=conley).pvalue) < thresholds.LEVEL:
-            return CANNOT_TELL, f"It is not significant once errors may be alike nearby ({_p(p)})."
+            return (
+                CANNOT_TELL,
+                f"It is not significant once errors may be alike nearby ({p_in_words(p)}).",
+            )
     if faults:
         return CANNOT_TELL, _listed(faults) + instead
     has_reach = any(term.force.bandwidth for term in fit.forces if term.name in names)
@@ -236,9 +239,8 @@ def _weigh(
     tries = tries if _was_searched(fit) else 1
     if not tries * (_adjusted_p(fit)[names[0]] if joint is None else p) < thresholds.LEVEL:
         tried = ["forces"] * (joint is None) + ["bandwidths"] * _was_searched(fit)
-        return CANNOT_TELL, (
-            f"Among so many {' and '.join(tried)}, chance could give one such result ({_p(p)})."
-        )
+        among = f"Among so many {' and '.join(tried)}"
+        return CANNOT_TELL, f"{among}, chance could give one such result ({p_in_words(p)})."
     return SUPPORTED, f"{evidence}."
 
 
@@ -317,10 +319,6 @@ def _relocates(fit: Record) -> bool:
 
 def _listed(faults: list[Check]) -> str:
     return " ".join(f"{check.headline}." for check in faults)
-
-
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def _share(value: float) -> str:
