@@ -176,7 +176,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         arguments.pop("own_contiguity", None)
         clusters = [self._asked(saved).get("cluster") for saved in self._run["models"].values()]
         named = [*named_columns(arguments), *clusters]
-        units = _input_units(self._tables, [name for name in named if name is not None])
+        units = _input_units(self._tables, [str(name) for name in named if name is not None])
         if "periods" not in arguments:
             return SARD(units, **arguments)
         periods = {float(date): column for date, column in arguments.pop("periods").items()}
