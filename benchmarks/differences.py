@@ -1,9 +1,10 @@
 """Are forces that differ by period or by region recovered, and is equality rejected only then?
 
-Usage: python -m benchmarks.differences [recovery | equality | uneven | unit_effects]
+Usage: python -m benchmarks.differences [part ...]
 
 The countries are grown by SciPy's solver on the relocation equation written out with dense
 matrices, so the truth shares only its kernels with the fit. Noise is as in `relocation_errors`.
+The parts are `recovery`, `equality`, `uneven`, `event_errors` and `unit_effects`.
 """
 
 import sys
@@ -15,7 +16,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.distance import cdist
 
 import sardgeo as sg
-from benchmarks import countries, real_data
+from benchmarks import countries, policy, real_data
 from benchmarks.countries import TAU
 from benchmarks.relocation_errors import FIELD_WIDTHS, FREEDOM, NOISE, POWER
 
@@ -127,21 +128,37 @@ def equality(seed=104, draws=200):
 
 
 def uneven(draws=100, seed=0):
-    """US people, 1998 to 2008: −4 points in 15 of 60 random treated counties, or −1 in all."""
-    frame, rng, rows = real_data.units_of("us"), np.random.default_rng(seed), []
-    options = {"start": "pop_1998", "end": "end", "tau": 10, "values": "total"}
-    reach = {"h_a": 100, "h_r": 300, "h_m": np.inf}
-    for _ in range(draws):
-        order = rng.permutation(len(frame))
-        for kind, effect in {"uneven": -0.04 * (order < 15), "even": -0.01 * (order < 60)}.items():
-            planted = frame.assign(treated=order < 60, end=frame["pop_2008"] * np.exp(10 * effect))
-            model = sg.SARD(planted, **options, covariates="treated")
-            for tails, variance in {"student": "power", "normal": "constant"}.items():
-                fit = model.fit("relocation", **reach, tails=tails, variance=variance)
-                is_said = any("effect is uneven" in note for note in fit.notes)
-                rows.append((kind, tails, 100 * fit.params["beta[treated]"], is_said))
-    table = pd.DataFrame(rows, columns=["effect", "tails", "points", "called uneven"])
-    return table.groupby(["effect", "tails"]).mean()
+    """On real growth, 60 random units lose nothing, or 1 point each, or 15 of them lose 4."""
+    rng, rows = np.random.default_rng(seed), []
+    for country in ("us", "italy", "australia", "sweden"):
+        data = policy.plain(country)
+        for _ in range(draws if country == "us" else draws // 2):
+            order = rng.permutation(len(data.space))
+            effects = {"none": 0, "even": -0.01 * (order < 60), "uneven": -0.04 * (order < 15)}
+            for kind, effect in effects.items():
+                model = policy.with_treatment(data, {"treated": (order < 60) * 1.0}, effect)
+                fits = {"student": policy.fit_of(model)}
+                if kind == "uneven":
+                    fits["normal"] = policy.fit_of(model, tails="normal", variance="constant")
+                for tails, fit in fits.items():
+                    is_said = any("effect is uneven" in note for note in fit.notes)
+                    rows.append((country, kind, tails, 100 * fit.params["beta[treated]"], is_said))
+    table = pd.DataFrame(rows, columns=["country", "effect", "tails", "points", "called uneven"])
+    return table.groupby(["country", "effect", "tails"]).mean()
+
+
+def event_errors(seed=106, draws=40):
+    """How often 95% intervals hold zero in an event study of nothing, on real yearly US growth."""
+    frame, rng, rows = real_data.units_of("us yearly"), np.random.default_rng(seed), []
+    frame = frame[frame["region"].isin(frame["region"].value_counts().index[:8])]
+    options = {"periods": {year: f"pop_{year}" for year in range(2000, 2007)}, "values": "total"}
+    options |= {"forces": "", "effects": "both", "reference": 2003, "covariates": "t"}
+    for mark in rng.random((draws, len(frame))) < 0.1:
+        model = sg.PanelSARD(frame.assign(t=mark), **options, varying={"t": "period"})
+        for tails, variance in {"student": "power", "normal": "constant"}.items():
+            fit = model.fit("relocation", tails=tails, variance=variance)
+            rows += [(tails, p >= 0.05) for p in fit.pvalues.filter(like="beta")]
+    return pd.DataFrame(rows, columns=["tails", "covers"]).groupby("tails").mean()
 
 
 def unit_effects(seed=105, draws=10):
@@ -159,6 +176,8 @@ def unit_effects(seed=105, draws=10):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sg.SardWarning)
-    jobs = {each.__name__: each for each in (recovery, equality, uneven, unit_effects)}
+    jobs = {
+        each.__name__: each for each in (recovery, equality, uneven, event_errors, unit_effects)
+    }
     for job in sys.argv[1:] or jobs:
         print(jobs[job]().round(3).to_string())

@@ -13,7 +13,7 @@ import shapely
 from scipy import io, ndimage
 
 import sardgeo as sg
-from benchmarks import real_data
+from benchmarks import policy, real_data
 from benchmarks.countries import PLANE
 from benchmarks.real_data import BANDWIDTHS, FILES
 from sardgeo.model import base, panel, sard  # noqa: F401 (imported before the clock starts)
@@ -109,6 +109,21 @@ def italy_panel():
     frame, periods = gpd.read_parquet(FILES["italy"]), {y: f"inc_{y}" for y in range(2008, 2020)}
     build = partial(sg.PanelSARD, frame, periods=periods, **real_data.ITALY)
     return lambda: _answer(build().fit("iv", **BANDWIDTHS))
+
+
+def us_forces_by_year(**bandwidths):
+    frame = gpd.read_parquet(FILES["us yearly"])
+    options = {"periods": {year: f"pop_{year}" for year in range(1982, 2021)}, "values": "total"}
+    options |= {"varying": {"forces": "period"}, "fixed_effects": "region:period"}
+    return lambda: _answer(sg.PanelSARD(frame, **options).fit("relocation", **bandwidths))
+
+
+def moved_placebo():
+    """199 draws for a site of eight US counties. The fit is not timed."""
+    data = policy.plain("us")
+    treated = policy.random_sites(data, np.random.default_rng(0)) * 1.0
+    fit = policy.fit_of(policy.with_treatment(data, {"treated": treated}))
+    return lambda: {"p": fit.placebo(199, move="treated")["p_value"].item()}
 
 
 def command(*arguments):
@@ -239,6 +254,9 @@ JOBS = {
     "project-france": projection,
     "project-ages": projection_of_ages,
     "panel": italy_panel,
+    "forces-by-year": partial(us_forces_by_year, h_a=120, h_r=400, h_m=np.inf),
+    "forces-by-year-searched": us_forces_by_year,
+    "moved-placebo": moved_placebo,
     "study": partial(italy_study, "--conventions", "paper"),
     "study-metric": italy_study,
     "france": partial(real_fit, "france", "ml"),
