@@ -68,6 +68,13 @@ _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
     metavar="DRAWS",
     help="Test the forces against so many refits on data that have none, such as 99.",
 )
+@click.option(
+    "--move",
+    metavar="COVARIATE",
+    multiple=True,
+    help="Make the placebo test this treatment, by moving its sites and their rings over the map, "
+    "199 times unless --placebo says otherwise. Repeat it to list all that moves.",
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Of the placebo.  [default: 0]")
 @click.option(
     "--benchmarks/--no-benchmarks",
@@ -150,7 +157,7 @@ def command(
     claim_folder(out, exports, overwrite=overwrite, inputs=input_paths())
     checkpoint = checkpoint_of(out)
     context = click.get_current_context()
-    with collect_warnings() as notes, arguments_as(FLAGS):
+    with collect_warnings() as notes, arguments_as(FLAGS | {"move": "--move"}):
         units, files = load_source(options)
         files = [*files, *filter(None, [options["total_table"]])]
         origin = Origin(command_line(context), _recorded(context), fingerprints(files), notes)
@@ -186,6 +193,7 @@ def _request(options: dict[str, Any], data: "Observations", jobs: int) -> "Reque
     asked = forecast_request(options, data)
     asked["later"] = options["later"] or None
     asked |= {name: options[name] for name in ("name", "places", "placebo", "seed")}
+    asked["move"] = _one_or_list(options["move"])
     return Request(**asked, n_jobs=jobs)
 
 
@@ -193,12 +201,16 @@ def _conclude(contents: "Contents") -> None:
     from sardgeo.outputs.report import findings
 
     click.echo("\nConclusion\n----------")
-    for each in (findings.verdict(contents, for_command=True), *findings.outlook(contents)):
+    verdict = findings.verdict(contents, for_command=True)
+    for each in (verdict, *findings.treatments(contents), *findings.outlook(contents)):
         text = f"{each.headline} {each.detail}".replace("−", "-")
         click.echo(textwrap.fill(text, 88, subsequent_indent="   ", break_on_hyphens=False))
 
 
 def _recorded(context: click.Context) -> dict[str, Any]:
     """In run.json a single horizon is a number, and only several are a list."""
-    horizons = context.params["horizon"]
-    return context.params | {"horizon": horizons if horizons[1:] else next(iter(horizons), None)}
+    return context.params | {"horizon": _one_or_list(context.params["horizon"])}
+
+
+def _one_or_list(given: tuple[Any, ...]) -> Any:
+    return given if given[1:] else next(iter(given), None)

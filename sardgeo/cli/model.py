@@ -235,7 +235,7 @@ def check_dates(options: dict[str, Any]) -> None:
 
 
 def check_methods(options: dict[str, Any], flag: str, methods: Sequence[str]) -> None:
-    for name in ("focus", "earlier", "varying", "tails"):
+    for name in ("focus", "earlier", "varying", "tails", "move"):
         if options.get(name) and set(methods) - {"relocation"}:
             raise click.UsageError(f"--{name} needs {flag} relocation.")
 

@@ -20,8 +20,10 @@ from sardgeo.outputs.tables.estimates import coefficients
 from sardgeo.outputs.tables.forecasts import Forecasts
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks
+from sardgeo.records.evidence.moved import USUAL_DRAWS, checked_moved, is_moved, run_moved_placebo
 from sardgeo.records.evidence.placebo import with_placebo
 from sardgeo.records.evidence.verdict import Belief, joint_table, verdict_table, which_to_believe
+from sardgeo.records.record import Record
 from sardgeo.records.response import Curve, curves_of
 from sardgeo.results.base import record_of
 from sardgeo.results.benchmark import BenchmarkResults
@@ -48,13 +50,17 @@ class Contents:
         self.request, self.unit, self.id = request, request.unit, self.data.options.id
         self.sard = _with_placebo(main, request) if isinstance(main, SARDResults) else None
         if self.sard is None and (
-            request.local_growth or request.level or request.region or request.placebo is not None
+            request.local_growth
+            or request.level
+            or request.region
+            or request.placebo_of_forces is not None
         ):
             raise SardError(
                 "region, level, local_growth and placebo are for SARD. Put its fit first."
             )
         self.main = self.fits[self.key] = self.sard or main
         self.record = record_of(self.main)
+        self.moved_placebo = _moved_placebo(self.record, request)
         self.labels = titles(self.fits)
         self.comparison = Comparison(self.fits)
         # Only these may be ranked.
@@ -214,7 +220,7 @@ class Contents:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Those that have anything to hold."""
-        measures, checks = self.comparison.table, self.checks
+        measures, checks, moved = self.comparison.table, self.checks, self.moved_placebo
         judged = {k: record_of(self.fits[k]) for k in (self.key, self.belief.name or self.key)}
         curves = [each.table(CURVE_LEVEL) for each in self.curves]
         tables = {
@@ -235,6 +241,7 @@ class Contents:
                 result=[each.result for each in checks], headline=[each.headline for each in checks]
             ),
             "placebo": None if self.placebo is None else self.placebo.reset_index(),
+            "moved_placebo": None if moved is None else moved.reset_index(),
             "forecast_total": self.forecasts.sums(None),
             "forecast_regions": self.region_forecasts,
             "backtest": None if self.track_record is None else self.track_record.table,
@@ -254,11 +261,19 @@ class Contents:
 
 
 def _with_placebo(fit: SARDResults, request: Request) -> SARDResults:
-    if (placebo := request.placebo) is None:
+    if (placebo := request.placebo_of_forces) is None:
         return fit
     if not isinstance(placebo, pd.DataFrame):
         placebo = fit.placebo(placebo, seed=request.seed, n_jobs=request.n_jobs)
     return SARDResults(with_placebo(record_of(fit), placebo))
+
+
+def _moved_placebo(fit: Record, request: Request) -> pd.DataFrame | None:
+    if isinstance(placebo := request.placebo, pd.DataFrame):
+        return checked_moved(fit, placebo) if is_moved(placebo) else None
+    if request.move is None:
+        return None
+    return run_moved_placebo(fit, request.move, placebo or USUAL_DRAWS, request.seed)
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame | None:

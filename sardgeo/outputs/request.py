@@ -10,6 +10,7 @@ from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, suggest
 from sardgeo.forecasting.totals import Total, Totals
 from sardgeo.outputs.names import rows_of_places
+from sardgeo.records.evidence.moved import Moved, is_moved
 from sardgeo.space.columns import column
 from sardgeo.studies.backtest.scores import later_densities
 from sardgeo.validation import (
@@ -41,6 +42,7 @@ class Request:
     by: Hashable | None = None
     later: Mapping[float, Hashable] | None = None
     placebo: int | pd.DataFrame | None = None
+    move: Hashable | Sequence[Hashable] | None = None
     seed: int = 0
     n_jobs: int = 1
 
@@ -66,8 +68,15 @@ class Request:
                 raise SardError("The half-life is that of local growth. Ask for local growth too.")
         if self.placebo is not None and not isinstance(self.placebo, pd.DataFrame):
             whole_number("placebo", self.placebo, least=1)
-            if data.options.forces == "":
-                raise SardError("The model has no forces for a placebo to test. Leave it out.")
+            if data.options.forces == "" and self.move is None:
+                raise SardError(
+                    "The model has no forces for a placebo to test. Leave it out, or name a "
+                    "treatment with `move`."
+                )
+        if self.move is not None:
+            if isinstance(self.placebo, pd.DataFrame):
+                raise SardError("Give `move` or the table of a placebo that was run, not both.")
+            Moved.of(data, self.move)
         self.rows_of_places(data)
         # Their warnings come when they are used.
         with collect_warnings(silent=True):
@@ -75,6 +84,11 @@ class Request:
                 Totals.of(data, total, self.by)
             if self.later is not None:
                 later_densities(data, self.later)
+
+    @property
+    def placebo_of_forces(self) -> int | pd.DataFrame | None:
+        """As in `fit.placebo`, one that moves a treatment does not test the forces."""
+        return None if self.move is not None or is_moved(self.placebo) else self.placebo
 
     def rows_of_places(self, data: Observations) -> list[int]:
         names = None if self.name is None else data.frame[self.name]

@@ -144,7 +144,8 @@ class SARDResults(ForecastingResults):
             With `move`, a row for each coefficient of each `covariate` that moved: its `estimate`,
             the two-sided `p_value`, the `lower` and `upper` limits of the effects that the test
             does not reject at 5%, and the `draws` in which it could be estimated. `joint_p_value`
-            is for all of that covariate's coefficients together.
+            is for all of that covariate's coefficients together. If any vary by period, `period`
+            has their last dates.
 
         Examples
         --------

@@ -157,6 +157,25 @@ def test_a_projection_with_a_placebo_a_backtest_and_vector_maps(towns):
 
 
 @pytest.mark.slow
+def test_a_moved_placebo_reaches_the_folder_and_the_report(towns):
+    km = sg.distance_to(towns, towns.iloc[[0]])
+    hit, near = km == 0, km.rank().between(2, 7)
+    marked = towns.assign(hit=hit * 1.0, near=near * 1.0, inc_2020=towns["inc_2020"] * 3.0**hit)
+    marked.to_parquet("towns.parquet")
+    model = "--method relocation --forces '' --covariate hit --covariate near --no-benchmarks"
+    result = run(f"{COMMON} {DATES} {model} --horizon 0 --move hit --placebo 39 --seed 2")
+    saved = pyogrio.read_dataframe("study/results.gpkg", layer="moved_placebo")
+    expected = sg.load_study("study")["relocation"].placebo(39, move="hit", seed=2)
+    assert saved["covariate"].tolist() == ["hit", "near"]
+    pd.testing.assert_frame_equal(saved.set_index("parameter"), expected)
+    page = html.unescape(Path("study/report.html").read_text(encoding="utf-8"))
+    for text in (page, " ".join(result.stdout.split())):
+        assert "'hit' stands out from 39 copies of its sites elsewhere (p = 0.025)" in text
+    assert "The moved placebo" in page
+    assert "figures/moved_placebo.png" in record()["files"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["wide", "long", "lone"])
 def test_totals_by_region_come_from_a_table(towns, shape, undrawn):
     sums = towns.groupby("region")["inc_2020"].sum().round()
@@ -325,6 +344,8 @@ def test_formulas_stay_text_in_a_csv(towns, undrawn):
         ("--horizon 5 --horizon 9 --total 5", 1, "a total of its own"),
         ("--later 5=inc_2025", 1, "inc_2025"),
         ("--forces '' --placebo 19", 1, "no forces"),
+        ("--method relocation --move east", 1, "--move names 'east', which is no covariate"),
+        ("--covariate east --move east", 2, "--move needs --method relocation"),
         ("--by region", 2, "--total-table"),
         ("--method magic", 2, "--method"),
         ("--level 90", 2, "--level"),

@@ -136,8 +136,9 @@ def test_rings_move_with_the_site_and_a_planted_spillover_comes_back(frame):
     assert fit.placebo(19, move=["hit"]).index.tolist() == ["beta[hit]"]
     assert (fit.placebo(19, move=["hit", "port"])["draws"] == 19).all()
     ax = sg.plot_placebo(table)
-    assert ax.collections[0].get_offsets()[:, 0].tolist() == table.attrs[EFFECTS]["beta[hit]"]
-    assert ax.collections[-1].get_offsets()[:, 0].tolist() == table["estimate"].tolist()
+    copies, *_, real = (each.get_offsets()[:, 0].tolist() for each in ax.collections)
+    assert copies == [100 * each for each in table.attrs[EFFECTS]["beta[hit]"]]
+    assert real == (100 * table["estimate"]).tolist()
 
 
 @pytest.mark.slow
@@ -158,6 +159,32 @@ def test_an_event_study_has_a_row_for_each_period_and_a_joint_test(frame):
     assert table.index.tolist() == ["beta[hit]:1", "beta[hit]:2", "beta[hit]:3"]
     assert (table["p_value"] <= 0.05).tolist() == [False, True, True]
     assert (table["joint_p_value"] == 1 / 40).all()
+
+
+@pytest.mark.slow
+def test_a_covariate_that_varies_by_period_is_drawn_over_time(frame):
+    options = {"covariates": ["hit", "near", "far"], "varying": {"hit": "period", "far": "belt"}}
+    model = sg.PanelSARD(frame, periods=DATES, values="total", forces="", reference=1, **options)
+    table = fit_of(model).placebo(19, move="hit")
+    over_time, in_rows = sg.plot_placebo(table).figure.axes
+    own = table[table["covariate"] == "hit"]
+    expected = np.c_[[2, 3], 100 * own["estimate"]]
+    assert over_time.collections[-1].get_offsets().tolist() == expected.tolist()
+    tops = [bar.get_y() + bar.get_height() for bar in over_time.patches]
+    assert tops == pytest.approx((100 * (own["upper"] - own["estimate"])).tolist())
+    assert [each.get_text() for each in in_rows.get_yticklabels()] == list(table.index[2:])
+
+
+@pytest.mark.slow
+def test_a_geopackage_takes_the_moved_table_of_its_own_fit(frame, tmp_path):
+    fit, path = fit_of(model_of(frame), "growth"), tmp_path / "a.gpkg"
+    table = fit.placebo(19, move="hit")
+    saved = gpd.read_file(sg.write_geopackage(fit, path, placebo=table), layer="moved_placebo")
+    assert saved.set_index("parameter").equals(table)
+    with pytest.raises(sg.SardError, match="of another fit"):
+        sg.write_geopackage(fit_of(model_of(frame)), path, placebo=table)
+    with pytest.raises(sg.SardError, match="not both"):
+        sg.write_geopackage(fit, path, placebo=table, move="hit")
 
 
 @pytest.mark.slow

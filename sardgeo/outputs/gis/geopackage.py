@@ -60,7 +60,8 @@ def write_geopackage(
         a list with a figure for each, or with `by` a DataFrame with a row for each region and a
         column for each horizon. `later`, such as {5: "pop_2025"}, tests the forecast on columns
         that the fit never saw. `placebo` is a number of draws, made from `seed`, or the table
-        from `fit.placebo`. `n_jobs` is the number of processes for the placebo and the figures.
+        from `fit.placebo`. With `move` it tests a treatment, as there, by default in 199 draws.
+        `n_jobs` is the number of processes for the placebo and the figures.
 
     Returns
     -------

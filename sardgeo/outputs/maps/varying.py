@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.coefficients import Kind
 from sardgeo.errors import SardError, require_choice
 from sardgeo.outputs.maps.basemap import INK
@@ -79,6 +80,10 @@ def _over_time(ax: Axes, table: pd.DataFrame) -> None:
         edge = (reference + min(dates[dates > reference], default=2 * right - reference)) / 2
         ax.axvspan(left, edge, color="#eeeeee", zorder=0)
         ax.set_xlim(left, right)
+    period_ticks(ax, dates)
+
+
+def period_ticks(ax: Axes, dates: Floats) -> None:
     if len(dates) <= 6:
         ax.set_xticks(dates, [shortest(date) for date in dates])
     else:

@@ -66,6 +66,12 @@ CAPTIONS = {
         "A force whose diamond lies within the grey band is no stronger than what data with no "
         "forces give.",
     ),
+    "moved_placebo": (
+        "estimates",
+        "The treatment among its copies",
+        "The treated sites were copied to like places where nothing was done. An effect whose "
+        "diamond lies within the grey band is no larger than what those copies show.",
+    ),
     "search": (
         "checks",
         "The search for the reaches",

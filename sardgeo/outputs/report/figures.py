@@ -22,7 +22,7 @@ from sardgeo.outputs.maps.charts import CHART_SIZE, plot_convergence, plot_corre
 from sardgeo.outputs.maps.choropleth import draw_panels
 from sardgeo.outputs.maps.histories import MOST_HISTORIES, History, draw_histories, history_of
 from sardgeo.outputs.maps.outlines import Outlines
-from sardgeo.outputs.maps.placebo import plot_placebo
+from sardgeo.outputs.maps.placebo import draw_placebo, plot_placebo
 from sardgeo.outputs.maps.response import draw_response, panels_of
 from sardgeo.outputs.maps.varying import draw_varying, varying_tables
 from sardgeo.outputs.report.captions import CAPTIONS
@@ -159,6 +159,8 @@ def _figures(contents: Contents) -> Iterator[tuple[str, Drawing]]:
     if contents.record.is_estimated and varying_sets(contents.record):
         draw = partial(draw_varying, varying_tables(contents.record, CURVE_LEVEL), CURVE_LEVEL)
         yield "varying", partial(_unmapped, draw)
+    if contents.moved_placebo is not None:
+        yield "moved_placebo", partial(_unmapped, partial(draw_placebo, contents.moved_placebo))
     if (curves := contents.convergence) is not None:
         yield "convergence", partial(_unmapped, partial(_convergence, curves, contents.unit))
     correlograms = {contents.labels[key]: table for key, table in contents.correlograms.items()}

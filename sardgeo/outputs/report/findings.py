@@ -3,19 +3,23 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from sardgeo.errors import in_a_list
 from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
-from sardgeo.outputs.numerals import fixed, in_full, shortest
+from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
 from sardgeo.outputs.report.movers import established, moved, quantity
 from sardgeo.outputs.report.parts import Finding
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
     joint_verdicts,
 )
+from sardgeo.records.joint import p_in_words
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
+from sardgeo.records.thresholds import LEVEL
 from sardgeo.results.base import record_of
 
 _MOST_CHECKS_NAMED = 3
@@ -54,8 +58,31 @@ def together(contents: Contents) -> Finding | None:
     return Finding(f"All forces together: {judged.verdict}.", detail)
 
 
+def treatments(contents: Contents) -> Iterator[Finding]:
+    """What the moved placebo says of each covariate that moved."""
+    if (table := contents.moved_placebo) is None:
+        return
+    for name, rows in table.groupby("covariate", sort=False):
+        first, copies = rows.iloc[0], f"{rows['draws'].max()} copies of its sites elsewhere"
+        p_value = first["p_value" if len(rows) == 1 else "joint_p_value"]
+        if np.isinf(rows["upper"]).all():
+            detail = "It has too few draws, or the map has too little room for copies."
+            yield Finding(f"The moved placebo cannot test {name!r}.", detail, True, "estimates")
+            continue
+        if len(rows) == 1:
+            effect, low, high = (numeral(100 * first[k]) for k in ("estimate", "lower", "upper"))
+            detail = f"Its effect is {effect} points of growth a year (95%: {low} to {high})."
+        else:
+            count = (rows["p_value"] <= LEVEL).sum()
+            detail = f"Its {len(rows)} coefficients are tested together. Singly, {count} stand out."
+        stands = "stands out" if p_value <= LEVEL else "does not stand out"
+        headline = f"{name!r} {stands} from {copies} ({p_in_words(p_value)})."
+        yield Finding(headline, detail, section="estimates")
+
+
 def findings(contents: Contents) -> Iterator[Finding]:
     """The few that follow the forces on the first screen."""
+    yield from treatments(contents)
     gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
     if failed := [each.headline for each in gravest_first if not each.ok]:
         named, rest = failed[:_MOST_CHECKS_NAMED], len(failed) - _MOST_CHECKS_NAMED

@@ -18,7 +18,7 @@ from sardgeo.records.sard_record import SardRecord
 
 
 def report_tables(contents: Contents) -> Iterator[Table]:
-    for tables in (_budgets, _forecasts, _backtest, _parameters, _impacts):
+    for tables in (_budgets, _forecasts, _backtest, _moved_placebo, _parameters, _impacts):
         yield from tables(contents)
 
 
@@ -133,6 +133,26 @@ def _backtest(contents: Contents) -> Iterator[Table]:
         }
         title = f"Test on the data of {years:g} years later"
         yield Table.of("forecast", title, caption, "Forecast", names, columns)
+
+
+def _moved_placebo(contents: Contents) -> Iterator[Table]:
+    if (table := contents.moved_placebo) is None:
+        return
+    caption = (
+        "In points of growth a year, for each unit of the covariate. The p-value is the rank of "
+        f"the effect's size among those of {table['draws'].max()} copies of the treated sites, and "
+        "the limits are those of 95%. Where few places are treated, use these and not the stars."
+    )
+    titles = {"estimate": "Effect", "lower": "Lower limit", "upper": "Upper limit"}
+    columns = {
+        title: [numeral(100 * each) if np.isfinite(each) else "none" for each in table[name]]
+        for name, title in titles.items()
+    }
+    columns["p-value"] = _numbers(table["p_value"], 3)
+    if table["covariate"].duplicated().any():
+        columns["Joint p-value"] = _numbers(table["joint_p_value"], 3)
+    names = list(table.index)
+    yield Table.of("estimates", "The moved placebo", caption, "Coefficient", names, columns)
 
 
 def _parameters(contents: Contents) -> Iterator[Table]:

@@ -28,6 +28,8 @@ from sardgeo.validation import listed, whole_number
 
 EFFECTS = "placebo_effects"
 """The key, in the table's `attrs`, of each coefficient's effect in every draw."""
+MOVED_COLUMNS = frozenset({"covariate", "estimate", "p_value", "lower", "upper", "draws"})
+USUAL_DRAWS = 199
 
 
 def run_moved_placebo(
@@ -55,6 +57,16 @@ def run_moved_placebo(
     effects = np.array([values / own for values, own in found]) * errors
     largest = max(sum(map(len, party)) for party in moved.sites.parties)
     return _table(fit, coefficients, effects, largest / len(data.space))
+
+
+def is_moved(table: object) -> bool:
+    return isinstance(table, pd.DataFrame) and set(table) >= MOVED_COLUMNS
+
+
+def checked_moved(fit: Record, table: pd.DataFrame) -> pd.DataFrame:
+    if not np.allclose(table["estimate"], fit.params.reindex(table.index), rtol=1e-6, atol=0):
+        raise SardError("That placebo is of another fit. Run placebo() on this one.")
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +173,13 @@ class _Columns:
         return sparse.vstack(blocks, format="csr")
 
 
+def _period_of(data: Observations, each: Coefficient) -> float:
+    """Its last date, or NaN if the coefficient is not that of one period."""
+    if each.group is None or data.varying.by[of_covariate(str(each.column)).name] is not None:
+        return np.nan
+    return float(each.group)
+
+
 def _table(
     fit: Record, coefficients: list[Coefficient], effects: Floats, least: float
 ) -> pd.DataFrame:
@@ -196,5 +215,7 @@ def _table(
     joint = squares.div(squares.mean(axis=1), axis=0).groupby(table["covariate"]).mean()
     beaten = joint.ge(joint[0], axis=0).sum(axis=1) / joint.count(axis=1)
     table["joint_p_value"] = np.maximum(table["covariate"].map(beaten), least)
+    if np.isfinite(periods := [_period_of(fit.data, each) for each in coefficients]).any():
+        table["period"] = periods
     table.attrs[EFFECTS] = dict(zip(names, effects.T.tolist(), strict=True))
     return table
