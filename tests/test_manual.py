@@ -12,13 +12,8 @@ import yaml
 import sardgeo as sg
 from tests.conftest import ROOT
 
-PAGES_ON_THE_SAMPLE = [
-    "README.md",
-    *(
-        f"docs/{name}.md"
-        for name in ("guide", "simulation", "forecasts", "trust", "projections", "ages", "policy")
-    ),
-]
+PAGES = "guide simulation forecasts trust projections ages differences policy"
+PAGES_ON_THE_SAMPLE = ["README.md", *(f"docs/{name}.md" for name in PAGES.split())]
 
 
 def python(*arguments):

@@ -246,14 +246,15 @@ class Results(ABC, Generic[Kind]):
         -------
         pandas.DataFrame
             `y_start`, `y_end`, `dy`, `fitted`, `resid` and `innovations`, indexed by the unit's id
-            and the period's last date.
+            and the period's last date. A SARD fit also has each force's term at the period's
+            start: `x_S`, `x_A` and so on. Over `y_start`, it is a regressor of the growth rate.
         """
         fit, data = self._record, self._record.data
         rows, labels = data.rows[data.units], data.stack("date")
         index = pd.MultiIndex.from_arrays([data.ids[rows], labels], names=["unit", "period"])
         table = {f"y_{when}": data.as_given(data.stack(when)) for when in ("start", "end")}
         table |= {"dy": data.stack("change"), "fitted": data.stack("change") - fit.resid}
-        table |= {"resid": fit.resid, "innovations": fit.innovations}
+        table |= {"resid": fit.resid, "innovations": fit.innovations} | self._stacked_terms()
         return pd.DataFrame(table, index).iloc[np.argsort(rows, kind="stable")]
 
     def correlogram(
@@ -387,6 +388,9 @@ class Results(ABC, Generic[Kind]):
     @abstractmethod
     def forecast(self, years: float) -> GeoDataFrame:
         """The input with `y_forecast` and `g_forecast`, that many years after the last date."""
+
+    def _stacked_terms(self) -> dict[str, Floats]:
+        return {}
 
     def _own_columns(self) -> dict[str, Floats]:
         return {}

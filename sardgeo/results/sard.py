@@ -205,7 +205,8 @@ class SARDResults(ForecastingResults):
         pandas.DataFrame
             For each `curve`, "own density" and "surroundings", and each density `x` per km² at
             the start, the `effect` on yearly log growth with its `lower` and `upper` limits. For
-            the surroundings, `x` is the density within both `h_a` and `h_r`.
+            the surroundings, `x` is the density within both `h_a` and `h_r`. If the forces vary,
+            each period or group has curves of its own, such as "own density:2010".
 
         Examples
         --------
@@ -295,10 +296,13 @@ class SARDResults(ForecastingResults):
         start = data.widen(np.where(given > 0, given, np.nan), first)
         return convergence(pd.Series(np.log(start)), pd.DataFrame(self._record.growth()))
 
+    def _stacked_terms(self) -> dict[str, Floats]:
+        pairs = zip(self.forces, self._record.regressors.T, strict=True)
+        return {f"x_{label}": regressor for label, regressor in pairs}
+
     def _own_columns(self) -> dict[str, Floats]:
         fit, data = self._record, self._record.data
-        pairs = zip(self.forces, fit.regressors.T, strict=True)
-        columns = {f"x_{label}": data.by_unit(regressor) for label, regressor in pairs}
+        columns = {name: data.by_unit(term) for name, term in self._stacked_terms().items()}
         if data.unit_effects is not None:
             effects = data.by_unit(np.asarray(fit.estimate.effects))
             columns["unit_effect"] = self.scale_factor * effects

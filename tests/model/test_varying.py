@@ -115,6 +115,7 @@ def test_an_event_shows_in_its_own_period_alone(storm):
     (ax,) = sg.plot_robustness(fit).axes
     dots = ax.collections[1].get_offsets()
     np.testing.assert_allclose(dots, np.c_[[2001, 2003, 2004], 100 * fit.params[list(expected)]])
+    assert [each.get_text() for each in ax.get_xticklabels()] == ["2001", "2002", "2003", "2004"]
     (shade,) = ax.patches
     assert 2002 < shade.get_x() + shade.get_width() < 2003
 

@@ -24,7 +24,7 @@ from sardgeo.results.sard import SARDResults
 
 CHART_SIZE = (7.2, 4.0)
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+COLOURS = ("#d55e00", "#009e73", "#0072b2", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _GROWTH_CURVES = {
     "obs": ("Observed growth", "#000000", "-"),
     "fit": ("Fitted growth", "#777777", "--"),
@@ -75,7 +75,7 @@ def plot_correlogram(
     pooled = pd.concat(tables.values()).groupby(level=0)
     lower, upper = pooled["lower"].min(), pooled["upper"].max()
     handles: list[Any] = []
-    for table, colour, marker in zip(tables.values(), cycle(_COLOURS), cycle(_MARKERS)):
+    for table, colour, marker in zip(tables.values(), cycle(COLOURS), cycle(_MARKERS)):
         look: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
         look["zorder"] = 20 - len(handles)
         handles += ax.plot(table.index, table["I"], linewidth=1.1, mfc="white", **look)
@@ -125,7 +125,7 @@ def plot_convergence(
     up = "Growth (% a year)" if growth else "Contribution (points of growth a year)"
     ax = labelled_axes(ax, f"Density at the start ({density})", up)
     table = table[table["force"].isin(list(_GROWTH_CURVES)) == growth]
-    looks = zip(cycle(_COLOURS), cycle(("-", "--", "-.", ":")))
+    looks = zip(cycle(COLOURS), cycle(("-", "--", "-.", ":")))
     handles: list[Any] = []
     names = []
     for force, curve in table.groupby("force", sort=False):
@@ -197,7 +197,7 @@ def plot_search(source: Search | Fit | pd.DataFrame, *, ax: Axes | None = None) 
         if cell["exact"] and (excess == 0 or cell.get("tied", False)):
             edge: dict[str, Any] = {"lw": 2} if excess == 0 else {"lw": 1, "ls": "--"}
             corner = (x - 0.5, y - 0.5)
-            ax.add_patch(Rectangle(corner, 1, 1, fill=False, ec=_COLOURS[0], clip_on=False, **edge))
+            ax.add_patch(Rectangle(corner, 1, 1, fill=False, ec=COLOURS[0], clip_on=False, **edge))
     ax.imshow(picture, origin="lower", aspect="auto", interpolation="nearest")
     ax.set_xticks(range(len(columns)), map(_km, columns))
     ax.set_yticks(range(len(rows) if up else 0), map(_km, rows if up else []))

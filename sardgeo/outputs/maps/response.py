@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from sardgeo.core.equation.table import OWN_DENSITY
 from sardgeo.errors import SardError
 from sardgeo.outputs.maps.basemap import INK
-from sardgeo.outputs.maps.charts import CHART_SIZE, density_axis, labelled_axes
+from sardgeo.outputs.maps.charts import CHART_SIZE, COLOURS, density_axis, labelled_axes
 from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import shortest
@@ -101,9 +101,10 @@ def draw_response(panels: Sequence[Panel], level: float, unit: str | None, figur
     titles = list(dict.fromkeys(panel.title for panel in panels))
     (axes,) = figure.subplots(1, len(titles), sharey=True, squeeze=False)
     groups = list(dict.fromkeys(panel.group for panel in panels if panel.group))
-    colours = dict(
-        zip(groups, colormaps["viridis"](np.linspace(0.85, 0, len(groups))), strict=True)
-    )
+    # Periods are in order, and so are their shades. A few named groups need to be told apart.
+    is_named = len(groups) <= len(COLOURS) and not all(each[0].isdigit() for each in groups)
+    shades = COLOURS if is_named else colormaps["viridis"](np.linspace(0.85, 0, len(groups)))
+    colours = dict(zip(groups, shades, strict=False))
     density = f"{unit} per km²" if unit else "per km²"
     for ax, title in zip(axes, titles, strict=True):
         own = [each for each in panels if each.title == title]

@@ -85,7 +85,7 @@ def _over_time(ax: Axes, table: pd.DataFrame) -> None:
 
 def period_ticks(ax: Axes, dates: Floats) -> None:
     if len(dates) <= 6:
-        ax.set_xticks(dates, [shortest(date) for date in dates])
+        ax.set_xticks(dates, [f"{date:.12g}" for date in dates])
     else:
         ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
 
