@@ -9,7 +9,8 @@ import pytest
 import sardgeo as sg
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.record import Origin
-from sardgeo.outputs.report.figures import draw_figures
+from sardgeo.outputs.report.captions import CAPTIONS
+from sardgeo.outputs.report.figures import Picture, draw_figures
 from sardgeo.outputs.report.movers import movers
 from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.request import Request
@@ -31,6 +32,13 @@ def text_of(page, section="main"):
 @pytest.fixture(scope="module")
 def page(fits):
     return page_of(fits)
+
+
+@pytest.mark.slow
+def test_every_picture_has_its_place(people):
+    pictures = [Picture(name, *about, f"picture:{name}") for name, about in CAPTIONS.items()]
+    page = report_page(Contents(people, Request(horizons=[5])), pictures, Origin("", {}, []))
+    assert set(re.findall(r"picture:(\w+)", page)) == set(CAPTIONS)
 
 
 @pytest.mark.slow
