@@ -1,6 +1,7 @@
 from .errors import SardError as SardError
 from .errors import SardWarning as SardWarning
 from .inputs.boundaries.distances import distance_to as distance_to
+from .inputs.boundaries.potential import potential as potential
 from .inputs.boundaries.read import read_boundaries as read_boundaries
 from .inputs.examples.load import load_example as load_example
 from .inputs.joins.join import join_panel as join_panel
