@@ -11,8 +11,8 @@ from sardgeo.outputs.maps.atlas import MapLayer, atlas
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.choropleth import draw_panels
 from sardgeo.outputs.maps.classes import classify_by_size
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.maps.outlines import Outlines
-from sardgeo.outputs.maps.plots import new_figure
 from sardgeo.outputs.request import Request
 from sardgeo.outputs.simulation_files import replacing, save_figure
 from sardgeo.outputs.tables.comparison import with_columns

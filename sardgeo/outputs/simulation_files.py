@@ -24,8 +24,9 @@ from sardgeo.outputs.maps.atlas import MapLayer
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.choropleth import draw_panels
 from sardgeo.outputs.maps.classes import classify, classify_by_size
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.maps.outlines import Outlines
-from sardgeo.outputs.maps.plots import new_figure, numbers, plot_comparison
+from sardgeo.outputs.maps.plots import numbers, plot_comparison
 from sardgeo.outputs.simulation_plots import (
     animate_cities,
     plot_cities,

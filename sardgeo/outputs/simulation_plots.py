@@ -14,7 +14,7 @@ from matplotlib.image import AxesImage
 from sardgeo.core.equation.coefficients import Kind, read_coefficient
 from sardgeo.errors import SardError, require_choice
 from sardgeo.outputs.files.atomic import AnyPath, whole_file
-from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.studies.city_formation import CityFormation
 
 # Okabe and Ito's colours, with a marker each for print in grey.

@@ -16,7 +16,7 @@ from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.errors import SardError
 from sardgeo.model.search.public import Search
 from sardgeo.outputs.maps.basemap import INK
-from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.names import Fit, capitalised, displayed, heading_of, titles
 from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.results.base import Results

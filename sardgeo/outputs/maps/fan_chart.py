@@ -20,7 +20,7 @@ from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Total, Totals
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE
-from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.numerals import shortest
 from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of

@@ -9,7 +9,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.errors import SardError
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE
-from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.maps.varying import period_ticks
 from sardgeo.outputs.names import heading_of
 from sardgeo.outputs.numerals import shortest

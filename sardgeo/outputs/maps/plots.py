@@ -16,6 +16,7 @@ from sardgeo.outputs.maps.atlas import mapped_values
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.choropleth import draw_legend, draw_panels
 from sardgeo.outputs.maps.classes import CLUSTERS, Classes, classify
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.names import Fit
 from sardgeo.outputs.variables import Variable, describe, is_contribution
@@ -209,13 +210,6 @@ def _scale(
         cmap=cmap,
         negligible=float(np.nan_to_num(negligible)),
     )
-
-
-def new_figure(**options: Any) -> Figure:
-    """A figure that notebooks show. Importing pyplot picks a backend, so it waits until now."""
-    import matplotlib.pyplot as plt
-
-    return plt.figure(**options)
 
 
 def numbers(frame: pd.DataFrame, column: str) -> np.ndarray:

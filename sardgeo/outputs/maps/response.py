@@ -14,7 +14,7 @@ from sardgeo.core.equation.table import OWN_DENSITY
 from sardgeo.errors import SardError
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE, COLOURS, density_axis, labelled_axes
-from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import shortest
 from sardgeo.records.evidence.verdict import SUPPORTED, joint_verdicts

@@ -12,7 +12,7 @@ from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.core.equation.coefficients import read_coefficient
 from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.errors import SardError, suggest
-from sardgeo.outputs.maps.plots import new_figure
+from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.maps.varying import draw_varying, varying_tables
 from sardgeo.outputs.names import heading
 from sardgeo.records.record import Record

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from PIL import Image
 
 from sardgeo.outputs.contents import CURVE_LEVEL, Contents
@@ -20,6 +19,7 @@ from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.maps.charts import CHART_SIZE, plot_convergence, plot_correlogram, plot_search
 from sardgeo.outputs.maps.choropleth import draw_panels
+from sardgeo.outputs.maps.figure import Figure
 from sardgeo.outputs.maps.histories import MOST_HISTORIES, History, draw_histories, history_of
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.maps.placebo import draw_placebo, plot_placebo
@@ -39,8 +39,8 @@ _LARGEST_LABELLED = 5
 _LABELS_APART = 0.12
 """As a share of the map's width."""
 _MOST_PANELS_LABELLED = 6
-# The files look the same whatever the user's own settings. Journals refuse Type 3 fonts.
-_STYLE = {"pdf.fonttype": 42, "svg.hashsalt": "sardgeo"}
+# The files look the same whatever the user's own settings.
+_STYLE = {"svg.hashsalt": "sardgeo"}
 _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 Drawing = Callable[[Figure, Basemap], object]
