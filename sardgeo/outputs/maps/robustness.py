@@ -64,7 +64,11 @@ def plot_robustness(
     blocks = {str(method): rows for method, rows in table.groupby("method", sort=False)}
     labels = {method: _labels(rows) for method, rows in blocks.items()}
     heights = [each.nunique() + 1.5 for each in labels.values()]
-    size = (2.2 + 1.55 * len(names), 0.5 + sum(0.22 * height + 0.4 for height in heights))
+    longest = max(each.str.len().max() for each in labels.values())
+    size = (
+        max(2.2, 0.5 + 0.06 * longest) + 1.55 * len(names),
+        0.5 + sum(0.22 * height + 0.4 for height in heights),
+    )
     figure = new_figure(figsize=size, layout="constrained")
     grid = figure.subplots(
         len(blocks), len(names), sharey="row", squeeze=False, height_ratios=heights
@@ -96,6 +100,10 @@ def _parameters(table: pd.DataFrame, chosen: str | Iterable[str] | None) -> list
 def _labels(rows: pd.DataFrame) -> pd.Series:
     """What tells one method's fits apart; or everything, if there is one fit."""
     parts = {"period": rows["period"].replace("all", "all periods")}
+    if "controls" in rows:
+        parts["controls"] = ("+ " + rows["controls"]).replace("+ none", "as given")
+    if "sample" in rows:
+        parts["sample"] = rows["sample"].replace("all", "all units")
     for name, bandwidth in every_bandwidth().items():
         if name in rows and rows[name].notna().any():
             parts[name] = f"{bandwidth.symbol} " + rows[name].map(in_words)
