@@ -3,11 +3,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from scipy.spatial.distance import cdist
+from scipy.signal import fftconvolve
 
 import sardgeo as sg
 from benchmarks.countries import PLANE
-from tests.maps import squares
+from tests.maps import squares, towns
 
 
 @pytest.fixture
@@ -16,25 +16,26 @@ def grid():
     return gpd.GeoDataFrame({"jobs": np.full(400, 25.0)}, geometry=squares(20, 5.0), crs=PLANE)
 
 
-def by_brute_force(frame, column, km):
-    """Each total is spread over points 1.6 km apart, and every pair of points is weighed."""
-    points = np.mgrid[0.8:100:1.6, 0.8:100:1.6].reshape(2, -1).T
-    inside, owner = frame.sindex.query(shapely.points(points), predicate="within")
-    points, count = points[inside], np.bincount(owner)
-    u = cdist(points, points) / km
+def by_brute_force(frame, column, km, step=0.25):
+    """Each total is spread over points `step` km apart, and every pair of points is weighed."""
+    points = np.mgrid[step / 2 : 100 : step, step / 2 : 100 : step]
+    inside, owner = frame.sindex.query(shapely.points(*points).ravel(), predicate="within")
+    count, mass, reach = np.bincount(owner), np.zeros(points.shape[1:]), int(km / step)
+    mass.flat[inside] = (frame[column].to_numpy() / count)[owner]
+    u = np.hypot(*np.mgrid[-reach : reach + 1, -reach : reach + 1]) * step / km
     kernel = (u <= 1) / (1 + u) ** 2 / (2 * np.pi * (np.log(2) - 0.5) * km**2)
-    return np.log(np.bincount(owner, kernel @ (frame[column].to_numpy() / count)[owner]) / count)
+    return np.log(np.bincount(owner, fftconvolve(mass, kernel, "same").flat[inside]) / count)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("km", [15, 60])
-def test_it_is_the_kernel_summed_over_every_pair_of_places(_towns, km):
-    shuffled = _towns.sample(frac=1, random_state=0).set_index("code")
+def test_it_is_the_kernel_summed_over_every_pair_of_places(km):
+    shuffled = towns().sample(frac=1, random_state=0).set_index("code")
     before = shuffled.copy()
     found = sg.potential(shuffled, "a", km)
     error = found - by_brute_force(shuffled, "a", km)
-    assert error.abs().mean() < 0.02
-    assert error.abs().max() < 0.1
+    assert error.abs().mean() < 0.005
+    assert error.abs().max() < 0.03
     assert found.index.equals(before.index)
     pd.testing.assert_frame_equal(shuffled, before)
 
