@@ -72,7 +72,7 @@ def test_only_fits_are_compared(given):
 
 
 def test_a_long_table_gets_a_page_that_holds_it(program, tmp_path):
-    rows = [[latex.cell("gamma_A"), latex.cell("−0.12***")]] * 150
+    rows = [[latex.symbol("gamma_A"), latex.number("−0.12***")]] * 150
     (tmp_path / "table.tex").write_text(latex.document(latex.tabular([rows], "lc")))
     command = [program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "table"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

@@ -1,8 +1,9 @@
 """Several fits side by side, as in the paper's table."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +15,8 @@ from sardgeo.outputs.pages import render
 from sardgeo.outputs.rivals import is_on_the_map_of, same_data
 from sardgeo.outputs.tables import latex
 from sardgeo.outputs.tables.estimates import Layout, layout, numeric_table
+from sardgeo.outputs.tables.rows import Row
+from sardgeo.outputs.tables.style import Style
 
 _NOTE_WIDTH = 88
 
@@ -31,7 +34,8 @@ def compare(fits: Fits) -> "Comparison":
     Returns
     -------
     Comparison
-        It prints as a table, and has `table`, `to_latex()`, `to_html()` and `to_frame()`.
+        It prints as a table, with each fit's fixed effects and clusters, and has `table`,
+        `to_html()`, `to_frame()` and `to_latex(standalone=, labels=, digits=, scale=, rows=)`.
 
     Examples
     --------
@@ -73,17 +77,56 @@ class Comparison:
         """A `<table>`, in which each coefficient shares a cell with its standard error."""
         return render("comparison.html", **vars(self._layout))
 
-    def to_latex(self, *, standalone: bool = False) -> str:
-        """A tabular that needs no package. If `standalone`, it also compiles by itself."""
-        table = self._layout
-        blocks = [[[latex.cell(text) for text in row] for row in rows] for rows in table.all_blocks]
-        notes = list(map(latex.escape, self._note_lines))
-        body = latex.tabular(blocks, "l" + "c" * len(self._fits), notes)
+    def to_latex(
+        self,
+        *,
+        standalone: bool = False,
+        labels: Mapping[str, str] | None = None,
+        digits: int | None = None,
+        scale: float | Mapping[str, float] = 1,
+        rows: str | Sequence[str] | None = None,
+    ) -> str:
+        """Give a tabular that needs no package.
+
+        A row is named as it is printed, or as in `table`. The name of a coefficient that varies,
+        such as "gamma_A", stands for all of its groups or periods.
+
+        Parameters
+        ----------
+        standalone
+            Whether it also compiles by itself.
+        labels
+            The text to print for a row, or for a column of fixed effects or clusters. It is never
+            read as LaTeX.
+        digits
+            The decimals of coefficients and errors. By default each has three significant figures.
+        scale
+            What coefficients and errors are multiplied by: one number, or one for each coefficient
+            that is named. A note says so.
+        rows
+            The rows to show, in this order. The table has three blocks: the coefficients, how each
+            fit was made, and the measures of fit. A block of which you name no row is shown whole.
+            A note lists the coefficients that are left out.
+
+        Examples
+        --------
+        >>> import sardgeo as sg
+        >>> model = sg.SARD(sg.load_example(), start="pop_2010", end="pop_2020", tau=10,
+        ...                 values="total", covariates="january_c", forces="")
+        >>> table = sg.compare(sg.fit_benchmarks(model, which="growth")).to_latex(
+        ...     labels={"beta[january_c]": "January, °C", "nobs": "Towns"},
+        ...     rows=["beta[january_c]", "nobs"], scale=100, digits=3)
+        >>> "Towns & $1{,}200$" in table
+        True
+        """
+        table = layout(self._fits, Style.of(labels, digits, scale, rows))
+        blocks = [[*chain(*map(latex.lines_of, block))] for block in table.all_blocks]
+        body = latex.tabular(blocks, "l" + "c" * len(self._fits), [*map(latex.escape, table.notes)])
         return latex.document(body) if standalone else body
 
     def __str__(self) -> str:
         """Models that do not fit beside the others follow below them."""
-        blocks = self._layout.all_blocks
+        blocks = [[*chain(*map(_lines_of, block))] for block in self._layout.all_blocks]
         columns = zip(*(row for rows in blocks for row in rows), strict=True)
         first, *widths = (max(map(len, column)) for column in columns)
         panels: list[list[int]] = [[]]
@@ -111,13 +154,16 @@ class Comparison:
 
     @property
     def _note_lines(self) -> list[str]:
-        """A long note would stretch a table's last column."""
         wrapper = textwrap.TextWrapper(_NOTE_WIDTH, break_on_hyphens=False)
         return [line for note in self._layout.notes for line in wrapper.wrap(note)]
 
     @cached_property
     def _layout(self) -> Layout:
-        return layout(self._fits)
+        return layout(self._fits, Style())
+
+
+def _lines_of(row: Row) -> list[list[str]]:
+    return [[row.label, *row.cells], *[["", *row.errors]] * bool(row.errors)]
 
 
 def frame_of(fits: Mapping[str, Fit]) -> gpd.GeoDataFrame:

@@ -1,53 +1,47 @@
-"""The rows of the table of estimates, as numbers and as cells of text."""
+"""The table of estimates, as numbers and as cells of text with their notes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sardgeo.core.equation.coefficients import Coefficient, Kind
-from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.data.observations import Observations
+from sardgeo.errors import in_a_list, warn
 from sardgeo.outputs.names import Fit, heading, titles
-from sardgeo.outputs.numerals import fixed, numeral, shortest, stars
+from sardgeo.outputs.numerals import numeral, shortest, stars
+from sardgeo.outputs.rivals import same_data
+from sardgeo.outputs.tables.rows import (
+    MEASURES,
+    Row,
+    clusters_of,
+    distance_names,
+    measure_rows,
+    method_rows,
+    ordered_coefficients,
+    set_name,
+    symbol_of,
+)
+from sardgeo.outputs.tables.style import Style
 from sardgeo.records.evidence.verdict import table_note
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
 
-Rows = list[list[str]]
-# Coefficients go by family, in the paper's order, and within a family as the fits have them.
-_FAMILIES = (
-    Kind.SOURCE,
-    Kind.GROWTH,
-    Kind.FORCE,
-    Kind.COVARIATE,
-    "neighbours' terms",
-    Kind.NEIGHBOURS_CHANGE,
-    Kind.SPATIAL_ERROR,
-)
-_MEASURES: dict[str, tuple[str, Callable[[float], str]]] = {
-    "nobs": ("N", partial(fixed, decimals=0)),
-    "llf": ("Log-likelihood", partial(fixed, decimals=1)),
-    "aicc": ("AICc", partial(fixed, decimals=1)),
-    "mse": ("MSE", numeral),
-    "prsquared": ("Pseudo-R²", partial(fixed, decimals=4)),
-    "rsquared_growth": ("R² of growth", partial(fixed, decimals=4)),
-}
-
 
 @dataclass(frozen=True)
 class Layout:
-    headings: Rows
-    blocks: list[Rows]
+    headings: list[Row]
+    blocks: list[list[Row]]
+    """The coefficients, how each fit was made, and the measures of fit."""
     notes: list[str]
     meanings: dict[str, str]
     """The title of each coefficient that has one."""
 
     @property
-    def all_blocks(self) -> list[Rows]:
+    def all_blocks(self) -> list[list[Row]]:
         return [self.headings, *self.blocks]
 
 
@@ -67,41 +61,111 @@ def numeric_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
         "_se": [fit.bse for fit in fits.values()],
         "_p": [fit.pvalues for fit in fits.values()],
     }
-    rows = {
-        f"{parameter}{suffix}": [each.get(parameter) for each in series]
-        for parameter in _parameters(fits)
+    records = list(map(record_of, fits.values()))
+    # A list, so that a group called "north_se" cannot overwrite the error of "north".
+    rows = [
+        (f"{parameter}{suffix}", [each.get(parameter) for each in series])
+        for parameter in ordered_coefficients(records)
         for suffix, series in by_suffix.items()
-    }
-    rows |= {name: list(map(attrgetter(name), fits.values())) for name in _MEASURES}
-    for name in _distances():
-        values = [record_of(fit).distances.get(name) for fit in fits.values()]
-        if any(value is not None for value in values):
-            rows[name] = values
-    rows["converged"] = [fit.converged for fit in fits.values()]
-    return pd.DataFrame(np.array(list(rows.values()), float), list(rows), list(fits))
+    ]
+    rows += _measures(fits).items()
+    if any(clusters := list(map(clusters_of, records))):
+        rows.append(("clusters", [each and each[1] for each in clusters]))
+    rows.append(("converged", [fit.converged for fit in fits.values()]))
+    names, values = zip(*rows, strict=True)
+    return pd.DataFrame(np.array(values, float), list(names), list(fits))
 
 
-def layout(fits: Mapping[str, Fit]) -> Layout:
-    table = numeric_table(fits)
+def layout(fits: Mapping[str, Fit], style: Style) -> Layout:
+    records = list(map(record_of, fits.values()))
     numbers = [f"({n}){'' if fit.converged else '†'}" for n, fit in enumerate(fits.values(), 1)]
     names = [_two_lines(title) for title in titles(fits).values()]
-    headings = [["", *line] for line in (*zip(*names, strict=True), numbers) if any(line)]
-    estimates = []
-    for name in _parameters(fits):
-        values, errors, p_values = table.loc[[name, f"{name}_se", f"{name}_p"]].to_numpy()
-        estimates.append(
-            [name, *(numeral(v) + stars(p) for v, p in zip(values, p_values, strict=True))]
-        )
-        estimates.append(["", *("" if np.isnan(e) else f"({numeral(e)})" for e in errors)])
-    measures = [
-        [label, *map(show, table.loc[measure])]
-        for measure, (label, show) in (_MEASURES | _distances()).items()
-        if measure in table.index
-    ]
-    measures.append(["Standard errors", *(record_of(fit).errors.title for fit in fits.values())])
-    if any(fit.variance != "constant" for fit in fits.values()):
-        measures.append(["Error variance", *(fit.variance for fit in fits.values())])
+    headings = [Row("", line) for line in (*zip(*names, strict=True), numbers) if any(line)]
+    known = ordered_coefficients(records)
+    estimates, columns = list(_estimates(fits, known, style)), list[str]()
+
+    def called(column: str) -> str:
+        columns.append(column)
+        return style.called(column)
+
+    others = [list(method_rows(records, called)), list(measure_rows(_measures(fits)))]
+    style.require_known(estimates, rest := [row for block in others for row in block])
+    groups = [each.group for each in known.values() if each.group]
+    style.warn_of_idle_labels([*(k for r in estimates + rest for k in r.keys), *columns, *groups])
+    shown = style.chosen(estimates)
+    _warn_of_lost_digits(shown)
+    blocks = [[style.labelled(row, known[row.names[0]].group) for row in shown]]
+    blocks += [[*map(style.labelled, style.chosen(block))] for block in others]
     notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
+    notes += _notes_on_style(estimates, shown, known, style)
+    return Layout(headings, blocks, notes + _notes(fits), meanings(fits))
+
+
+def _measures(fits: Mapping[str, Fit]) -> dict[str, list[Any]]:
+    found = {name: list(map(attrgetter(name), fits.values())) for name in MEASURES}
+    for name in distance_names():
+        values = [record_of(fit).distances.get(name) for fit in fits.values()]
+        if any(km is not None for km in values):
+            found[name] = [np.nan if km is None else km for km in values]
+    return found
+
+
+def _estimates(
+    fits: Mapping[str, Fit], known: Mapping[str, Coefficient], style: Style
+) -> Iterator[Row]:
+    tables = [pd.concat([fit.params, fit.bse, fit.pvalues], axis=1) for fit in fits.values()]
+    numbers = np.stack([each.reindex(list(known)) for each in tables], axis=-1)
+    for (name, each), (values, errors, p_values) in zip(known.items(), numbers, strict=True):
+        factor, symbol = style.factor(names := [name, set_name(each)]), symbol_of(each)
+        cells = [style.number(factor * v) + stars(p) for v, p in zip(values, p_values, strict=True)]
+        below = ["" if np.isnan(e) else f"({style.number(factor * e)})" for e in errors]
+        yield Row(name.removeprefix(symbol), cells, symbol, True, below, names)
+
+
+def _warn_of_lost_digits(rows: Sequence[Row]) -> None:
+    if lost := [r.label for r in rows if any(e and not e.strip("(0.)") for e in r.errors)]:
+        warn(
+            f"The standard errors of {in_a_list(lost)} are printed as zero. Give more `digits`, "
+            "or a `scale` such as 100."
+        )
+
+
+def _notes_on_style(
+    estimates: Sequence[Row], shown: Sequence[Row], known: Mapping[str, Coefficient], style: Style
+) -> Iterator[str]:
+    """What a reader could not otherwise tell: the scale, and what is fitted but not shown."""
+
+    def in_words(rows: Sequence[Row], *, with_fits: bool = False) -> str:
+        """A whole set is named once."""
+        found: dict[str, set[int]] = {}
+        for row in rows:
+            each = known[row.names[0]]
+            is_whole = all(r in rows for r in estimates if r.names[-1] == row.names[-1])
+            name = row.names[-1 if is_whole else 0]
+            title = name if each.is_lag else each.title if is_whole else each.title_in_group
+            fits = found.setdefault(style.labels.get(name, title), set())
+            fits |= {n for n, cell in enumerate(row.cells, 1) if cell}
+        for title, fits in list(found.items()):
+            if with_fits and len(fits) < len(rows[0].cells):
+                del found[title]
+                found[f"{title} ({', '.join(map(str, sorted(fits)))})"] = fits
+        return "; ".join(found)
+
+    for factor in dict.fromkeys(style.factor(row.names) for row in shown):
+        rows = [row for row in shown if style.factor(row.names) == factor]
+        if factor != 1:
+            which = "" if len(rows) == len(shown) else f" for: {in_words(rows)}"
+            yield f"Coefficients and standard errors are multiplied by {shortest(factor)}{which}."
+    hidden = [r for r in estimates if r not in shown and known[r.names[0]].kind is not Kind.TIME]
+    if hidden:
+        yield f"Also fitted, but not shown: {in_words(hidden, with_fits=True)}."
+
+
+def _notes(fits: Mapping[str, Fit]) -> list[str]:
+    notes = []
+    first, *others = fits.values()
+    if not all(same_data(first, other) for other in others):
+        notes.append("The fits are of different data, so their measures of fit cannot rank them.")
     if note := table_note({name: record_of(fit) for name, fit in fits.items()}):
         notes.append(note)
     records = [record_of(fit) for fit in fits.values()]
@@ -114,6 +178,8 @@ def layout(fits: Mapping[str, Fit]) -> Layout:
         notes.append("Relocation has an equation of its own, so its gammas are on another scale.")
     if len({fit.variance for fit in fits.values()}) > 1:
         notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
+    if any(each.data.options.has_unit_effects for each in records):
+        notes.append("R² of growth is that of each unit's mean growth, which unit effects absorb.")
     if any(record_of(fit).uncorrected_phi is not None for fit in fits.values()):
         notes.append("SARD's coefficients are jackknifed; its AICc and the benchmarks are not.")
     errors = enumerate((fit.llf_error for fit in fits.values()), 1)
@@ -121,7 +187,7 @@ def layout(fits: Mapping[str, Fit]) -> Layout:
         notes.append(f"These AICc come from random probes, with errors of: {', '.join(rough)}.")
     if not all(fit.converged for fit in fits.values()):
         notes.append("† This fit did not converge.")
-    return Layout(headings, [estimates, measures], notes, meanings(fits))
+    return notes
 
 
 def extension_note(fits: Mapping[str, Fit]) -> str | None:
@@ -166,26 +232,6 @@ def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:
         if isinstance(record, SardRecord)
         for term in record.terms
     }
-
-
-def _distances() -> dict[str, tuple[str, Callable[[float], str]]]:
-    def show(km: float) -> str:
-        return "anywhere" if km == np.inf else shortest(km)
-
-    labels = {name: each.symbol for name, each in every_bandwidth().items()} | {"cutoff": "Cut-off"}
-    return {name: (f"{label} (km)", show) for name, label in labels.items()}
-
-
-def _parameters(fits: Mapping[str, Fit]) -> list[str]:
-    known = {k: each for fit in fits.values() for k, each in record_of(fit).coefficients.items()}
-    return sorted(known, key=lambda name: _family(known[name]))
-
-
-def _family(coefficient: Coefficient) -> int:
-    kind: Kind | str = coefficient.kind
-    if coefficient.is_lag:
-        kind = Kind.NEIGHBOURS_CHANGE if kind is Kind.FORCE else "neighbours' terms"
-    return _FAMILIES.index(kind if kind in _FAMILIES else Kind.GROWTH)
 
 
 def _two_lines(title: str) -> tuple[str, str]:

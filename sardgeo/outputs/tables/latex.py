@@ -4,18 +4,26 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from sardgeo.outputs.tables.rows import Row
+
+# In characters, of a table's notes.
+_NARROWEST = 30
 _GREEK = {
     "α": "alpha", "φ": "phi", "γ": "gamma", "ρ": "rho", "λ": "lambda", "θ": "theta",
     "σ": "sigma", "τ": "tau", "β": "beta", "ε": "varepsilon",
 }  # fmt: skip
 _SYMBOLS = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"\\{sign}" for sign in "&%#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*`"},
     **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}",
     "-": "-{}", "−": "$-$", "–": "--", "—": "---", "’": "'", "²": "$^2$", "∞": r"$\infty$",
-    "†": r"$^\dagger$", "€": r"\texteuro{}", "£": r"\pounds{}", "ß": r"\ss{}", "ø": r"\o{}",
+    "×": r"$\times$", "°": r"$^\circ$", "±": r"$\pm$", "≤": r"$\leq$", "≥": r"$\geq$",
+    "Δ": r"$\Delta$", "‘": "{`}", "“": "{``}", "”": "{''}",
+    # Their forms for text are Type 3 bitmaps in a plain installation.
+    "$": r"$\mathdollar$", "£": r"$\mathsterling$",
+    "†": r"$^\dagger$", "€": r"\texteuro{}", "ß": r"\ss{}", "ø": r"\o{}",
     "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}",
     "Œ": r"\OE{}", "ı": r"\i{}",
 }  # fmt: skip
@@ -40,20 +48,32 @@ def escape(text: object) -> str:
     return "".join(map(_character, unicodedata.normalize("NFC", " ".join(str(text).split()))))
 
 
-def cell(text: str) -> str:
-    """Like `escape`, but numbers and the names of parameters are set as mathematics."""
-    if number := re.fullmatch(r"(\(?)(−?[\d.,]+)(?:e(−?\d+))?(\)?)(\**)", text):
-        opening, digits, exponent, closing, stars = (part or "" for part in number.groups())
-        power = rf"\mathrm{{e}}{{{exponent}}}" if exponent else ""
-        marks = f"^{{{stars}}}" if stars else ""
-        return f"${opening}{digits}{power}{closing}{marks}$".replace("−", "-").replace(",", "{,}")
-    letters = "|".join(_GREEK.values())
-    if name := re.fullmatch(rf"({letters}|h(?=_))(?:_([A-Za-z]+))?([\[ ].*)?", text, re.DOTALL):
-        letter, subscript, rest = name.groups()
-        symbol = letter if letter == "h" else f"\\{letter}"
-        lowered = rf"_{{\mathrm{{{subscript}}}}}" if subscript else ""
-        return f"${symbol}{lowered}$ {escape(rest or '')}".rstrip()
-    return escape(text)
+def number(text: str) -> str:
+    """As mathematics, with any brackets and stars. A word in its place stays text."""
+    if not (found := re.fullmatch(r"(\(?)(−?[\d.,]+)(?:e(−?\d+))?(\)?)(\**)", text)):
+        return escape(text)
+    opening, digits, exponent, closing, stars = (part or "" for part in found.groups())
+    power = rf"\mathrm{{e}}{{{exponent}}}" if exponent else ""
+    marks = f"^{{{stars}}}" if stars else ""
+    return f"${opening}{digits}{power}{closing}{marks}$".replace("−", "-").replace(",", "{,}")
+
+
+def symbol(name: str) -> str:
+    """One of the package's own names, such as gamma_A, as mathematics."""
+    letter, *below = name.split("_")
+    if letter != "h" and letter not in _GREEK.values():
+        return escape(name)
+    subscript = r"\,".join(below)
+    lowered = rf"_{{\mathrm{{{subscript}}}}}" if below else ""
+    return f"${letter}{lowered}$" if letter == "h" else f"$\\{letter}{lowered}$"
+
+
+def lines_of(row: Row) -> list[list[str]]:
+    """Its escaped cells, and under them any standard errors."""
+    gap = " " * (bool(row.symbol) and not row.text.startswith(":"))
+    label = f"{symbol(row.symbol)}{gap}{escape(row.text)}".strip()
+    lines = [[label, *map(number if row.are_numbers else escape, row.cells)]]
+    return [*lines, ["", *map(number, row.errors)]] if row.errors else lines
 
 
 def _character(character: str) -> str:
@@ -71,19 +91,19 @@ def _character(character: str) -> str:
 def tabular(
     blocks: Sequence[Sequence[Sequence[str]]], align: str, notes: Sequence[str] = ()
 ) -> str:
-    """Blocks of rows of escaped cells, with a rule between blocks."""
-    lines = [r"{\scriptsize\setlength{\tabcolsep}{3.5pt}", rf"\begin{{tabular}}{{{align}}}"]
-    lines.append(r"\hline\hline")
+    """Blocks of rows of escaped cells, with a rule between blocks. Notes wrap at its width."""
+    lines = [r"{\scriptsize\setlength{\tabcolsep}{3.5pt}\leavevmode\setbox0=\hbox{%"]
+    lines += [rf"\begin{{tabular}}{{{align}}}", r"\hline\hline"]
     for rows in blocks:
         lines.append(r"\noalign{\smallskip}")
         lines += [" & ".join(row) + r" \\" for row in rows]
         lines.append(r"\noalign{\smallskip}\hline")
-    lines.append(r"\noalign{\smallskip}")
-    lines += [rf"\multicolumn{{{len(align)}}}{{l}}{{{note}}} \\" for note in notes]
-    return "\n".join([*lines, r"\end{tabular}}", ""])
+    lines += [r"\end{tabular}}%", r"\parbox{\wd0}{\raggedright\box0\smallskip", *notes]
+    return "\n".join([*lines, r"\par}}", ""])
 
 
 def document(body: str) -> str:
     """On A4 landscape, or on a longer page if the table, which cannot break, needs one."""
-    height = max(210, 30 + 3 * body.count(" \\\\\n"))
+    notes = body.rpartition(r"\parbox")[2]
+    height = max(210, 30 + 3 * (body.count(" \\\\\n") + len(notes) // _NARROWEST))
     return f"{_OPENING.replace('HEIGHT', f'{height}mm')}{body}\\sardgeoend\n"
