@@ -37,7 +37,7 @@ def page(fits):
 @pytest.mark.slow
 def test_every_picture_has_its_place(people):
     pictures = [Picture(name, *about, f"picture:{name}") for name, about in CAPTIONS.items()]
-    page = report_page(Contents(people, Request(horizons=[5])), pictures, Origin("", {}, []))
+    page = report_page(Contents(people, Request(horizon=5)), pictures, Origin("", {}, []))
     assert set(re.findall(r"picture:(\w+)", page)) == set(CAPTIONS)
 
 
