@@ -3,21 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import shapely
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import KDTree
 
 from sardgeo.core.arrays import Floats, Integers, Mask, assemble
 from sardgeo.space.base import Space
 
-# Copies go to the likest tenth of the map, or to as much more as has room for so many of them.
-_LIKEST_SHARE, _SEPARATE_PLACES = 0.1, 100
+# A kind of place is an eighth of the map, or as much more as has room for about so many copies.
+_MOST_HALVINGS, _SEPARATE_PLACES = 3, 100
 # The fewest neighbours that tell how large a place's units are.
 _FEWEST_NEIGHBOURS = 6
 # A flat map's distances differ by up to this share from those on the ellipsoid.
 _DISTORTION = 0.04
+# So many units near a point are tried before all of a copy's border is.
+_CANDIDATES = 8
 _FILLED, _LEAST_BEYOND = 0.95, 0.1
 
 
@@ -40,8 +43,7 @@ class Sites:
     def parties(self) -> list[list[Integers]]:
         """Sites that are nearer than chance would put them share shocks, so they move together."""
         count, xy = self.numbers.max() + 1, self.space.xy
-        members = [self.units[self.numbers == k] for k in range(count)]
-        members = [each[np.argsort(_lengths(xy[each] - xy[each].mean(axis=0)))] for each in members]
+        members = [self._outwards(self.units[self.numbers == k]) for k in range(count)]
         hubs = xy[[each[0] for each in members]]
         reach = self._radius(hubs, len(xy) // max(2 * count, 20))
         near = KDTree(hubs).query_ball_point(hubs, reach)
@@ -74,16 +76,17 @@ class Sites:
     ) -> Iterator[tuple[Integers, Integers]]:
         """For each draw, the real units of the sites and `rings`, and those that stand for them.
 
-        `kinds` describes each unit, in columns of like spread. Copies avoid the real sites.
+        `kinds` describes each unit, in columns. Copies avoid the real sites.
         """
-        order = np.concatenate([site for party in self.parties for site in party])
+        sites = [site for party in self.parties for site in party]
+        order = np.argsort(np.concatenate(sites))
         targets = np.hstack([self._targets(party, draws, kinds, rng) for party in self.parties])
         in_rings, queues = rings[self._others], np.zeros(0, dtype=int)
         if in_rings.any():
             site = self.numbers[self._from_centres(self.units)[1]]
             queues = self._queues(site, self._from_borders)[in_rings]
-        for points in targets[:, np.argsort(order)]:
-            sources, copies = self.units, self._settled(points)
+        for points in targets:
+            sources, copies = self.units, self._settled(points, sites)[order]
             if len(queues):
                 km, nearest = self._from_centres(copies)
                 is_free = ~np.isin(self._others, copies)
@@ -98,8 +101,9 @@ class Sites:
     ) -> Floats:
         """Draws by units by 2: the party shifted, turned and stretched, in places of its kind."""
         xy, units = self.space.xy, np.concatenate(party)
-        share = np.clip(_SEPARATE_PLACES * len(units) / len(xy), _LIKEST_SHARE, 1)
-        wanted = int(draws / share)
+        room = len(xy) / (_SEPARATE_PLACES * len(units))
+        halvings = int(np.clip(np.round(np.log2(room)), 0, _MOST_HALVINGS))
+        wanted = draws * 2**halvings
         tries = 2 * wanted
         turns = np.exp(2j * np.pi * rng.random((tries, 1)))
 
@@ -115,25 +119,40 @@ class Sites:
             parts.append(landed + turned(xy[site] - hub) * np.atleast_2d(stretch)[..., None])
         points = np.hstack(parts)
         km, under = self._tree.query(points)
-        # A point with no unit's centre within a unit's width is at sea or abroad.
+        # A point with no unit's centre within a unit's width is at sea or abroad. Only the sites'
+        # middles count, or copies would shun the coasts and uneven units, where real sites may be.
         is_lost = (km > np.sqrt(self.space.areas[under])) | np.isin(under, self.units)
-        fitting = np.argsort(is_lost.sum(axis=1), kind="stable")[:wanted]
-        unlike = _lengths(kinds[under[fitting]].mean(axis=1) - kinds[units].mean(axis=0))
-        return points[rng.permutation(fitting[np.argsort(unlike, kind="stable")[:draws]])]
+        hubs = np.cumsum([0, *map(len, party[:-1])])
+        fitting = np.argsort(is_lost[:, hubs].sum(axis=1), kind="stable")[:wanted]
+        alike = _of_a_kind(kinds[units].mean(axis=0), kinds[under[fitting]].mean(axis=1), halvings)
+        return points[rng.permutation(fitting[alike])]
 
-    def _settled(self, points: Floats) -> Integers:
-        """An untreated unit for each point: the nearest that no nearer point has taken."""
-        is_free = np.isin(np.arange(len(self.space)), self.units, invert=True)
-        found, reach = np.full(len(points), -1), 4
-        while len(waiting := np.flatnonzero(found < 0)):
-            km, near = self._tree.query(points[waiting], min(reach, len(is_free)))
-            km = np.where(is_free[near], km, np.inf)
-            wish, km = near[np.arange(len(near)), km.argmin(axis=1)], km.min(axis=1)
-            order = np.argsort(km, kind="stable")[: np.isfinite(km).sum()]
-            won = order[np.unique(wish[order], return_index=True)[1]]
-            found[waiting[won]], is_free[wish[won]] = wish[won], False
-            reach *= 2 if np.isinf(km).any() else 1
-        return found
+    def _settled(self, points: Floats, sites: list[Integers]) -> Integers:
+        """An untreated unit for each point: the nearest that touches its site's copy so far.
+
+        Units that touch share more of their shocks, so a copy in pieces would show too little.
+        """
+        xy, taken, found = self.space.xy, set(self.units.tolist()), []
+        nearest = self._tree.query(points, min(_CANDIDATES, len(xy)))[1].tolist()
+        for site in sites:
+            border: set[int] = set()
+            for _ in site:
+                point, near = points[len(found)], nearest[len(found)]
+                unit = next((k for k in near if (k in border if border else k not in taken)), None)
+                if unit is None:
+                    free = sorted(border or set(range(len(xy))) - taken)
+                    unit = free[_lengths(xy[free] - point).argmin()]
+                found.append(unit)
+                taken.add(unit)
+                border.discard(unit)
+                border.update(k for k in self._touching[unit] if k not in taken)
+        return np.array(found)
+
+    def _outwards(self, site: Integers) -> Integers:
+        """From the middle unit on, so that each touches one before it."""
+        hub = _lengths(self.space.xy[site] - self.space.xy[site].mean(axis=0)).argmin()
+        links = self.space.neighbours[site][:, site]
+        return site[breadth_first_order(links, hub, directed=False, return_predecessors=False)]
 
     def _queues(self, site: Integers, km: Floats) -> Integers:
         """A number for each unit's site and its rank by distance among that site's units."""
@@ -161,8 +180,28 @@ class Sites:
         return np.setdiff1d(np.arange(len(self.space)), self.units)
 
     @cached_property
+    def _touching(self) -> list[list[int]]:
+        links = self.space.neighbours
+        units, ends = links.indices.tolist(), links.indptr.tolist()
+        return [units[first:last] for first, last in pairwise(ends)]
+
+    @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.space.xy)
+
+
+def _of_a_kind(own: Floats, others: Floats, halvings: int) -> Integers:
+    """The rows that stay with `own` when they are halved by each column in turn.
+
+    The cuts do not depend on `own`, so it is one of its class like any other. Its nearest rows
+    would be more ordinary than itself, and the test would reject too often.
+    """
+    rows = np.arange(len(others))
+    for column in np.arange(halvings) % len(own):
+        values = others[rows, column]
+        low, high = np.split(rows[np.argsort(values, kind="stable")], 2)
+        rows = low if own[column] <= np.median(values) else high
+    return rows
 
 
 def _lengths(vectors: Floats) -> Floats:
