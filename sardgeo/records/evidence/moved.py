@@ -125,11 +125,11 @@ def _as_regression(fit: Record) -> tuple[Regression, Sequence[Sparse]]:
 
 
 def _kinds(data: Observations) -> Floats:
-    """By unit, its size and its density when it is first seen, as logs."""
+    """By unit, its density when it is first seen and its area, as logs."""
     first = np.unique(data.units, return_index=True)[1]
     start = group_sums(data.stack("start")[first], data.units[first], len(data.space))
     density = np.maximum(start, start[start > 0].min())
-    return np.log(np.c_[density * data.space.areas, density])
+    return np.log(np.c_[density, data.space.areas])
 
 
 class _Columns:
