@@ -129,8 +129,8 @@ class SARDResults(ForecastingResults):
         move
             For "relocation", a covariate that is zero outside the treated units, to test in place
             of the forces. Each draw copies every cluster of those units to a place of like
-            density and area, with the covariates that are rings round them. A list names all that is
-            to move, with the treatment first.
+            density and area, with the covariates that are rings round them. A list names all that
+            is to move, with the treatment first.
 
         Returns
         -------

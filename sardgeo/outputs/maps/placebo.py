@@ -12,7 +12,6 @@ from sardgeo.outputs.maps.charts import CHART_SIZE
 from sardgeo.outputs.maps.figure import new_figure
 from sardgeo.outputs.maps.varying import period_ticks
 from sardgeo.outputs.names import heading_of
-from sardgeo.outputs.numerals import shortest
 from sardgeo.records.evidence.moved import EFFECTS, is_moved
 from sardgeo.records.evidence.placebo import DRAWN
 from sardgeo.records.joint import p_in_words
@@ -83,7 +82,7 @@ def draw_placebo(placebo: pd.DataFrame, figure: Figure) -> None:
 
 def _panels(placebo: pd.DataFrame) -> list[pd.DataFrame]:
     """One for each covariate that varies by period, and one for all other coefficients."""
-    if "period" not in placebo:
+    if _periods(placebo) < 2:
         return [placebo]
     # A covariate's own effect and its neighbours' both have a row for each period.
     series = [placebo["covariate"], placebo.groupby(["covariate", "period"]).cumcount()]
@@ -92,7 +91,11 @@ def _panels(placebo: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _is_series(rows: pd.DataFrame) -> bool:
-    return "period" in rows and bool(rows["period"].notna().all())
+    return _periods(rows) > 1 and bool(rows["period"].notna().all())
+
+
+def _periods(rows: pd.DataFrame) -> int:
+    return rows["period"].nunique() if "period" in rows else 0
 
 
 def _effects(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, dict[str, Floats]]:
@@ -113,8 +116,8 @@ def _over_time(ax: Axes, rows: pd.DataFrame) -> dict[str, object]:
     ax.use_sticky_edges = False
     period_ticks(ax, dates)
     first = rows.iloc[0]
-    title = f"{rows.index[0]} to {shortest(dates[-1])}"
-    title += f". Jointly, against {first['draws']} placebos: {p_in_words(first['joint_p_value'])}"
+    title = f"{rows.index[0]} to {dates[-1]:g}. All of its periods, against {first['draws']} "
+    title += f"placebos: {p_in_words(first['joint_p_value'])}"
     ax.set_title(title, loc="left", fontsize=9, color=INK, parse_math=False)
     _label(ax, "Period, by its last date", _EFFECT)
     return keys

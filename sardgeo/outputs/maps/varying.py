@@ -16,6 +16,7 @@ from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.maps.charts import CHART_SIZE, labelled_axes
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import shortest
+from sardgeo.records.checks import sites
 from sardgeo.records.joint import equality, p_in_words, varying_sets
 from sardgeo.records.record import Record
 from sardgeo.validation import listed
@@ -35,7 +36,7 @@ def varying_tables(
             "sardgeo.robustness."
         )
     whole, varying = 100 * fit.conf_int(1 - level).assign(value=fit.params), fit.data.varying
-    found = {}
+    found, too_few = {}, {name for check in sites.check(fit) for name in check.coefficients}
     for name in sets if chosen is None else listed(chosen):
         require_choice("parameters", name, sets)
         names = sets[name]
@@ -46,7 +47,9 @@ def varying_tables(
             table.index = table.index.astype(float)
             if first.kind is Kind.COVARIATE and varying.reference is not None:
                 table.attrs["reference"] = float(varying.reference)
-        if "reference" not in table.attrs:
+        if names[0] in too_few:
+            title += "\nFew sites: take intervals from the moved placebo"
+        elif "reference" not in table.attrs:
             title += f"\nAll equal: {p_in_words(equality(fit, names).pvalue)}"
         found[title] = table
     return found
