@@ -76,7 +76,7 @@ def fit_of(model, method="relocation", **options):
     return sg.fit_benchmarks(model, which=method, cutoffs=km, engine="sparse", **options)[method]
 
 
-def rates(country, trials=200, *, method="relocation", effects=False, planted=(0.0,), **design):
+def rates(country, trials=100, *, method="relocation", effects=False, planted=(0.0,), **design):
     """For each planted effect, how often the placebo rejects and its interval holds the effect."""
     data, rng, found = plain(country, effects=effects), np.random.default_rng(101), []
     regions, is_local = data.clusters(MAPS[country][-1]), design.pop("in_one_region", False)
@@ -104,7 +104,7 @@ def show(title, table):
 
 
 def placebo():
-    show("us", rates("us", planted=(0.0, PLANTED)))
+    show("us", rates("us", 200, planted=(0.0, PLANTED)))
     show("us, state effects", rates("us", effects=True, planted=(0.0, PLANTED)))
     for method in ("growth", "growth_durbin"):
         show(f"us, {method}", rates("us", method=method, planted=(0.0, PLANTED)))
@@ -119,7 +119,7 @@ def designs():
     show("six counties in one state", rates("us", count=6, size=1, in_one_region=True))
 
 
-def few(fits=50, per_fit=6):
+def few(fits=34, per_fit=6):
     """How often the ordinary errors reject with nothing planted, by the number of sites."""
     found = []
     for country in ("us", "italy", "australia"):
@@ -140,7 +140,7 @@ def few(fits=50, per_fit=6):
     show("passing", table.pivot_table("passes", ["errors", "country"], "sites"))
 
 
-def spillovers(trials=200):
+def spillovers(trials=100):
     """Eight counties gain 2 points, those within 50 km lose one, and those to 100 km nothing."""
     data, rng, found = plain("us"), np.random.default_rng(101), []
     frame, truth = data.frame.iloc[data.rows], np.array([PLANTED, -PLANTED / 2, 0.0])

@@ -55,6 +55,8 @@ def test_a_notebook_runs_and_shows_its_figures(path, cache, request, tmp_path, m
     sources = {}
     if "italy" in path.stem:
         sources = request.getfixturevalue("data_folder") / "italy" / "upstream.tar.xz"
+    if "_us_" in path.stem:
+        monkeypatch.setenv("SARDGEO_DATA", str(request.getfixturevalue("data_folder").resolve()))
     with serve(sources) as mirror:
         monkeypatch.setenv("SARDGEO_MIRROR", mirror.url)
         assert_every_figure_is_shown(run(path, tmp_path))
