@@ -21,6 +21,7 @@ from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.results.base import record_of
+from sardgeo.space.columns import column
 
 _LIBRARIES = (
     "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "pyogrio",
@@ -70,6 +71,7 @@ def run_record(contents: Contents, origin: Origin, files: Sequence[str]) -> str:
         "command": origin.command,
         "options": {name: _option(name, value) for name, value in options.items()},
         "model": model,
+        "categories": _categories(fits),
         "forecast_settings": settings_of(first).stored(),
         "inputs": origin.inputs,
         "versions": libraries(),
@@ -88,6 +90,17 @@ def recorded_files(path: Path, kind: str = RUN) -> set[str]:
         return set(record["files"]) if record["format"] == kind else set()
     except (OSError, ValueError, KeyError, TypeError):
         return set()
+
+
+def _categories(fits: Sequence[Record]) -> dict[str, list[str]]:
+    """The order of the groups that coefficients vary by, which a GeoPackage does not keep."""
+    frames = [(fit.data.input, by) for fit in fits for by in fit.data.varying.by.values() if by]
+    columns = [column(frame, groups.names.name, "varying") for frame, groups in frames]
+    return {
+        str(each.name): list(map(str, each.cat.categories))
+        for each in columns
+        if isinstance(each.dtype, pd.CategoricalDtype)
+    }
 
 
 def _choices(fit: Record) -> dict[str, Any]:

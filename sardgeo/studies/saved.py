@@ -177,6 +177,9 @@ class SavedStudy(Mapping[str, Results[Record]]):
         clusters = [self._asked(saved).get("cluster") for saved in self._run["models"].values()]
         named = [*named_columns(arguments), *clusters]
         units = _input_units(self._tables, [str(name) for name in named if name is not None])
+        for name, order in self._run.get("categories", {}).items():
+            if name in units:
+                units[name] = _in_order(units[name], order)
         if "periods" not in arguments:
             return SARD(units, **arguments)
         periods = {float(date): column for date, column in arguments.pop("periods").items()}
@@ -203,9 +206,7 @@ def _read_tables(path: Path) -> dict[str, pd.DataFrame]:
     damaged = SardError(f"{path} is not the GeoPackage of a study, or has lost its tables.")
     try:
         present = set(pyogrio.list_layers(path)[:, 0])
-        tables = {
-            name: pyogrio.read_dataframe(path, layer=name) for name in _TABLES if name in present
-        }
+        tables = {name: _read_layer(path, name) for name in _TABLES if name in present}
         about = tables["about"].set_index("key")["value"]
         is_newer = int(about["format_version"]) > formats.GEOPACKAGE_VERSION
     except (DataSourceError, DataLayerError, KeyError, ValueError) as error:
@@ -215,6 +216,23 @@ def _read_tables(path: Path) -> dict[str, pd.DataFrame]:
     if about.get("format") != formats.GEOPACKAGE or not {"units", "columns"} <= tables.keys():
         raise damaged
     return tables
+
+
+def _read_layer(path: Path, name: str) -> pd.DataFrame:
+    """Whole numbers and booleans with gaps are read as floats, which would rename their groups."""
+    layer = pyogrio.read_dataframe(path, layer=name)
+    if not isinstance(layer, GeoDataFrame):
+        return layer
+    info = pyogrio.read_info(path, layer=name)
+    kinds = {k: np.dtype(each).kind for k, each in zip(info["fields"], info["dtypes"], strict=True)}
+    gaps = [k for k, kind in kinds.items() if kind in _NULLABLE and layer[k].hasnans]
+    return layer.astype({k: _NULLABLE[kinds[k]] for k in gaps})
+
+
+def _in_order(labels: pd.Series, order: list[str]) -> pd.Categorical:
+    places = {label: k for k, label in enumerate(order)}
+    found = sorted(labels.dropna().unique(), key=lambda each: places.get(str(each), len(order)))
+    return pd.Categorical(labels, found)
 
 
 def _model_of_command(asked: Mapping[str, Any]) -> dict[str, Any]:

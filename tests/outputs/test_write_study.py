@@ -58,6 +58,33 @@ def test_fits_of_other_periods_and_options_come_back(part, tmp_path, program):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
+def test_designs_come_back_with_their_groups_names_and_order(part, tmp_path):
+    k = part.index.to_series()
+    units = part.assign(zone=k % 20, hit=k % 7 == 0, never=0)
+    units["size"] = pd.qcut(part["pop_2000"], 3, ["small", "medium", "large"])
+    units["third"] = (k % 3).astype("Int64").mask(k == 3)
+    units["odd"] = (k % 2 == 1).astype("boolean").mask(k == 4)
+    dates = {year: f"pop_{year}" for year in (2000, 2005, 2010, 2020)}
+    designs = {
+        "groups": {"varying": {"gamma_C": "size"}, "fixed_effects": ["zone:period", "odd"]},
+        "gaps": {"covariates": "alt_km", "varying": {"gamma_C": "third", "alt_km": "odd"}},
+        "event": {"covariates": "hit", "varying": {"hit": "period"}, "reference": 2010},
+        "changing": {"covariates": {"hit": {2000: "never", 2005: "hit", 2010: "hit"}}},
+    }
+    fits = {
+        name: sg.PanelSARD(units, periods=dates, values="total", forces="C", **options).fit(
+            "relocation", tails="student" if name == "gaps" else "normal", cluster="zone", **KM
+        )
+        for name, options in designs.items()
+    }
+    loaded = sg.load_study(sg.write_study(fits, tmp_path / "study"))
+    for name, fit in fits.items():
+        pd.testing.assert_frame_equal(loaded[name].tidy(), fit.tidy(), rtol=1e-8)
+        assert loaded[name].options == fit.options
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_figures")
 def test_a_study_that_would_not_come_back_replaces_nothing(part, tmp_path):
     def growth(frame, column):
         return sg.fit_benchmarks(model_of(frame, covariates=column), which="growth")["growth"]
