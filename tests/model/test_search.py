@@ -222,3 +222,9 @@ def test_a_fit_that_did_not_converge_is_not_ranked(town_model, monkeypatch, stuc
     assert rows["error"].str.contains("did not converge").all()
     assert found.converged == (found.h_r != 35) == (len(stuck) == 1)
     assert ("found no best one" in " ".join(record_of(found).notes)) == (len(stuck) == 3)
+
+
+def test_a_search_takes_the_tails_of_a_fit(town_model):
+    choices = {"h_a": 15, "h_r": 35, "h_m": "anywhere", "tails": "normal"}
+    best = sg.search_bandwidths(town_model, method="relocation", **choices).best
+    assert best.aicc == pytest.approx(town_model.fit("relocation", **choices).aicc)

@@ -41,6 +41,7 @@ def search_bandwidths(
     conley_km: float | None = None,
     cluster: Hashable | None = None,
     logdet: str = "auto",
+    tails: str | None = None,
     **bandwidths: Distances,
 ) -> Search:
     """Try every combination of some bandwidths, and keep the fit with the lowest AICc.
@@ -63,7 +64,7 @@ def search_bandwidths(
         A file from which an interrupted search resumes.
     n_jobs
         The number of worker processes, or -1 for one on every core.
-    scheme, variance, cov_type, conley_km, cluster, logdet, **bandwidths
+    scheme, variance, cov_type, conley_km, cluster, logdet, tails, **bandwidths
         As in `SARD.fit`.
 
     Returns
@@ -92,6 +93,7 @@ def search_bandwidths(
             conley_km=conley_km,
             cluster=cluster,
             logdet=logdet,
+            tails=tails,
         )
     given = given_bandwidths(spec, {"h_a": h_a, "h_r": h_r, "h_m": h_m, **bandwidths})
     best = run_search(work, spec, given, screen=screen, path=checkpoint, n_jobs=n_jobs)
