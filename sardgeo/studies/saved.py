@@ -1,6 +1,6 @@
 """A saved study read back: its units from the GeoPackage, and its choices from run.json."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -176,7 +176,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         arguments.pop("own_contiguity", None)
         clusters = [self._asked(saved).get("cluster") for saved in self._run["models"].values()]
         named = [*named_columns(arguments), *clusters]
-        units = _input_units(self._tables, [str(name) for name in named if name is not None])
+        units = _input_units(self._tables, [name for name in named if name is not None])
         for name, order in self._run.get("categories", {}).items():
             if name in units:
                 units[name] = _in_order(units[name], order)
@@ -255,7 +255,7 @@ def _model_of_command(asked: Mapping[str, Any]) -> dict[str, Any]:
     return found | {"topography": surfaces if len(surfaces) > 1 else surfaces[0]}
 
 
-def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[str]) -> GeoDataFrame:
+def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[Hashable]) -> GeoDataFrame:
     """The layer without its results, and with the names that gave way to theirs restored."""
     results = list(tables["columns"]["column"])
     units = tables["units"].drop(columns=results, errors="ignore")
@@ -272,7 +272,7 @@ def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[str]) -> GeoDa
     )
 
 
-def _respelt(layer: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
+def _respelt(layer: pd.DataFrame, needed: list[Hashable]) -> pd.DataFrame:
     """A GeoPackage makes names text, and numbers one that differs from another in case alone."""
     absent = [name for name in needed if name not in layer]
     return layer.rename(
