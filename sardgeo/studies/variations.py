@@ -79,6 +79,8 @@ def _observed(data: Observations, controls: object, sample: Hashable | None) -> 
     if sample is not None:
         ids, focus = unit_ids(frame, options.id), replace(options, focus=sample).focus
         rows = rows_in_focus(frame, focus, ids) & rows_in_focus(frame, options.focus, ids)
+        if not rows.any():
+            raise SardError("None of its units is in the model's own focus. Choose another sample.")
         name = "_" * max(len(str(each)) for each in frame.columns) + "sample"
         frame, options = frame.assign(**{name: rows}), replace(options, focus=name)
     links = data.space.given_neighbours

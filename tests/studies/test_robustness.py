@@ -1,3 +1,4 @@
+import libpysal
 import numpy as np
 import pytest
 
@@ -114,6 +115,21 @@ def test_a_period_alone_has_its_own_values_of_a_covariate_that_changes(towns):
         expected = alone.params.drop("phi")
         assert list(rows["parameter"]) == list(expected.index)
         assert rows["estimate"].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_controls_keep_a_contiguity_of_ones_own(towns):
+    graph = libpysal.graph.Graph.build_knn(towns.set_index("code").centroid, k=4)
+    options = {"contiguity": graph, "max_order": 2}
+    table = sg.robustness(model_of(towns, **options), "ml", controls={"size": "km2"}, **H)
+    with collect_warnings(silent=True):
+        fit = model_of(towns, covariates="km2", **options).fit("ml", **H)
+    assert_rows_are_those_of(table[table["controls"] == "size"], fit)
+
+
+def test_a_sample_outside_the_focus_is_refused(towns):
+    with pytest.raises(sg.SardError, match="sample 'East'.*None of its units is in the model's"):
+        sg.robustness(model_of(towns, focus="side=west"), samples={"East": "side=east"})
 
 
 @pytest.mark.parametrize(
