@@ -18,8 +18,9 @@ from sardgeo.data.covariates import require_distinct
 from sardgeo.data.focus import WholeMap, filled_in, rows_in_focus
 from sardgeo.data.given import EARLIER, Given, quantity
 from sardgeo.data.grouping import Grouping
-from sardgeo.data.observations import Observations, Period, When, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.options import Options
+from sardgeo.data.period import Period, When, log_growth
 from sardgeo.data.rounding import warn_of_ties
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.space import columns

@@ -7,7 +7,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sardgeo.core.arrays import Floats, Integers, Mask
-from sardgeo.data.observations import Observations, Period, log_growth
+from sardgeo.data.observations import Observations
+from sardgeo.data.period import Period, log_growth
 from sardgeo.errors import name_units, warn
 
 # Of a period's units. Unrounded, no region of six countries has more than 9% of ties. On rounded

@@ -7,7 +7,8 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.log_growth import continuing_growth
-from sardgeo.data.observations import Observations, Period, log_growth
+from sardgeo.data.observations import Observations
+from sardgeo.data.period import Period, log_growth
 from sardgeo.data.rounding import rounding_variance
 from sardgeo.forecasting.features import Neighbours, lasting_years, recency
 from sardgeo.forecasting.groups import Shrinkage

@@ -8,7 +8,7 @@ from scipy.optimize import lsq_linear
 from scipy.stats import median_abs_deviation
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import log_growth
+from sardgeo.data.period import log_growth
 from sardgeo.errors import SardError, collect_warnings
 from sardgeo.forecasting.features import OUTLIER, lasting_years
 from sardgeo.forecasting.history import History

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats, Sparse, assemble
-from sardgeo.data.observations import log_growth
+from sardgeo.data.period import log_growth
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Totals
 from sardgeo.forecasting.uncertainty import Source

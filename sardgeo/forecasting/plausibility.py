@@ -4,8 +4,9 @@ import numpy as np
 from scipy.stats import median_abs_deviation
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.observing import FEWEST_UNITS
+from sardgeo.data.period import log_growth
 from sardgeo.errors import name_units, warn
 from sardgeo.forecasting.left_out import LeftOut
 from sardgeo.forecasting.outlook import Outlook

@@ -5,8 +5,9 @@ import pandas as pd
 from geopandas import GeoDataFrame, points_from_xy
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import Observations, Period
+from sardgeo.data.observations import Observations
 from sardgeo.data.options import Options
+from sardgeo.data.period import Period
 from sardgeo.model.base import Model
 from sardgeo.space.lattice import LatticeSpace
 

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from PIL import Image
 
-from sardgeo.data.observations import log_growth
+from sardgeo.data.period import log_growth
 from sardgeo.errors import SardError
 from sardgeo.outputs.files.additions import is_our_package
 from sardgeo.outputs.files.atomic import whole_folder

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.observing import amount
+from sardgeo.data.period import log_growth
 from sardgeo.errors import SardError, warn
 from sardgeo.forecasting.beyond_focus import is_beyond, warn_of_cut_regions
 from sardgeo.forecasting.regions import Regions, name_regions

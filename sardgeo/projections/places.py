@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from sardgeo.core.arrays import Floats, Integers
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.observing import known_totals
+from sardgeo.data.period import log_growth
 from sardgeo.errors import collect_warnings, name_units, warn
 from sardgeo.forecasting.cohorts.leads import Ground
 from sardgeo.forecasting.forecasters.choice import forecaster_of

@@ -56,13 +56,13 @@ class BenchmarkRecord(Record):
         return self.reduced_form(self.data, self.estimate, self.cutoff, density, period)
 
     @cached_property
-    def fitted_growth(self) -> Floats:
+    def fitted_end(self) -> Floats:
         """From the reduced form, so that no neighbour's outcome helps."""
         ends = [
             p.start + p.tau * (p.compounding if self.rescaled else 1) * self.change(p.start, k)
             for k, p in enumerate(self.data.periods)
         ]
-        return self.data.growth_to(np.concatenate(ends))
+        return np.concatenate(ends)
 
     @property
     def prsquared(self) -> float:

@@ -11,8 +11,9 @@ from sardgeo.core.equation.equation import BlowUp, Equation, Run
 from sardgeo.core.equation.forces import GROUPS
 from sardgeo.core.estimation.group_effects import GroupEstimate
 from sardgeo.core.estimation.log_growth import continuing_growth
-from sardgeo.data.observations import Observations, Period, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.observing import amount, known_totals
+from sardgeo.data.period import Period, log_growth
 from sardgeo.errors import name_units, warn
 from sardgeo.records.forward import FittedEquation, log_slopes
 from sardgeo.runtime.progress import progress

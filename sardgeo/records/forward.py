@@ -11,7 +11,8 @@ from sardgeo.core.equation.focused import Focused
 from sardgeo.core.equation.forces import ALPHA, PHI, Setting, group_term
 from sardgeo.core.equation.terms import Growth, Term
 from sardgeo.core.estimation.design import Estimate
-from sardgeo.data.observations import Observations, Period, When
+from sardgeo.data.observations import Observations
+from sardgeo.data.period import Period, When
 from sardgeo.data.specification import Specification
 from sardgeo.errors import warn
 from sardgeo.records.structural import Structure

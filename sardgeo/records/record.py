@@ -20,6 +20,7 @@ from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.least_squares import least_squares
 from sardgeo.core.estimation.log_growth import llf_of_uniform_growth
 from sardgeo.data.observations import Observations
+from sardgeo.data.period import log_growth
 from sardgeo.data.rounding import rounding_variance
 from sardgeo.data.specification import Errors
 from sardgeo.errors import SardError
@@ -63,8 +64,12 @@ class Record(ABC):
 
     @property
     @abstractmethod
+    def fitted_end(self) -> Floats:
+        """Stacked: the densities that the model gives from each period's start alone."""
+
+    @property
     def fitted_growth(self) -> Floats:
-        """By unit: the yearly log growth that the model gives from the start alone."""
+        return self.data.growth_to(self.fitted_end)
 
     @property
     @abstractmethod
@@ -150,11 +155,12 @@ class Record(ABC):
 
     @property
     def rsquared_growth(self) -> float:
-        observed, fitted = self.data.observed_growth, self.fitted_growth
-        known = np.isfinite(observed) & np.isfinite(fitted)
-        if known.sum() < 2 or not np.ptp(observed[known]):
-            return np.nan
-        return float(1 - np.mean((observed - fitted)[known] ** 2) / np.var(observed[known]))
+        data = self.data
+        if not any(each.are_units for each in data.group_sets):
+            return rsquared(data.observed_growth, self.fitted_growth)
+        # A rate for each unit fits its mean growth by construction, so each period counts apart.
+        ends = (data.stack("end"), self.fitted_end)
+        return rsquared(*(log_growth(data.stack("start"), end, data.stack("tau")) for end in ends))
 
     @property
     def converged(self) -> bool:
@@ -267,3 +273,10 @@ def errors_of(matrix: Floats) -> Floats:
     """Standard errors; NaN where a fit that is not at a maximum has a negative variance."""
     variances = np.diag(matrix)
     return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+
+def rsquared(observed: Floats, fitted: Floats) -> float:
+    known = np.isfinite(observed) & np.isfinite(fitted)
+    if known.sum() < 2 or not np.ptp(observed[known]):
+        return np.nan
+    return float(1 - np.mean((observed - fitted)[known] ** 2) / np.var(observed[known]))

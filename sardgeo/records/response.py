@@ -12,7 +12,7 @@ from scipy import stats
 from sardgeo.core.arrays import Floats, Mask
 from sardgeo.core.equation.table import OWN_DENSITY, SURROUNDINGS, Joint
 from sardgeo.core.equation.terms import Drift
-from sardgeo.data.observations import When, log_growth
+from sardgeo.data.period import When, log_growth
 from sardgeo.errors import SardError
 from sardgeo.records import thresholds
 from sardgeo.records.sard_record import SardRecord

@@ -118,10 +118,6 @@ class SardRecord(Record):
         """Stacked: where the run from each period's start ends. NaN if it blows up."""
         return self._whole_run[0].fitted[:, 0]
 
-    @property
-    def fitted_growth(self) -> Floats:
-        return self.data.growth_to(self.fitted_end)
-
     def labels(self, *, joint: bool = False) -> list[str]:
         """Of the contributions. The `joint` ones are net, of the forces that overlap."""
         return list(dict.fromkeys(t.joint_label if joint else t.label for t in self.contributors))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sardgeo.core.arrays import Floats, Mask
-from sardgeo.data.observations import Observations, Period
+from sardgeo.data.observations import Observations
+from sardgeo.data.period import Period
 
 _CENTRING_ERROR = 1e-10
 

@@ -178,7 +178,8 @@ class Results(ABC, Generic[Kind]):
         """The share of the variation in growth rates that the model gives from the start alone.
 
         It is 1 − Σ(g_obs − g_fit)² / Σ(g_obs − mean)² over the units that have both rates, and is
-        negative where one rate for all units would do better.
+        negative where one rate for all units would do better. A panel's units count once, with
+        their mean growth, unless each has a growth rate of its own: then every period counts.
         """
         return self._record.rsquared_growth
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.checks.check import Check
@@ -22,7 +21,7 @@ from sardgeo.records.evidence.verdict import (
     table_note,
 )
 from sardgeo.records.joint import equality, varying_sets
-from sardgeo.records.record import Record
+from sardgeo.records.record import Record, rsquared
 from sardgeo.records.sard_record import SardRecord
 
 _WIDTH = 88
@@ -184,16 +183,9 @@ def _facts(fit: Record) -> list[str]:
     measures = f"log-likelihood {fit.estimate.llf:,.2f}, AICc {fit.aicc:,.2f}, MSE {fit.mse:.4g}"
     shares = f"pseudo-R2 {fit.prsquared:.4f}, R2 of growth {fit.rsquared_growth:.4f}"
     if (alone := np.logical_or.reduce([each.alone for each in data.group_sets])).any():
-        others = _rsquared(data.observed_growth[~alone], fit.fitted_growth[~alone])
+        others = rsquared(data.observed_growth[~alone], fit.fitted_growth[~alone])
         shares += f" ({others:.4f} without the {alone.sum():,} alone in a group)"
     return [", ".join(setting), ", ".join(choices), measures, shares]
-
-
-def _rsquared(observed: Floats, fitted: Floats) -> float:
-    known = np.isfinite(observed) & np.isfinite(fitted)
-    if known.sum() < 2 or not np.ptp(observed[known]):
-        return np.nan
-    return float(1 - np.mean((observed - fitted)[known] ** 2) / np.var(observed[known]))
 
 
 def _coefficients(fit: Record) -> _Section:

@@ -120,6 +120,16 @@ def test_an_event_shows_in_its_own_period_alone(storm):
     assert 2002 < shade.get_x() + shade.get_width() < 2003
 
 
+def test_with_unit_effects_r2_is_that_of_the_regression_with_their_dummies(country, storm):
+    fit = panel(storm, effects="both").fit("relocation", tails="normal", variance="constant")
+    levels = storm[[f"y{year}" for year in range(2000, 2005)]].to_numpy() * country.areas[:, None]
+    growth = np.diff(np.log(levels))
+    left = growth - growth.mean(axis=0) - growth.mean(axis=1)[:, None] + growth.mean()
+    # Each period's common rate is the one that gives its total.
+    left += np.log((levels[:, 1:] / np.exp(left)).sum(axis=0) / levels[:, 1:].sum(axis=0))
+    assert fit.rsquared_growth == pytest.approx(1 - np.mean(left**2) / growth.var(), abs=1e-6)
+
+
 def test_a_period_takes_a_covariate_at_its_first_date_and_a_forecast_the_last(storm):
     dated = {"storm": {year: f"hit{year}" for year in range(2000, 2005)}}
     fit = panel(storm, covariates=dated, effects="unit").fit("relocation")

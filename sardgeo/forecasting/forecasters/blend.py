@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats
-from sardgeo.data.observations import log_growth
+from sardgeo.data.period import log_growth
 from sardgeo.errors import SardError
 from sardgeo.forecasting import learning
 from sardgeo.forecasting.features import lasting_years

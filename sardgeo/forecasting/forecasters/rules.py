@@ -7,7 +7,7 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.core.estimation.log_growth import continuing_growth
-from sardgeo.data.observations import Period, log_growth
+from sardgeo.data.period import Period, log_growth
 from sardgeo.forecasting.forecasters.base import Forecaster
 from sardgeo.forecasting.outlook import Outlook
 

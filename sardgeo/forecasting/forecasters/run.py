@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sardgeo.core.arrays import Floats, Sparse
-from sardgeo.data.observations import log_growth
+from sardgeo.data.period import log_growth
 from sardgeo.data.rounding import rounding_variance
 from sardgeo.errors import SardError
 from sardgeo.forecasting.forecasters.base import Forecaster

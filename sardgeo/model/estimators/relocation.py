@@ -12,8 +12,9 @@ from sardgeo.core.equation.terms import Term
 from sardgeo.core.estimation.design import aicc
 from sardgeo.core.estimation.log_growth import LogGrowth, growth_from
 from sardgeo.core.estimation.student import Scale, StudentFit
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.observing import FEWEST_UNITS, amount
+from sardgeo.data.period import log_growth
 from sardgeo.data.rounding import rounding_variance
 from sardgeo.data.specification import Specification
 from sardgeo.errors import SardError, name_units, warn

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from sardgeo.core.equation.forces import PHI
-from sardgeo.data.observations import Observations, log_growth
+from sardgeo.data.observations import Observations
+from sardgeo.data.period import log_growth
 from sardgeo.data.specification import Specification
 
 # How far, as factors over a period, common growth may lie below and above that of nine units in

@@ -179,7 +179,7 @@ def _notes(fits: Mapping[str, Fit]) -> list[str]:
     if len({fit.variance for fit in fits.values()}) > 1:
         notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
     if any(each.data.options.has_unit_effects for each in records):
-        notes.append("R² of growth is that of each unit's mean growth, which unit effects absorb.")
+        notes.append("R² of growth includes what the unit effects fit.")
     if any(record_of(fit).uncorrected_phi is not None for fit in fits.values()):
         notes.append("SARD's coefficients are jackknifed; its AICc and the benchmarks are not.")
     errors = enumerate((fit.llf_error for fit in fits.values()), 1)

@@ -13,7 +13,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.table import OWN_DENSITY
 from sardgeo.core.estimation import student
 from sardgeo.core.estimation.log_growth import growth_from
-from sardgeo.data.observations import Period
+from sardgeo.data.period import Period
 from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
 from sardgeo.records.joint import in_any_group, joint_sets, stands

@@ -13,8 +13,9 @@ from sardgeo.core.estimation.projection import Projection
 from sardgeo.core.estimation.spatial_lag import RowWeights
 from sardgeo.core.estimation.student import TAILS, Regression, Scale, StudentErrors
 from sardgeo.core.operators.lags import Lag
-from sardgeo.data.observations import Observations, Period, log_growth
+from sardgeo.data.observations import Observations
 from sardgeo.data.observing import FEWEST_UNITS
+from sardgeo.data.period import Period, log_growth
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
 from sardgeo.records.benchmark_record import RHO, BenchmarkRecord
 from sardgeo.studies.benchmarks.models import Benchmark

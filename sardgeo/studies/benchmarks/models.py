@@ -13,7 +13,8 @@ from sardgeo.core.equation.terms import Density
 from sardgeo.core.estimation.design import Design, Estimate
 from sardgeo.core.estimation.spatial_lag import RowWeights
 from sardgeo.core.operators.lags import Lag
-from sardgeo.data.observations import Observations, Period
+from sardgeo.data.observations import Observations
+from sardgeo.data.period import Period
 from sardgeo.model.designs import with_effects
 from sardgeo.records.benchmark_record import RHO
 from sardgeo.studies.benchmarks.weights import InverseSquares

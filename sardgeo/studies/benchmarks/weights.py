@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from sardgeo.core.arrays import Sparse
 from sardgeo.core.estimation.spatial_lag import RowWeights
-from sardgeo.data.observations import Period
+from sardgeo.data.period import Period
 from sardgeo.space.base import Space
 
 
