@@ -132,7 +132,7 @@ class Sites:
 
         Units that touch share more of their shocks, so a copy in pieces would show too little.
         """
-        xy, taken, found = self.space.xy, set(self.units.tolist()), []
+        xy, taken, found = self.space.xy, set(self.units.tolist()), list[int]()
         nearest = self._tree.query(points, min(_CANDIDATES, len(xy)))[1].tolist()
         for site in sites:
             border: set[int] = set()

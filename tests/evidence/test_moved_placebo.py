@@ -230,6 +230,10 @@ def test_few_sites_or_few_clusters_are_warned_of(frame):
     assert passes(fit_of(scattered, "growth"))[NAME]
     with pytest.warns(sg.SardWarning, match="'hit' marks 16 clusters"):
         fit_of(scattered, "growth", cluster="state")
+    nine = model_of(frame.assign(hit=(ROW % 8 == 3) * (COLUMN % 8 == 3) * 1.0))
+    assert passes(fit_of(nine, cov_type="conley"))[NAME]
+    with pytest.warns(sg.SardWarning, match="'hit' marks 9 sites. With fewer than 20"):
+        fit_of(nine, cov_type="robust")
     uneven = frame.assign(hit=((ROW % 3 == 0) & (COLUMN % 3 == 0) | (ROW < 2)) * 1.0)
     with pytest.warns(sg.SardWarning, match="57 sites, so unequal that they count as 4"):
         fit_of(model_of(uneven), "growth")

@@ -18,6 +18,8 @@ NAME = "Enough treated sites"
 
 def check(fit: Record) -> Iterator[Check]:
     data, few, treatments = fit.data, {}, 0
+    is_conley = fit.errors.cov_type == "conley"
+    fewest = thresholds.FEWEST_SITES_FOR_CONLEY if is_conley else thresholds.FEWEST_SITES
     own = {k: each.column for k, each in fit.coefficients.items() if each.kind is Kind.COVARIATE}
     for name in dict.fromkeys(map(str, own.values())) if fit.is_estimated else ():
         if not 0 < (treated := ever_treated(data, name)).mean() <= thresholds.MOST_TREATED:
@@ -27,15 +29,15 @@ def check(fit: Record) -> Iterator[Check]:
         if fit.errors.cov_type == "cluster":
             places["cluster"] = data.clusters(fit.errors.cluster)[treated]
         kind = min(places, key=lambda each: _as_if_equal(places[each]))
-        if _as_if_equal(places[kind]) < thresholds.FEWEST_SITES:
+        if _as_if_equal(places[kind]) < fewest:
             count = len(np.unique(places[kind]))
             few[name] = f"{name!r} marks {count} {kind}{'s' * (count > 1)}"
-            if count >= thresholds.FEWEST_SITES:
+            if count >= fewest:
                 few[name] += f", so unequal that they count as {int(_as_if_equal(places[kind]))}"
     if few:
         finding = (
             f"Few places are treated: {in_a_list(list(few.values()))}. With fewer than "
-            f"{thresholds.FEWEST_SITES}, no kind of standard error can be trusted for such a "
+            f"{fewest}, this fit's standard error cannot be trusted for such a "
             "covariate, nor its p-value or interval. Take those from "
             f"placebo(199, move={next(iter(few))!r}), or --move, on a fit of relocation or of "
             "growth."
