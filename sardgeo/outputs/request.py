@@ -26,6 +26,12 @@ Horizons: TypeAlias = float | Sequence[float] | None
 TotalsAhead: TypeAlias = Total | Sequence[float] | pd.DataFrame | None
 
 
+def require_words(**texts: object) -> None:
+    for argument, text in texts.items():
+        if text is not None and not (isinstance(text, str) and text.strip()):
+            raise SardError(f"{argument}={text!r} has no words. Give some text, or leave it out.")
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
     """The options of `write_geopackage`. A `horizon` of None is as long as the time observed."""
@@ -34,6 +40,8 @@ class Request:
     region: Hashable | None = None
     places: Sequence[object] = ()
     unit: str | None = None
+    quantity: str | None = None
+    title: str | None = None
     horizon: Horizons = 0
     local_growth: bool = False
     level: float | None = None
@@ -57,6 +65,7 @@ class Request:
         for argument, chosen in (("name", self.name), ("region", self.region)):
             if chosen is not None:
                 column(data.frame, chosen, argument)
+        require_words(quantity=self.quantity, title=self.title)
         horizons = self.totals_by_horizon(data)
         if not horizons and self.local_growth and not self.later:
             raise SardError("Local growth is part of a forecast. Give a horizon in years.")

@@ -56,6 +56,8 @@ def write_geopackage(
     level
         Such as 0.9, to add intervals to the forecast and to the contributions.
     **options
+        `quantity` says in words what is measured, such as "taxable income", and `title` replaces
+        the report's own title.
         `half_life`, `total` and `by` are as in `fit.forecast`. With several horizons, `total` is
         a list with a figure for each, or with `by` a DataFrame with a row for each region and a
         column for each horizon. `later`, such as {5: "pop_2025"}, tests the forecast on columns

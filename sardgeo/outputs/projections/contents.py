@@ -12,6 +12,7 @@ from sardgeo.forecasting.cohorts.census import Band
 from sardgeo.outputs.maps.outlines import Outlines
 from sardgeo.outputs.projections.ages import AgeContents
 from sardgeo.outputs.projections.rounding import largest_remainders, rounded
+from sardgeo.outputs.request import require_words
 from sardgeo.projections.plan import Plan, Sums
 from sardgeo.space.columns import column
 
@@ -29,7 +30,12 @@ class ProjectionContents:
         name: Hashable | None = None,
         unit: str | None = None,
         ages: Mapping[str, Band] | None = None,
+        *,
+        quantity: str | None = None,
+        title: str | None = None,
     ) -> None:
+        require_words(quantity=quantity, title=title)
+        self.quantity, self.title = quantity, title
         if ages is not None:
             plan.require_ages()
         self.plan, self.data, self.unit = plan, plan.fit.data, unit or "people"

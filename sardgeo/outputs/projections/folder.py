@@ -38,6 +38,8 @@ def write_projection(
     name: Hashable | None = None,
     unit: str | None = None,
     ages: Mapping[str, Band] | None = None,
+    quantity: str | None = None,
+    title: str | None = None,
 ) -> Path:
     """Write a projection as a workbook, a CSV file, a GeoPackage and a report.
 
@@ -61,6 +63,8 @@ def write_projection(
         For a projection with ages, the bands to show, by their first and last ages, as in
         ``{"primary": (5, 9), "old": (75, None)}``. By default they are 0 to 14, 15 to 64, and 65
         and over. The first or the last of those is added if no band is of children or of the old.
+    quantity, title
+        What is projected, in words such as "households", and a title to replace the report's own.
 
     Returns
     -------
@@ -83,7 +87,10 @@ def write_projection(
         raise SardError(f"write_projection takes a folder's path, not a {type(folder).__name__}.")
     claim_projection(path := Path(folder).expanduser(), overwrite=True)
     with collect_warnings() as notes:
-        contents = ProjectionContents(record, listed_columns(region, "region"), name, unit, ages)
+        groupings = listed_columns(region, "region")
+        contents = ProjectionContents(
+            record, groupings, name, unit, ages, quantity=quantity, title=title
+        )
     save_projection(
         contents, path, Origin(projection_recipe(contents), {}, [], notes), overwrite=True
     )

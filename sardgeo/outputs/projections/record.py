@@ -47,6 +47,8 @@ def projection_recipe(contents: ProjectionContents) -> str:
         "region": contents.groupings or None,
         "name": contents.name,
         "unit": contents.unit,
+        "quantity": contents.quantity,
+        "title": contents.title,
     }
     shown["ages"], named = _bands(contents), [*tables, *["ages"] * (contents.ages is not None)]
     return "\n".join(

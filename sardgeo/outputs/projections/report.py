@@ -48,9 +48,10 @@ def projection_page(contents: ProjectionContents, origin: Origin) -> str:
     }
     measures = {kind: name for kind, name in measures.items() if kind in scales}
     measures |= {} if contents.ages is None else {SHARE: "Share of all ages"}
+    subject = f" of {contents.quantity}" if contents.quantity else ""
     return render(
         "projection.html",
-        title=f"Projection from {years[0]} to {years[-1]}",
+        title=contents.title or f"Projection{subject} from {years[0]} to {years[-1]}",
         subtitle=f"For {len(plan.places):,} places, from their figures since "
         f"{plan.past_years[0]:g}.",
         variants=contents.variants,

@@ -61,7 +61,7 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
     zoomable = len(contents.frame) <= MOST_UNITS and contents.layers
     return render(
         "study.html",
-        title=f"Why places grew: {_span(contents.data)}",
+        title=contents.request.title or _title(contents),
         subtitle=_subtitle(contents),
         verdict=findings.verdict(contents, for_command=bool(origin.options)),
         forces=movers(contents),
@@ -80,6 +80,12 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
         extension=extension_note(contents.fits),
         libraries=libraries(),
     )
+
+
+def _title(contents: Contents) -> str:
+    quantity = contents.request.quantity
+    subject = f"What drove the growth of {quantity}" if quantity else "Why places grew"
+    return f"{subject}: {_span(contents.data)}"
 
 
 def _span(data: Observations) -> str:
