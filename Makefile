@@ -12,8 +12,8 @@ PLUGIN ?= dist/sardgeo_qgis.zip
 demo: $(VENV)/installed
 	$(BIN)/sardgeo fit sample_shapefiles/municipalities.shp --id code --name name --region region \
 		--start pop_2010 --end pop_2020 --tau 10 --values total --unit people \
-		--topography alt_km --covariate january_c --method relocation \
-		--local-growth --level 0.9 --out demo --overwrite
+		--topography alt_km --covariate january_c --method relocation --compare benchmarks \
+		--quantity population --local-growth --level 0.9 --out demo --overwrite
 
 test: lint
 	$(ONE_THREAD) $(BIN)/$(PYTEST)

@@ -3,16 +3,15 @@
 import contextlib
 import difflib
 import functools
-import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 
 _NOT_THE_CALLER = (str(Path(__file__).parent), functools.__file__, contextlib.__file__)
 _collectors: ContextVar[tuple[tuple[list[str], bool], ...]] = ContextVar("collectors", default=())
-_spellings: ContextVar[Mapping[str, str] | None] = ContextVar("spellings", default=None)
+_rewordings: ContextVar[tuple[Callable[[str], str], ...]] = ContextVar("rewordings", default=())
 
 
 class SardError(ValueError):
@@ -51,7 +50,7 @@ class SardWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a `SardWarning` that points at the caller's own line."""
-    message = _respelt(message)
+    message = as_worded(message)
     for notes, silent in reversed(_collectors.get()):
         if message not in notes:
             notes.append(message)
@@ -75,21 +74,21 @@ def collect_warnings(*, silent: bool = False) -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def arguments_as(spellings: Mapping[str, str]) -> Iterator[None]:
-    """In this block's warnings and errors, an `argument` is called what a command calls it."""
-    token = _spellings.set(spellings)
+def reworded(reword: Callable[[str], str]) -> Iterator[None]:
+    """Put this block's warnings and errors in the terms of its caller, such as a command."""
+    token = _rewordings.set((reword, *_rewordings.get()))
     try:
         yield
     except SardError as error:
-        raise SardError(_respelt(str(error))) from error
+        raise SardError(reword(str(error))) from error
     finally:
-        _spellings.reset(token)
+        _rewordings.reset(token)
 
 
-def _respelt(message: str) -> str:
-    """Not where the message itself goes on to name the option."""
-    spellings = _spellings.get() or {}
-    return re.sub(r"`(\w+)`(?! \(--)", lambda name: spellings.get(name[1], name[0]), message)
+def as_worded(message: str) -> str:
+    for reword in _rewordings.get():
+        message = reword(message)
+    return message
 
 
 def name_units(ids: Iterable[object], shown: int = 5) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.model import (
-    FLAGS,
     build_model,
     check_dates,
     check_methods,
@@ -16,10 +16,14 @@ from sardgeo.cli.model import (
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.errors import arguments_as
 
 
-@click.command("backtest")
+@click.command(
+    "backtest",
+    cls=Subcommand,
+    first="start end tau period values later id out",
+    spellings={"method": "--model"},
+)
 @model_options
 @click.option(
     "--later",
@@ -73,9 +77,8 @@ def command(out: Path | None, overwrite: bool, jobs: int, **options: Any) -> Non
     units, _ = load_source(options)
     chosen = {name: options[name] for name in ("h_a", "h_r", "h_m", "match_total", "by")}
     models = options["models"] or None
-    with arguments_as(FLAGS):
-        model = build_model(units, options)
-        table = backtest(model, options["later"] or None, which=models, n_jobs=jobs, **chosen)
+    model = build_model(units, options)
+    table = backtest(model, options["later"] or None, which=models, n_jobs=jobs, **chosen)
     if out:
         with whole_file(out) as draft:
             table.to_csv(draft, index=False)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.layer_file import check_layer_path, save_layer
-from sardgeo.cli.model import FLAGS, some_model_options
+from sardgeo.cli.model import FEATURES, some_model_options
 from sardgeo.cli.source import load_source, source_options
-from sardgeo.errors import arguments_as
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -17,7 +17,7 @@ _SHOWN = 5
 _NAME_WIDTH = 40
 
 
-@click.command("check")
+@click.command("check", cls=Subcommand, first="start end values id name table out")
 @click.option("--start", metavar="COLUMN", help="The quantity at the first date.")
 @click.option("--end", metavar="COLUMN", help="The quantity at the last date.")
 @click.option("--tau", type=float, hidden=True, expose_value=False)
@@ -29,7 +29,7 @@ _NAME_WIDTH = 40
 @click.option("--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable.")
 @click.option("--name", metavar="COLUMN", help="Names of the units, to show beside their codes.")
 @click.option("--area", metavar="COLUMN", help="In km². It is compared with the polygons.")
-@some_model_options(*FLAGS)
+@some_model_options(*FEATURES)
 @click.option("--h-a", type=float, metavar="KM", help="Reach of aggregation.")
 @click.option("--h-r", type=float, metavar="KM", help="Reach of repulsion.")
 @click.option(
@@ -51,8 +51,7 @@ def command(out: Path | None, overwrite: bool, strict: bool, **options: Any) -> 
     units, _ = load_source(options)
     named = map(options.pop, ("earlier", "start", "end"))
     dates = [column for column in named if column and column is not True]
-    with arguments_as(FLAGS):
-        findings = check_units(units, dates=dates, **options)
+    findings = check_units(units, dates=dates, **options)
     click.echo(_sizes(findings.attrs["units"], findings.attrs["median_km"], options))
     click.echo(_listing(findings))
     if out:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.layer_file import check_layer_path, save_layer
 
 _FIT_OPTIONS = {
@@ -15,7 +16,7 @@ _FIT_OPTIONS = {
 }
 
 
-@click.command("example")
+@click.command("example", cls=Subcommand)
 @click.argument("name", type=click.Choice([*_FIT_OPTIONS, "ages"]), default="sample")
 @click.option(
     "--out", type=click.Path(path_type=Path), help="A .gpkg or .parquet file.  [default: NAME.gpkg]"

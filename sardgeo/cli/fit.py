@@ -1,14 +1,13 @@
 """`sardgeo fit`: the whole study, from a boundary file to a folder of results."""
 
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
 from sardgeo.cli.model import (
-    FLAGS,
     bandwidth_options,
     build_model,
     check_dates,
@@ -21,24 +20,46 @@ from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.cli.typed import command_line
-from sardgeo.errors import arguments_as, collect_warnings
+from sardgeo.errors import collect_warnings
 
 if TYPE_CHECKING:
     from sardgeo.data.observations import Observations
-    from sardgeo.outputs.contents import Contents
     from sardgeo.outputs.request import Request
 
 _METHODS = ["ml", "ml-white", "iv", "ols", "naive", "trajectory", "relocation"]
 _FIT_OPTIONS = (
     "method", "scheme", "variance", "cov_type", "conley_km", "cluster", "logdet", "tails",
-    "benchmarks",
 )  # fmt: skip
 _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
 
 
-@click.command("fit")
+def _parse_models(
+    _context: click.Context, _option: click.Parameter, given: tuple[str, ...]
+) -> list[str] | None:
+    return [name for text in given for name in text.replace(",", " ").split()] if given else None
+
+
+@click.command(
+    "fit", cls=Subcommand, first="start end tau values method compare id name region table out"
+)
 @model_options
-@click.option("--method", type=click.Choice(_METHODS), default="ml", show_default=True)
+@click.option(
+    "--method",
+    type=click.Choice(_METHODS),
+    metavar="METHOD",
+    default="ml",
+    show_default=True,
+    help="Use relocation on real data. The paper's equation has ml, ml-white, iv, ols, naive and "
+    "trajectory.",
+)
+@click.option(
+    "--compare",
+    metavar="MODELS",
+    multiple=True,
+    callback=_parse_models,
+    help="Fit only these beside it: 'benchmarks' for the spatial models and the growth "
+    "regressions, or names such as durbin,growth,ml. Repeatable.  [default: all]",
+)
 @bandwidth_options
 @click.option("--scheme", type=click.Choice(["gfd", "volumes"]), help="How space is differenced.")
 @click.option("--variance", type=click.Choice(["constant", "power"]), help="Of the errors.")
@@ -79,7 +100,7 @@ _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
 @click.option(
     "--benchmarks/--no-benchmarks",
     default=True,
-    help="Fit the other estimators and the benchmark models too.  [default: yes]",
+    help="Fit other models too, as --compare says.  [default: yes]",
 )
 @click.option("--region", metavar="COLUMN", help="Outline these regions, and sum results by them.")
 @click.option(
@@ -89,7 +110,9 @@ _COV_TYPES = ["classical", "robust", "conley", "bartlett", "cluster"]
     multiple=True,
     help="A unit to tabulate and label, by name or id. Repeatable.  [default: the largest]",
 )
+@click.option("--quantity", metavar="TEXT", help="What it is, in words: 'taxable income'.")
 @click.option("--unit", metavar="TEXT", help="Of the quantity, for legends: 'million euro'.")
+@click.option("--title", metavar="TEXT", help="Of the report.  [default: the quantity and dates]")
 @click.option(
     "--horizon",
     type=click.FloatRange(min=0, max=1000),
@@ -138,36 +161,47 @@ def command(
 ) -> None:
     """Fit the model to the units in BOUNDARIES and write the whole study.
 
-    The folder gets results.gpkg (styled for QGIS), report.html, table.tex, figures/ and run.json.
-    If the units are the cells of a raster, rasters/ gets a GeoTIFF of each result.
+    The folder gets results.gpkg (styled for QGIS), report.html, tables.txt, table.tex, figures/ and
+    run.json. If the units are the cells of a raster, rasters/ gets a GeoTIFF of each result.
+
+    \b
+    A first study:
+      sardgeo fit towns.shp --start pop_2010 --end pop_2020 --tau 10 \\
+          --values total --method relocation --compare benchmarks --out study
     """
     check_dates(options)
     check_methods(options, "--method", [options["method"]])
     if options["level"] and options["effects"] in ("unit", "both"):
         raise click.UsageError("There are no intervals with unit effects. Leave --level out.")
+    if options["compare"] is not None and not options["benchmarks"]:
+        raise click.UsageError("Give --compare or --no-benchmarks, but not both.")
     check_totals(options)
 
+    from sardgeo.cli.screen import screen
     from sardgeo.model.base import workspace_of
     from sardgeo.outputs.contents import Contents
     from sardgeo.outputs.folder import checkpoint_of, claim_folder, write_folder
     from sardgeo.outputs.record import Origin, fingerprints
     from sardgeo.runtime.threads import blas_threads
-    from sardgeo.studies.study import jobs_for, run_study
+    from sardgeo.studies.study import jobs_for, models_beside, run_study
 
     claim_folder(out, exports, overwrite=overwrite, inputs=input_paths())
     checkpoint = checkpoint_of(out)
     context = click.get_current_context()
-    with collect_warnings() as notes, arguments_as(FLAGS | {"move": "--move"}):
+    with collect_warnings() as notes:
         units, files = load_source(options)
         files = [*files, *filter(None, [options["total_table"]])]
         origin = Origin(command_line(context), _recorded(context), fingerprints(files), notes)
         model = build_model(units, options | {"max_order": rings_for(len(units), options)})
-        jobs = jobs or jobs_for(model, options["method"], benchmarks=options["benchmarks"])
+        compare = options["compare"] if options["benchmarks"] else []
+        others = models_beside(model, options["method"], compare)
+        jobs = jobs or jobs_for(model, [options["method"], *others])
         data = workspace_of(model, "sardgeo fit").data
         request = _request(options, data, jobs)
         request.check(data)
         fits = run_study(
             model,
+            others=others,
             bandwidths={name: options[name] for name in ("h_a", "h_r", "h_m")},
             checkpoint=checkpoint,
             n_jobs=jobs,
@@ -178,13 +212,7 @@ def command(
             write_folder(contents, out, origin, exports, options["figures"], overwrite=overwrite)
     if contents.search is not None:
         checkpoint.unlink(missing_ok=True)
-    click.echo(contents.main.summary())
-    if len(fits) > 1:
-        click.echo(f"\n{contents.comparison}")
-    _conclude(contents)
-    click.echo(
-        f"\nRead {out / 'report.html'} in a browser, and open {out / 'results.gpkg'} in QGIS."
-    )
+    click.echo(screen(contents, notes, out))
 
 
 def _request(options: dict[str, Any], data: "Observations", jobs: int) -> "Request":
@@ -192,19 +220,11 @@ def _request(options: dict[str, Any], data: "Observations", jobs: int) -> "Reque
 
     asked = forecast_request(options, data)
     asked["later"] = options["later"] or None
-    asked |= {name: options[name] for name in ("name", "places", "placebo", "seed")}
+    asked |= {
+        name: options[name] for name in ("name", "places", "placebo", "seed", "quantity", "title")
+    }
     asked["move"] = _one_or_list(options["move"])
     return Request(**asked, n_jobs=jobs)
-
-
-def _conclude(contents: "Contents") -> None:
-    from sardgeo.outputs.report import findings
-
-    click.echo("\nConclusion\n----------")
-    verdict = findings.verdict(contents, for_command=True)
-    for each in (verdict, *findings.treatments(contents), *findings.outlook(contents)):
-        text = f"{each.headline} {each.detail}".replace("−", "-")
-        click.echo(textwrap.fill(text, 88, subsequent_indent="   ", break_on_hyphens=False))
 
 
 def _recorded(context: click.Context) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.equation import what_if_option
 from sardgeo.cli.forecasting import check_totals, forecast_options, forecast_request
 from sardgeo.cli.paths import input_paths
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from sardgeo.records.record import Record
 
 
-@click.command("forecast")
+@click.command("forecast", cls=Subcommand)
 @click.argument("study", type=click.Path(path_type=Path))
 @click.option(
     "--horizon",

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.equation import allow_only, equation_options, numbers, read_equation
 from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
@@ -13,7 +14,7 @@ _PLAN = ("methods", "noise", "start_noise", "replications", "bootstrap", "seed")
 _SHARE = click.FloatRange(0, 1, max_open=True)
 
 
-@click.command("montecarlo")
+@click.command("montecarlo", cls=Subcommand, first="n tau method seed out")
 @click.option(
     "--n",
     metavar="CELLS",

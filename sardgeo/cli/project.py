@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.forecasting import (
     TABLE_FILE,
     check_totals,
@@ -27,7 +28,7 @@ from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.cli.typed import command_line, typed_options
-from sardgeo.errors import SardError, arguments_as, collect_warnings
+from sardgeo.errors import SardError, collect_warnings
 from sardgeo.formats import GEOPACKAGE_FILE, RUN_FILE, read_run
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ _MODEL = {"values": "total", "method": _METHOD, "conventions": "metric"} | dict.
 _WITH_A_STUDY = {
     "years", "base_year", "total_table", "total_option", "by", "developments",
     "developments_option", "region", "level", "name", "unit", "out", "overwrite", "jobs",
-    "scheduler", "ages", "ages_option", "band",
+    "scheduler", "ages", "ages_option", "band", "quantity", "title",
 }  # fmt: skip
 _NEEDS = {"developments_option": "developments", "ages_option": "ages", "band": "ages"}
 _SPELLINGS = dict.fromkeys(["total", "totals"], "--total-table") | {
@@ -82,7 +83,12 @@ def _bands(given: tuple[str, ...]) -> dict[str, tuple[int, int | None]] | None:
     return bands or None
 
 
-@click.command("project")
+@click.command(
+    "project",
+    cls=Subcommand,
+    first="period year id name region ages total-table table out",
+    spellings=_SPELLINGS,
+)
 @click.option(
     "--period",
     "periods",
@@ -157,7 +163,9 @@ def _bands(given: tuple[str, ...]) -> dict[str, tuple[int, int | None]] | None:
     default=0.9,
     help="Of the intervals.  [default: 0.9]",
 )
+@click.option("--quantity", metavar="TEXT", help="What is projected.  [default: population]")
 @click.option("--unit", metavar="TEXT", help="What is counted.  [default: people]")
+@click.option("--title", metavar="TEXT", help="Of the report.")
 @some_model_options("focus", "name", "covariates", "topography", "area")
 @bandwidth_options
 @click.option(
@@ -213,20 +221,19 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
             model,
             _METHOD,
             bandwidths=given if any(given.values()) else {k: [km] for k, km in usual.items()},
-            benchmarks=False,
             checkpoint=checkpoint,
-            n_jobs=jobs or jobs_for(model, _METHOD, benchmarks=False),
+            n_jobs=jobs or jobs_for(model, [_METHOD]),
         )[_METHOD]
 
-    with collect_warnings() as notes, arguments_as(_SPELLINGS):
+    with collect_warnings() as notes:
         model, files = _from_study(study, options) if study else _from_files(options)
         files += filter(None, [options["total_table"], options["developments"], *options["ages"]])
         origin = Origin(command_line(context), context.params, fingerprints(files), notes)
-        bands = _bands(options["band"])
+        bands, words = _bands(options["band"]), {k: options[k] for k in ("quantity", "title")}
         plan = make_plan(model, options["years"], fitted, bands=bands, **_known(model, options))
         with blas_threads():
             contents = ProjectionContents(
-                plan, options["region"], options["name"], options["unit"], bands
+                plan, options["region"], options["name"], options["unit"], bands, **words
             )
             save_projection(contents, out, origin, overwrite=overwrite)
     if plan.fit.search is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from sardgeo.cli.command import Subcommand
 from sardgeo.cli.equation import (
     allow_only,
     equation_options,
@@ -18,7 +19,7 @@ from sardgeo.cli.parallel import parallel_options
 from sardgeo.cli.paths import input_paths
 
 
-@click.command("simulate")
+@click.command("simulate", cls=Subcommand, first="times out")
 @click.option("--times", metavar="YEARS", multiple=True, callback=numbers, help="Such as 5,10,20.")
 @click.option("--area", metavar="COLUMN", help="In km².  [default: from the polygons]")
 @what_if_option

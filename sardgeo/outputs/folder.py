@@ -49,8 +49,8 @@ def write_study(fits: Fits, folder: AnyPath, **options: Any) -> Path:
     fits, **options
         As in `write_geopackage`. The report and the maps are those of the first fit.
     folder
-        It gets results.gpkg, report.html, table.tex, figures/ and run.json. An earlier study's
-        files there are replaced, and no others.
+        It gets results.gpkg, report.html, tables.txt, table.tex, figures/ and run.json. An earlier
+        study's files there are replaced, and no others.
 
     Returns
     -------
@@ -184,6 +184,7 @@ def write_folder(
         rasters += _write_rasters(contents, draft)
         texts = {
             "table.tex": contents.comparison.to_latex(standalone=True),
+            "tables.txt": _tables(contents),
             "report.html": report_page(contents, pictures, origin),
         }
         files = sorted([*files_in(draft), *texts, RECORD])
@@ -191,6 +192,11 @@ def write_folder(
             (draft / name).write_text(text, encoding="utf-8")
         if check is not None:
             check(draft)
+
+
+def _tables(contents: Contents) -> str:
+    others = f"\n{contents.comparison}\n" * (len(contents.fits) > 1)
+    return f"{contents.main.summary()}\n{others}"
 
 
 def _write_rasters(contents: Contents, draft: Path) -> list[str]:
@@ -206,7 +212,7 @@ def _write_rasters(contents: Contents, draft: Path) -> list[str]:
 
 def _names(exports: Sequence[str]) -> list[str]:
     return [
-        *("results.gpkg", "report.html", "table.tex", RECORD),
+        *("results.gpkg", "report.html", "tables.txt", "table.tex", RECORD),
         *(f"figures/{name}" for name in FIGURE_FILES),
         *(f"results{ending}" for suffix in exports for ending in FORMATS[suffix]),
     ]

@@ -26,6 +26,7 @@ from sardgeo.records.sard_record import SardRecord
 
 _WIDTH = 88
 _MOST_LISTED = 20
+_MOST_IN_BRIEF = 12
 
 
 class _Section(NamedTuple):
@@ -56,6 +57,28 @@ def summarise(fit: Record) -> Summary:
     sections = list(_sections(fit))
     page = "<div>\n" + "\n".join(map(_as_html, sections)) + "\n</div>"
     return Summary("\n\n".join(map(_as_text, sections)), page)
+
+
+def in_brief(fit: Record) -> str:
+    """For one screen: the setting, the first coefficients and the verdicts."""
+    setting, choices, *_ = _facts(fit)
+    facts = [f"{setting}, {choices}", f"R2 of growth {fit.rsquared_growth:.3f}"]
+    facts[-1] += f", {fit.errors.in_words}"
+    limits, alone, joint = fit.conf_int(), {}, []
+    if isinstance(fit, SardRecord):
+        alone = {each.coefficient.name: each for each in force_verdicts(fit)}
+        joint = [f"{each.title.capitalize()}: {each.verdict}." for each in joint_verdicts(fit)]
+    table = pd.DataFrame(
+        {"estimate": fit.params, "2.5%": limits["lower"], "97.5%": limits["upper"]}
+    )
+    if alone:
+        table["force"] = pd.Series({k: each.coefficient.title for k, each in alone.items()})
+        table["verdict alone"] = pd.Series({k: each.verdict for k, each in alone.items()})
+    rest = len(table) - _MOST_IN_BRIEF
+    lines = [f"And {rest:,} more."] * (rest > 0) + [" ".join(joint)] * bool(joint)
+    lines += filter(None, [table_note({fit.method: fit})])
+    parts = [_Section(fit.label, [], facts), _Section("", _rows(table[:_MOST_IN_BRIEF]), lines)]
+    return "\n".join(map(_as_text, parts))
 
 
 def _sections(fit: Record) -> Iterator[_Section]:
@@ -212,7 +235,7 @@ def _rows(table: pd.DataFrame) -> list[list[str]]:
 
 
 def _as_text(section: _Section) -> str:
-    lines = [section.title, "-" * min(len(section.title), _WIDTH)]
+    lines = [section.title, "-" * min(len(section.title), _WIDTH)] if section.title else []
     widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
     for name, *cells in section.rows:
         padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))

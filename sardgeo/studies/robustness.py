@@ -11,7 +11,7 @@ import pandas as pd
 from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.core.equation.forces import MOVES
 from sardgeo.data.specification import Specification
-from sardgeo.errors import SardError, arguments_as, collect_warnings, warn
+from sardgeo.errors import SardError, collect_warnings, reworded, warn
 from sardgeo.model import fitting
 from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.estimators.base import Workspace
@@ -21,7 +21,7 @@ from sardgeo.model.search.running import run_search
 from sardgeo.model.specifying import given_bandwidths, specify, why_not, with_bandwidths
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.runtime.parallel import map_tasks
-from sardgeo.studies.variations import Part, periods_alone, varied
+from sardgeo.studies.variations import Part, of_samples, periods_alone, varied
 from sardgeo.validation import listed, share
 
 _DEFAULT_METHODS = ("relocation", "trajectory", "ml")
@@ -126,7 +126,7 @@ def robustness(
         for period, alone in (periods_alone(each) if periods else {}).items():
             parts[part._replace(period=period)] = Workspace(alone)
     # Each sample has clusters and a default Conley distance of its own.
-    with collect_warnings(silent=True), arguments_as({"focus": "`samples`"}):
+    with collect_warnings(silent=True), reworded(of_samples):
         own = {
             (m, p): specify(models[Part(p.controls, p.sample)], m, **choices)
             for m, p in product(names, parts)

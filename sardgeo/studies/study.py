@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sardgeo.errors import SardError, collect_warnings, warn
+from sardgeo.errors import SardError, collect_warnings, suggest, warn
 from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.methods import METHODS
 from sardgeo.model.search.public import search_bandwidths
@@ -18,9 +18,16 @@ from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.sard import SARDResults
 from sardgeo.runtime.parallel import affordable_jobs, map_tasks
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
-from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, default_benchmarks
+from sardgeo.studies.benchmarks.table import (
+    BENCHMARKS,
+    IN_GROWTH,
+    default_benchmarks,
+    require_benchmark,
+)
 
 OTHER_METHODS = ("ml", "ml-white", "iv", "ols", "naive", "relocation")
+_USUAL = "benchmarks"
+"""Stands for the spatial benchmarks and the growth regressions."""
 _BYTES_PER_WORKER = 5e8
 # Each pair is for a likelihood's factorisations, and for relocation alone. With fewer rows than
 # the first gives, starting the workers takes longer than they save.
@@ -33,7 +40,7 @@ def run_study(
     method: str = "ml",
     *,
     bandwidths: Mapping[str, Sequence[float]] | None = None,
-    benchmarks: bool = True,
+    others: Sequence[str] = (),
     checkpoint: Path | None = None,
     n_jobs: int = 1,
     **options: Any,
@@ -41,24 +48,46 @@ def run_study(
     """The fits by name, the chosen method's first. `options` are those of `model.fit`.
 
     A bandwidth with no value or several is searched, and the search resumes from `checkpoint`.
-    With `benchmarks`, the other estimators follow, and then the benchmark models. One of those
-    that cannot be fitted is left out with a warning.
+    The `others` follow, as `models_beside` lists them. One of those that cannot be fitted is left
+    out with a warning.
     """
     given = {name: values for name, values in (bandwidths or {}).items() if values}
     main = record_of(_fit(model, method, given, options, checkpoint, n_jobs))
     fits: list[Record] = [main]
-    if benchmarks:
-        fits += _side_fits(model, main, given, options, n_jobs)
+    if others:
+        fits += _side_fits(model, main, others, given, options, n_jobs)
     used = {name for fit in fits for name, km in fit.distances.items() if km}
     for name in given.keys() - used:
         warn(f"{name} is not used, since no fit of this study has such a reach.")
     return {fit.method.replace("-", "_"): _public(fit) for fit in fits}
 
 
-def jobs_for(model: Model, method: str, *, benchmarks: bool) -> int:
+def models_beside(model: Model, method: str, names: Sequence[str] | None) -> list[str]:
+    """Those that `names` asks for, or else all that suit the model. Estimators come first."""
+    data = workspace_of(model, "A study").data
+    benchmarks = default_benchmarks(data) + IN_GROWTH * data.conventions.is_physical
+    if names is None:
+        wanted = [*(each for each in OTHER_METHODS if why_not(data, each) is None), *benchmarks]
+        return [name for name in dict.fromkeys(wanted) if name != method]
+    known = [*METHODS, *BENCHMARKS]
+    for name in names:
+        if name in METHODS and (reason := why_not(data, name)) is not None:
+            raise SardError(f"{name!r} cannot be compared. {reason.partition('. ')[0]}.")
+        if name in BENCHMARKS:
+            require_benchmark(data, name)
+        elif name not in (*known, _USUAL):
+            raise SardError(
+                f"There is no model {name!r} to compare. {suggest(name, [_USUAL, *known])}"
+            )
+    usual = [name for name in benchmarks if BENCHMARKS[name].has_weights or name in IN_GROWTH]
+    wanted = [*names, *usual * (_USUAL in names)]
+    return [name for name in known if name in wanted and name != method]
+
+
+def jobs_for(model: Model, models: Sequence[str]) -> int:
     """How many workers a study should use: every core, as far as the memory goes."""
     rows = len(workspace_of(model, "A study").data.units)
-    is_light = METHODS[method].form.relocates and not benchmarks
+    is_light = all(name in METHODS and METHODS[name].form.relocates for name in models)
     if rows < _WORTH_WORKERS[is_light]:
         return 1
     return affordable_jobs(_BYTES_PER_WORKER + rows * _BYTES_PER_ROW[is_light])
@@ -96,6 +125,7 @@ class _Side:
 def _side_fits(
     model: Model,
     main: SardRecord,
+    names: Sequence[str],
     given: Mapping[str, Sequence[float]],
     options: Mapping[str, Any],
     n_jobs: int,
@@ -105,15 +135,14 @@ def _side_fits(
     side = _Side(
         model, chosen, given, options, {"variance": main.variance, **main.errors.arguments()}
     )
-    methods = [each for each in OTHER_METHODS if each != main.method]
+    methods = [each for each in names if each in METHODS]
     relocating = [each for each in methods if METHODS[each].form.relocates]
-    growth = IN_GROWTH if data.conventions.is_physical else []
     # The models of a task share their design or their weights.
     tasks = [
         [each for each in methods if each not in relocating],
         relocating,
-        [name for name in default_benchmarks(data) if name not in growth],
-        growth,
+        [each for each in names if each in BENCHMARKS and each not in IN_GROWTH],
+        [each for each in names if each in IN_GROWTH],
     ]
     done = map_tasks(
         _fit_together, filter(None, tasks), shared=side, n_jobs=n_jobs, description="Other models"
@@ -140,8 +169,6 @@ def _fit_together(side: _Side, names: list[str]) -> list[Record]:
 def _estimators(side: _Side, methods: list[str]) -> Iterator[Results[Record]]:
     for method in methods:
         try:
-            if why_not(workspace_of(side.model, "A study").data, method) is not None:
-                continue
             own = METHODS[method]
             options = {
                 **side.options,
@@ -163,7 +190,7 @@ def _benchmarks(side: _Side, names: list[str]) -> Iterator[Results[Record]]:
         with collect_warnings(silent=True):
             fits = fit_benchmarks(side.model, which=names, **side.benchmark_options)
     except SardError as error:
-        which = "growth " * (names == IN_GROWTH)
+        which = "growth " * (names[0] in IN_GROWTH)
         warn(f"The {which}benchmarks are left out of the comparison. {error}")
     else:
         yield from fits.values()

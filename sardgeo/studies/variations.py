@@ -10,7 +10,7 @@ from sardgeo.data.focus import rows_in_focus
 from sardgeo.data.observations import Observations
 from sardgeo.data.observing import observe
 from sardgeo.data.options import Options
-from sardgeo.errors import SardError, arguments_as, collect_warnings, require_choice, warn
+from sardgeo.errors import SardError, collect_warnings, require_choice, reworded, warn
 from sardgeo.space.columns import listed_columns, unit_ids
 from sardgeo.space.graphs import to_graph
 
@@ -32,7 +32,7 @@ def varied(data: Observations, controls: object, samples: object) -> dict[Part, 
     for part in [Part(*names) for names in product(added, chosen)][1:]:
         where = f"With the controls {part.controls!r} and the sample {part.sample!r}:"
         try:
-            with collect_warnings(silent=True) as notes, arguments_as({"focus": "`samples`"}):
+            with collect_warnings(silent=True) as notes, reworded(of_samples):
                 found[part] = _observed(data, added[part.controls], chosen[part.sample])
         except SardError as error:
             raise SardError(f"{where} {error}") from error
@@ -106,3 +106,8 @@ def _with_controls(options: Options, controls: object) -> Options:
         for name in listed_columns(each, "fixed_effects")
     ]
     return replace(options, covariates=own | new, fixed_effects=sets)
+
+
+def of_samples(message: str) -> str:
+    """Each of the `samples` is fitted as a focus."""
+    return message.replace("`focus`", "`samples`")

@@ -87,9 +87,43 @@ def test_the_whole_study_is_that_of_the_library(towns):
     written = {path.as_posix() for path in everything()} - {"towns.parquet"}
     assert written == {f"study/{name}" for name in saved["files"]}
     assert {"figures/search.pdf", "table.tex", "results.shp", "results.csv"} <= set(saved["files"])
-    assert "Durbin" in result.stdout
+    assert "Durbin" in Path("study/tables.txt").read_text(encoding="utf-8")
     assert "Warning: SARD (IV): The largest real eigenvalue" in result.stderr
     assert any(note.startswith("SARD (IV): The largest real") for note in saved["warnings"])
+
+
+@pytest.mark.slow
+def test_the_models_to_compare_are_named_and_the_terminal_gets_one_screen(undrawn):
+    line = f"{COMMON} {DATES} {REACH} --method relocation --h-m anywhere --topography alt_km"
+    result = run(f"{line} --compare benchmarks --compare 'naive, relocation' --title 'A <first>'")
+    fits = sg.load_study("study")
+    assert list(fits) == ["relocation", "naive", "slx", "lag", "durbin", "growth", "growth_durbin"]
+    lines = result.stdout.splitlines()
+    assert lines[0] == "Conclusion"
+    assert len(lines) <= 40
+    assert max(map(len, lines)) <= 88
+    (row,) = (each.split() for each in lines if each.startswith("gamma_D"))
+    main_fit = fits["relocation"]
+    expected = [main_fit.params["gamma_D"], *main_fit.conf_int().loc["gamma_D"]]
+    assert list(map(float, row[1:4])) == pytest.approx(expected, rel=1e-3)
+    tables = Path("study/tables.txt").read_text(encoding="utf-8")
+    assert all(text in tables for text in ("Verdict on each force alone", "Checks", "SLX"))
+    assert "A &lt;first&gt;" in Path("study/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--compare durbn", "no model 'durbn' to compare. Did you mean 'durbin'?"),
+        ("--compare s_income_lag", "needs a topography"),
+        ("--compare ml --method relocation --earlier inc_2000", "'ml' cannot be compared"),
+        ("--compare slx --no-benchmarks", "but not both"),
+    ],
+)
+def test_a_model_that_cannot_be_compared_is_refused_before_any_fit(words, message):
+    status = 2 if "--no-benchmarks" in words else 1
+    assert message in run(f"{COMMON} {DATES} {words}", status=status).stderr
+    assert not Path("study").exists()
 
 
 @pytest.mark.slow

@@ -1,6 +1,8 @@
 """Which checks a fit gets."""
 
-from sardgeo.errors import warn
+from dataclasses import replace
+
+from sardgeo.errors import as_worded, warn
 from sardgeo.records.checks import (
     forces,
     general,
@@ -24,6 +26,7 @@ def all_checks(fit: Record) -> list[Check]:
         found = [*checks_of_the_whole(fit), outliers.check(fit), *general.of_the_errors(fit)]
         if isinstance(fit, SardRecord):
             found += [*ties.check(fit), *offsets.check(fit), *noise.check(fit)]
+        found = [replace(each, finding=as_worded(each.finding)) for each in found]
         return sorted(found, key=lambda each: (each.ok, not each.is_allowed_for, not each.applies))
 
     return fit.remembered("checks", work)

@@ -39,8 +39,7 @@ def check(fit: Record) -> Iterator[Check]:
             f"Few places are treated: {in_a_list(list(few.values()))}. With fewer than "
             f"{fewest}, this fit's standard error cannot be trusted for such a "
             "covariate, nor its p-value or interval. Take those from "
-            f"placebo(199, move={next(iter(few))!r}), or --move, on a fit of relocation or of "
-            "growth."
+            f"the placebo with move={next(iter(few))!r}, on a fit of relocation or of growth."
         )
         doubted = tuple(k for k, column in own.items() if column in few)
         yield Check(NAME, False, finding, True, doubted, failure="Few places are treated")

@@ -15,7 +15,7 @@ from sardgeo.errors import SardError, collect_warnings, require_choice, warn
 from sardgeo.model.base import Model, workspace_of
 from sardgeo.model.effects import with_mean_effect
 from sardgeo.model.search.candidates import default_distances
-from sardgeo.model.specifying import check_neighbours, only_in_growth, specify_errors
+from sardgeo.model.specifying import check_neighbours, specify_errors
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.checks.listing import warn_of_faults
 from sardgeo.results.benchmark import BenchmarkResults
@@ -24,7 +24,12 @@ from sardgeo.runtime.threads import blas_threads
 from sardgeo.space.building import require_on_the_map
 from sardgeo.studies.benchmarks.growth import InGrowth
 from sardgeo.studies.benchmarks.spreg_engine import refit_with_spreg
-from sardgeo.studies.benchmarks.table import BENCHMARKS, IN_GROWTH, NEED_HEIGHTS, default_benchmarks
+from sardgeo.studies.benchmarks.table import (
+    BENCHMARKS,
+    IN_GROWTH,
+    default_benchmarks,
+    require_benchmark,
+)
 from sardgeo.studies.benchmarks.weights import InverseSquares
 from sardgeo.validation import listed, positive_number
 
@@ -148,14 +153,7 @@ def _names(data: Observations, which: str | Iterable[str] | None) -> list[str]:
         return default_benchmarks(data)
     names = [which] if isinstance(which, str) else list(which)
     for name in names:
-        require_choice("which", name, BENCHMARKS)
-        if name not in IN_GROWTH and (feature := only_in_growth(data)) is not None:
-            raise SardError(
-                f"The benchmark {name!r} cannot take {feature}. Use "
-                f"{' or '.join(map(repr, IN_GROWTH))}."
-            )
-        if name in NEED_HEIGHTS and not data.heights:
-            raise SardError(f"The benchmark {name!r} needs a topography. Give the model one.")
+        require_benchmark(data, name)
     return list(dict.fromkeys(names))
 
 

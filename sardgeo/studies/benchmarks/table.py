@@ -1,6 +1,7 @@
 """The table of benchmarks."""
 
 from sardgeo.data.observations import Observations
+from sardgeo.errors import SardError, require_choice
 from sardgeo.model.specifying import only_in_growth
 from sardgeo.studies.benchmarks.growth import InGrowth
 from sardgeo.studies.benchmarks.models import Benchmark
@@ -30,3 +31,14 @@ def default_benchmarks(data: Observations) -> list[str]:
         return [name for name in names if name not in NEED_HEIGHTS]
     # Unit effects absorb a height, which would leave that model the same as the plain one.
     return [name for name in names if data.unit_effects is None or name != "alt_income_lag"]
+
+
+def require_benchmark(data: Observations, name: str) -> None:
+    require_choice("which", name, BENCHMARKS)
+    if name not in IN_GROWTH and (feature := only_in_growth(data)) is not None:
+        raise SardError(
+            f"The benchmark {name!r} cannot take {feature}. Use "
+            f"{' or '.join(map(repr, IN_GROWTH))}."
+        )
+    if name in NEED_HEIGHTS and not data.heights:
+        raise SardError(f"The benchmark {name!r} needs a topography. Give the model one.")
