@@ -7,7 +7,7 @@ import click
 
 from sardgeo.cli.command import Subcommand
 from sardgeo.cli.layer_file import check_layer_path, save_layer
-from sardgeo.cli.model import FEATURES, some_model_options
+from sardgeo.cli.model import some_model_options
 from sardgeo.cli.source import load_source, source_options
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _NAME_WIDTH = 40
 @click.option("--topography", metavar="COLUMN", multiple=True, help="Such as height. Repeatable.")
 @click.option("--name", metavar="COLUMN", help="Names of the units, to show beside their codes.")
 @click.option("--area", metavar="COLUMN", help="In km². It is compared with the polygons.")
-@some_model_options(*FEATURES)
+@some_model_options("focus", "earlier", "background")
 @click.option("--h-a", type=float, metavar="KM", help="Reach of aggregation.")
 @click.option("--h-r", type=float, metavar="KM", help="Reach of repulsion.")
 @click.option(

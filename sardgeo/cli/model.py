@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 PERIOD_FORMS = (
     "A column such as pop_2010 needs no YEAR=, and 'pop_*' or pop_1990..pop_2020 gives several."
 )
-FEATURES = ("focus", "earlier", "background", "varying", "reference")
-"""The arguments of a model that decide which units and dates it uses, and how."""
+_FEATURES = ("focus", "earlier", "background", "varying", "reference")
 
 
 class Reach(click.ParamType):
@@ -264,7 +263,7 @@ def build_model(units: "GeoDataFrame", options: dict[str, Any]) -> "Model":
     arguments["covariates"] = _covariates(options["covariates"], list(units.columns))
     chosen = ("fixed_effects", "name", "forces", "start", "end", "tau", "effects", "max_order")
     arguments |= {
-        name: options[name] for name in (*chosen, *FEATURES) if options.get(name) is not None
+        name: options[name] for name in (*chosen, *_FEATURES) if options.get(name) is not None
     }
     arguments["varying"] = dict(text.rsplit("=", 1) for text in options.get("varying", ())) or None
     if options["periods"]:

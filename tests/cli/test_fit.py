@@ -372,7 +372,7 @@ def test_formulas_stay_text_in_a_csv(towns, undrawn):
         ("--tau 0", 1, "tau"),
         ("--local-growth", 1, "Give a horizon"),
         ("--horizon nan", 1, "horizon"),
-        ("--method trajectory --conventions paper", 1, "conventions='metric'"),
+        ("--method trajectory --conventions paper", 1, "--conventions metric"),
         ("--out towns.parquet", 1, "is a file"),
         ("--total 5", 1, "Give its horizon"),
         ("--horizon 5 --horizon 9 --total 5", 1, "a total of its own"),

@@ -86,7 +86,7 @@ def test_a_panel_with_noise_round_zero_is_given_back(towns):
         (f"fit {DATES} {FIT} --focus strip", 1, "(--focus) must be true or false"),
         (f"backtest {DATES} --later 1=inc_2020 --focus west --model ml", 2, "--model relocation"),
         ("check --focus strip=9", 1, "'strip' of --focus"),
-        ("check --start pop_2010 --background 1", 1, "needs `values` (--values)"),
+        ("check --start pop_2010 --background 1", 1, "needs --values"),
     ],
 )
 def test_a_fault_names_the_flag(words, status, said):
