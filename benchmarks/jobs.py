@@ -22,6 +22,7 @@ from sardgeo.studies.benchmarks.weights import InverseSquares
 
 ROOT = Path(__file__).parents[1]
 CUTOFF = 25
+README = "--name name --region region --method relocation --compare benchmarks"
 SPATIALREG = """
 suppressMessages({library(Matrix); library(spdep); library(spatialreg)})
 links <- as(readMM("links.mtx"), "CsparseMatrix")
@@ -92,6 +93,19 @@ def real_fit(country, method, **options):
 def relocation_fit(country, **bandwidths):
     frame, build = gpd.read_parquet(FILES[country]), getattr(real_data, country)
     return lambda: _answer(build(frame).fit("relocation", **bandwidths))
+
+
+def unequal_units(*, giant=False):
+    """Australia, or else 500 units of the sample beside one that is 100 times their size in all."""
+    frame = real_data.units_of("australia").rename(columns={"pop_2001": "a", "pop_2011": "b"})
+    if giant:
+        frame = sg.load_example().rename(columns={"pop_2010": "a", "pop_2020": "b"})
+        frame = frame.loc[frame.centroid.x.nlargest(500).index, ["a", "b", "geometry"]]
+        (west, south, _, north), side = frame.total_bounds, 10 * frame.area.sum() ** 0.5
+        desert = shapely.box(west - side, south, west, max(north, south + side))
+        frame = pd.concat([frame, frame[:1].assign(geometry=desert)], ignore_index=True)
+    build = partial(sg.SARD, frame, start="a", end="b", tau=10, values="total")
+    return lambda: _answer(build().fit("relocation"))
 
 
 def hard_case(country, start, end, h_a, h_r, regions=None):
@@ -247,8 +261,11 @@ JOBS = {
     "relocation": partial(relocation_fit, "italy", h_m=np.inf, **BANDWIDTHS),
     "relocation-searched": partial(relocation_fit, "italy"),
     "relocation-france": partial(relocation_fit, "france"),
+    "relocation-australia": unequal_units,
+    "relocation-giant": partial(unequal_units, giant=True),
     "relocation-raster": partial(synthetic_fit, 1_000_000, "relocation", raster=True),
     "study-relocation": partial(italy_study, "--method", "relocation", "--no-benchmarks"),
+    "study-readme": partial(italy_study, *README.split()),
     "demo": demo,
     "project": partial(projection, ["11", "30", "31", "34", "81", "82"]),
     "project-france": projection,

@@ -25,10 +25,11 @@ from sardgeo.space.borders import Segments
 from sardgeo.space.contiguity import exact_rings
 from sardgeo.space.stand_ins import trimmed
 
-_SPARE_ENTRIES_PER_UNIT = 400
+_SPARE_ENTRIES_PER_UNIT, _SPARE_ENTRIES_PER_CELL = 400, 5
 _FINE_CELLS_PER_WIDTH = 3
 _MOST_FINE_CELLS = 3e6
-# Up to so many neighbours a unit, a sparse matrix is quicker to apply than the FFT.
+# Up to so many neighbours a unit, or as many pairs as the grid has cells, a sparse matrix is
+# quicker to apply than the FFT.
 _MOST_STORED_NEIGHBOURS = 150
 _MOST_STORED_PAIRS = 2e7
 
@@ -112,11 +113,12 @@ class Space(ABC):
         def build() -> Convolution:
             found = GriddedKernel.build(self.kernel_shape, self._footprints, self.areas, h)
             neighbours = self.points.mean_neighbours(self.kernel_shape.support * h + self.width)
-            if neighbours > min(_MOST_STORED_NEIGHBOURS, _MOST_STORED_PAIRS / len(self)):
-                return found
-            return found[np.arange(len(self))]
+            most = min(max(_MOST_STORED_NEIGHBOURS * len(self), found.nnz), _MOST_STORED_PAIRS)
+            return found if neighbours * len(self) > most else found[np.arange(len(self))]
 
-        return self._kept_kernel((h, "symmetric"), build)
+        # Among very unequal units, building a kernel costs far more than keeping it.
+        spare = _SPARE_ENTRIES_PER_CELL * self._footprints.shares.nnz
+        return self._kept_kernel((h, "symmetric"), build, spare)
 
     def subset(self, units: Integers) -> "Space":
         if len(units) == len(self):
@@ -139,13 +141,16 @@ class Space(ABC):
     def volumes(self) -> Volumes:
         return self._volumes()
 
-    def _kept_kernel(self, key: Hashable, build: Callable[[], Convolution]) -> Convolution:
+    def _kept_kernel(
+        self, key: Hashable, build: Callable[[], Convolution], spare: int = 0
+    ) -> Convolution:
+        spare = max(spare, _SPARE_ENTRIES_PER_UNIT * len(self))
         kept = self._cache.setdefault("kernels", {})
         found = kept.pop(key, None)
         if found is None:
             # The last one used stays, as its partner; of the others, the largest go first.
             older = sorted(list(kept)[:-1], key=lambda each: kept[each].nnz)
-            while sum(kept[each].nnz for each in older) > _SPARE_ENTRIES_PER_UNIT * len(self):
+            while sum(kept[each].nnz for each in older) > spare:
                 del kept[older.pop()]
             found = build()
         kept[key] = found

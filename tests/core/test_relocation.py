@@ -160,6 +160,16 @@ def test_the_gridded_kernel_is_symmetric_and_the_same_stored_or_not():
     assert kernel.nnz < 10_000  # The ocean between has no cells.
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("h", [3.0, 9.0, 40.0])
+def test_a_giant_units_stored_rows_equal_the_transform(h):
+    """Its rows of cells are of every length, up to many times the kernel's width."""
+    giant = shapely.Polygon([(-1, -20), (-1, 300), (-400, 90)])
+    shapes = np.r_[polygons(40), [giant]]
+    kernel = GriddedKernel.build(PAPER_KERNEL, footprints(shapes, 1.5), shapely.area(shapes), h)
+    assert kernel[np.arange(41)].toarray() == pytest.approx(kernel @ np.eye(41), abs=1e-11)
+
+
 def test_the_kernels_shape_stands_in_one_place():
     space, _ = space_of(polygons(900))
     flat = replace(space, kernel_shape=Kernel(np.ones_like, support=0.8))

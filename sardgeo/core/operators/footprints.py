@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sardgeo.core.arrays import Floats, Integers, Sparse, assemble, scale_rows
 from sardgeo.runtime.compiled import compiled
@@ -11,7 +12,7 @@ from sardgeo.runtime.compiled import compiled
 @dataclass(frozen=True, eq=False)
 class Footprints:
     shares: Sparse
-    """Units by the cells that hold land. Each row sums to one."""
+    """Units by the cells that hold land. Each row sums to one, and is in the cells' order."""
     row: Integers
     column: Integers
     """Of each of those cells."""
@@ -26,33 +27,49 @@ class Footprints:
         corner = start.min(axis=0)
         firsts = np.searchsorted(part, np.arange(len(owner) + 1))
         parts, row, column, cover = _cover((start - corner) / size, (end - corner) / size, firsts)
-        return cls._gathered(cover, owner[parts], row, column, int(owner.max()) + 1, size)
+        cells, row, column = _numbered(row, column)
+        areas = assemble(cover, owner[parts], cells, (int(owner.max()) + 1, len(row)))
+        return cls(scale_rows(areas, 1 / areas.sum(axis=1)), row, column, size)
 
     def coarsened(self, factor: int) -> "Footprints":
         if factor == 1:
             return self
-        shares = self.shares.tocoo()
-        row, column = (index[shares.col] // factor for index in (self.row, self.column))
-        return self._gathered(
-            shares.data, shares.row, row, column, shares.shape[0], self.size * factor
-        )
-
-    @classmethod
-    def _gathered(
-        cls, weights: Floats, units: Integers, row: Integers, column: Integers, n: int, size: float
-    ) -> "Footprints":
-        stride = int(column.max()) + 1
-        keys, cells = np.unique(row.astype(np.int64) * stride + column, return_inverse=True)
-        areas = assemble(weights, units, cells, (n, len(keys)))
-        shares = scale_rows(areas, 1 / areas.sum(axis=1))
-        return cls(shares, keys // stride, keys % stride, size)
+        cells, row, column = _numbered(self.row // factor, self.column // factor)
+        starts = np.arange(len(cells) + 1, dtype=np.int32)
+        shares = self.shares @ csr_array((np.ones(len(cells)), cells, starts))
+        shares.sort_indices()
+        return Footprints(shares, row, column, self.size * factor)
 
 
+@compiled()
+def _numbered(row: Integers, column: Integers) -> tuple[Integers, Integers, Integers]:
+    """Each entry's number among the distinct cells, row by row, and those cells' places."""
+    down, across = packed(row, 0), packed(column, 0)
+    numbers = np.zeros((down.max() + 1, across.max() + 1), dtype=np.int32)
+    for k in range(len(row)):
+        numbers[down[k], across[k]] = 1
+    count, flat = 0, numbers.ravel()
+    for k in range(len(flat)):
+        count, flat[k] = count + flat[k], count
+    cells = np.empty(len(row), dtype=np.int32)
+    rows, columns = np.empty(count, dtype=np.int32), np.empty(count, dtype=np.int32)
+    for k in range(len(row)):
+        cell = cells[k] = numbers[down[k], across[k]]
+        rows[cell], columns[cell] = row[k], column[k]
+    return cells, rows, columns
+
+
+@compiled()
 def packed(index: Integers, gap: int) -> Integers:
     """Rows or columns from zero, with each empty run cut to `gap`: an ocean needs no cells."""
-    used = np.flatnonzero(np.bincount(index))
-    places = np.zeros(used[-1] + 1, dtype=np.int64)
-    places[used[1:]] = np.cumsum(np.minimum(np.diff(used), gap + 1))
+    places = np.zeros(index.max() + 1, dtype=np.int32)
+    for each in index:
+        places[each] = 1
+    last, place = -1, 0
+    for each in range(len(places)):
+        if places[each]:
+            place += min(each - last, gap + 1) * (last >= 0)
+            places[each], last = place, each
     return places[index]
 
 

@@ -18,6 +18,7 @@ from sardgeo.runtime.compiled import compiled
 
 _CELLS_PER_BANDWIDTH = 10
 _FEWEST_CELLS_ACROSS = 64
+_SAME_SHARE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ class GriddedKernel:
 
     @cached_property
     def _places(self) -> Integers:
-        return self._packed[0] * self._shape[1] + self._packed[1]
+        return self._packed[0].astype(np.intp) * self._shape[1] + self._packed[1]
 
     @cached_property
     def _spectrum(self) -> Floats:
@@ -108,6 +109,23 @@ class GriddedKernel:
         padded = np.zeros(self._shape)
         padded[:side, :side] = self.stamp
         return fft.rfft2(np.roll(padded, -(side // 2), axis=(0, 1))).real.copy()
+
+
+@compiled()
+def _stamp_run(patch: Floats, top: int, left: int, running: Floats, run: int, share: float) -> None:
+    """`running` has the sums along each of the stamp's rows, between margins of its width."""
+    side = len(running)
+    ends = min(run, side)
+    for i in range(side):
+        # The run's two ends, between which every cell gets the whole row's sum.
+        line, ahead, behind = patch[top + i, left:], running[i, side:], running[i, side - ends :]
+        for j in range(side):
+            line[j] += share * (ahead[j] - behind[j])
+        for j in range(side, run):
+            line[j] += share * ahead[side]
+        line, behind = line[max(run, side) :], behind[side:]
+        for j in range(ends - 1):
+            line[j] += share * (ahead[side] - behind[j])
 
 
 @compiled()
@@ -123,6 +141,10 @@ def _rows(
     """Stamp each unit's footprint on a patch of the grid, and share the patch among its units."""
     shares, cells, firsts = own
     side, reach = len(stamp), len(stamp) // 2
+    running = np.zeros((side, 3 * side))
+    for i in range(side):
+        for j in range(2 * side):
+            running[i, side + j] = running[i, side + j - 1] + (stamp[i, j] if j < side else 0.0)
     starts = np.zeros(len(firsts), dtype=np.int32)
     data, indices = np.empty(16 * n), np.empty(16 * n, dtype=np.int32)
     sums, count = np.zeros(n), 0
@@ -130,19 +152,28 @@ def _rows(
         held = cells[firsts[unit] : firsts[unit + 1]]
         top, left = row[held].min(), column[held].min()
         patch = np.zeros((row[held].max() - top + side, column[held].max() - left + side))
-        for k in range(firsts[unit], firsts[unit + 1]):
-            down, across, share = row[cells[k]] - top, column[cells[k]] - left, shares[k]
-            for i in range(side):
-                line, source = patch[down + i, across : across + side], stamp[i]
-                for j in range(side):
-                    line[j] += share * source[j]
+        k = firsts[unit]
+        while k < firsts[unit + 1]:
+            # Inside a large unit, a run of cells has one share and is stamped at once.
+            down, across, share, run = row[cells[k]], column[cells[k]], shares[k], 1
+            while (
+                k + run < firsts[unit + 1]
+                and row[cells[k + run]] == down
+                and column[cells[k + run]] == across + run
+                and abs(shares[k + run] - share) < _SAME_SHARE * share
+            ):
+                run += 1
+            _stamp_run(patch, down - top, across - left, running, run, share)
+            k += run
         if count + n > len(data):
             data, indices = np.concatenate((data, data)), np.concatenate((indices, indices))
         for i in range(patch.shape[0]):
             for j in range(patch.shape[1]):
+                if patch[i, j] == 0:
+                    continue
                 # A negative index lands in the empty margin at the far side.
                 cell = cell_at[top + i - reach, left + j - reach]
-                if cell < 0 or patch[i, j] == 0:
+                if cell < 0:
                     continue
                 for k in range(by_cell[2][cell], by_cell[2][cell + 1]):
                     other, weight = by_cell[1][k], by_cell[0][k] * patch[i, j]
