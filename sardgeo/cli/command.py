@@ -30,6 +30,8 @@ TOPICS = {
 }
 """A command's options that are in no topic stand with its first ones."""
 _TOPIC_OF = {f"--{name}": topic for topic, names in TOPICS.items() for name in names.split()}
+_ONLY_IN_PYTHON = "cutoff cutoffs engine contiguity bounds coarsen fill"
+_KNOWN = {*_TOPIC_OF, *(f"--{name}" for name in _ONLY_IN_PYTHON.split())}
 _FIRST = "Main options"
 _MOST_IN_ONE_LIST = 20
 
@@ -66,5 +68,5 @@ class Subcommand(click.Command):
         options = [each for each in self.params if isinstance(each, click.Option)]
         spellings = {str(each.name): each.opts[0] for each in options} | dict(self.spellings)
         own = {flag for each in options for flag in (*each.opts, *each.secondary_opts)}
-        with reworded(partial(in_terms_of, spellings=spellings, own=own, known=_TOPIC_OF)):
+        with reworded(partial(in_terms_of, spellings=spellings, own=own, known=_KNOWN)):
             return super().invoke(ctx)

@@ -23,7 +23,7 @@ def screen(contents: Contents, warnings: Sequence[str], folder: Path) -> str:
     gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
     cautions = [f"{each.name}. {each.headline}." for each in gravest_first if not each.ok]
     if count := len(warnings):
-        cautions.append(f"Read the {f'{count} warnings' if count > 1 else 'warning'} above too.")
+        cautions.append(f"See the {f'{count} warnings' if count > 1 else 'warning'} above.")
     if cautions:
         parts.append(_section("Warnings", cautions))
     parts.append(

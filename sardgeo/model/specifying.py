@@ -179,12 +179,12 @@ def check_neighbours(
         raise SardError(
             f"Within {name} = {distance:g} km most units have no neighbour: "
             f"{name_units(data.names(alone))}. Distances are in km, and centres here are typically "
-            f"{np.median(nearest):.3g} km apart. Use a larger {name}."
+            f"{np.median(nearest):.3g} km apart. Use a larger `{name}`."
         )
     if alone.any() and warn_of_few:
         warn(
             f"Within {name} = {distance:g} km there is no neighbour for "
-            f"{name_units(data.names(alone))}. A larger {name} would reach them."
+            f"{name_units(data.names(alone))}. A larger `{name}` would reach them."
         )
 
 

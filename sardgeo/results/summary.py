@@ -73,7 +73,9 @@ def in_brief(fit: Record) -> str:
     )
     if alone:
         table["force"] = pd.Series({k: each.coefficient.title for k, each in alone.items()})
-        table["verdict alone"] = pd.Series({k: each.verdict for k, each in alone.items()})
+        table["verdict alone"] = pd.Series(
+            {k: "against theory" if each.is_reversed else each.verdict for k, each in alone.items()}
+        )
     rest = len(table) - _MOST_IN_BRIEF
     lines = [f"And {rest:,} more."] * (rest > 0) + [" ".join(joint)] * bool(joint)
     lines += filter(None, [table_note({fit.method: fit})])

@@ -55,6 +55,7 @@ def test_every_topic_names_real_options():
         ("project", "No. Try others, or method='iv'.", "No. Try others."),
         ("check", "No. Leave `level` out, or use `focus`.", "No. Use --focus."),
         ("project", "It is made up; scheme='volumes' has none.", "It is made up."),
+        ("fit", "Some are alone. A larger `cutoff` would reach them.", "Some are alone."),
         ("project", "`totals` lacks 2040.", "--total-table lacks 2040."),
         ("fit", "Try forces='' and local_growth=True.", "Try --forces '' and --local-growth."),
         ("fit", "Give it to `level` (--level).", "Give it to --level."),

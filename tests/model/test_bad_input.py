@@ -71,7 +71,7 @@ def test_a_bad_argument(towns, options, message):
     ("options", "message"),
     [
         ({"h_a": 35}, "not below h_r.*smaller"),
-        ({"h_a": 1}, "most units have no neighbour.*0000.*larger h_a"),
+        ({"h_a": 1}, "most units have no neighbour.*0000.*larger `h_a`"),
         ({"h_a": 15_000, "h_r": 35_000}, "far beyond the whole map.*metres, use 15"),
         ({"h_a": -1}, "above zero"),
         ({"method": "gmm"}, "Choose from naive"),
