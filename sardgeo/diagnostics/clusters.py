@@ -54,7 +54,9 @@ def local_tests(scores: Floats, links: sparse.csr_array) -> tuple[Floats, Intege
         shares = sparse.csr_array(sparse.diags_array(1 / links.sum(axis=1)) @ links)
         graph = Graph(Graph.from_sparse(shares).adjacency, transformation="R", is_sorted=True)
         local = Moran_Local(scores, graph, permutations=0)
-        z = (local.Is - local.EIc) / np.sqrt(local.VIc)
+        # esda scales the statistic by n − 1, and its moments by n.
+        statistic = local.Is * len(scores) / (len(scores) - 1)
+        z = (statistic - local.EIc) / np.sqrt(local.VIc)
     return 2 * stats.norm.sf(np.abs(np.where(np.isfinite(z), z, 0))), np.asarray(local.q)
 
 

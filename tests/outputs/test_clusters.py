@@ -1,6 +1,8 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
-from libpysal.weights import lat2SW
+from libpysal.weights import lat2SW, lat2W
 from scipy import sparse, stats
 
 from sardgeo.diagnostics.clusters import KINDS, local_clusters, local_tests
@@ -20,6 +22,23 @@ def test_p_values_are_those_of_conditional_permutations():
         draws = random.choice(others, (40_000, len(neighbours))).mean(axis=1)
         beyond = np.abs(draws - others.mean()) >= abs(scores[neighbours].mean() - others.mean())
         assert p_values[unit] == pytest.approx(beyond.mean(), rel=0.03, abs=1e-3)
+
+
+def test_z_has_the_moments_of_every_conditional_permutation():
+    """On so small a map, a factor of n / (n − 1) is an eighth."""
+    from esda import Moran_Local
+
+    scores = np.array([2.1, 1.4, -0.3, 0.9, 0.2, -1.1, -0.6, -1.9])
+    links = sparse.csr_array(lat2SW(2, 4, "queen")).astype(float)
+    dense = links.toarray() / links.toarray().sum(axis=1, keepdims=True)
+    centred, expected = scores - scores.mean(), []
+    statistic = Moran_Local(scores, lat2W(2, 4, rook=False), permutations=0).Is
+    for unit, weights in enumerate(dense):
+        others = np.array(list(permutations(np.delete(centred, unit))))
+        draws = 7 * centred[unit] * (others @ np.delete(weights, unit)) / (centred @ centred)
+        assert draws[0] == pytest.approx(statistic[unit])
+        expected.append(2 * stats.norm.sf(abs(draws[0] - draws.mean()) / draws.std()))
+    assert local_tests(scores, links)[0] == pytest.approx(expected, rel=1e-6)
 
 
 def test_planted_clusters_are_found_and_named():
