@@ -1,9 +1,12 @@
+import errno
 import itertools
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock, Timeout
 
 from sardgeo import SardError, SardWarning
 from sardgeo.outputs.files.atomic import whole_file, whole_folder
@@ -105,6 +108,46 @@ def test_recovery_replaces_nothing_that_was_saved_since_the_kill(tmp_path):
         "b": "old",
         "recovered-1/a": "old",
     }
+
+
+def left_by_a_kill(folder, monkeypatch, fault, files):
+    def refuse(*_):
+        raise fault
+
+    monkeypatch.setattr(FileLock, "acquire", refuse)
+    fill(hidden := folder / ".sardgeo-0123456789ab", files)
+    return hidden
+
+
+def make_old(folder):
+    for path in (folder, *folder.rglob("*")):
+        os.utime(path, (0, 0))
+
+
+@pytest.mark.parametrize("fault", [OSError(errno.ENOLCK, "No locks"), NotImplementedError()])
+def test_without_locks_a_swap_that_has_stopped_is_undone(tmp_path, monkeypatch, fault):
+    hidden = left_by_a_kill(tmp_path, monkeypatch, fault, {"old/a": "old", "new/a": "new"})
+    with pytest.raises(SardError, match="no locks.*again in a minute"):
+        recover(tmp_path)
+    make_old(hidden)
+    with pytest.warns(SardWarning, match="The old ones are back"):
+        recover(tmp_path)
+    assert list(tmp_path.iterdir()) == [tmp_path / "a"]
+    replace(tmp_path)
+    assert contents(tmp_path) == {name: text for name, text in NEW.items() if text == "new"}
+
+
+def test_without_locks_a_draft_is_named_and_kept(tmp_path, monkeypatch):
+    make_old(hidden := left_by_a_kill(tmp_path, monkeypatch, OSError(), {"new/a": "new"}))
+    with pytest.warns(SardWarning, match=f"{hidden.name} holds the unfinished files"):
+        recover(tmp_path)
+    assert contents(hidden) == {"new/a": "new"}
+
+
+def test_a_lock_that_outlives_its_swap_is_named(tmp_path, monkeypatch):
+    make_old(left_by_a_kill(tmp_path, monkeypatch, Timeout("lock"), {"old/a": "old"}))
+    with pytest.raises(SardError, match="If it has ended, delete .*lock"):
+        recover(tmp_path)
 
 
 def test_a_run_that_is_alive_is_not_swept_away(tmp_path):

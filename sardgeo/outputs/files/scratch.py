@@ -9,12 +9,13 @@ import os
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from sardgeo.errors import SardError, warn
 
@@ -24,6 +25,8 @@ _FIRST_RELEASE_NAME = re.compile(rf"{re.escape(PREFIX)}[a-z0-9_]{{8}}")
 _PARTS = {"lock", "new", "old", "replaced"}
 # Another run holds the lock, or the file system has no locks.
 _NO_LOCK = (OSError, NotImplementedError)
+# Files are swapped in moments, so a run that has not moved one for so long is dead.
+_LONGEST_PAUSE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -105,12 +108,55 @@ def recover(folder: Path) -> None:
     # A run that began before the folder existed worked beside it.
     for place in (home, home / os.pardir) if home == folder else (home,):
         for path in place.glob(f"{PREFIX}*"):
-            with suppress(*_NO_LOCK):
-                if _is_scratch(path):
-                    with FileLock(path / "lock", blocking=False):
-                        _settle(Scratch(path))
+            # Its own run may finish, and remove it, at any moment.
+            with suppress(OSError):
+                if _is_scratch(path) and _settle_if_dead(Scratch(path)):
                     (path / "lock").unlink(missing_ok=True)
                     path.rmdir()
+
+
+def _settle_if_dead(scratch: Scratch) -> bool:
+    lock = FileLock(scratch.path / "lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        # The marker that stands in for a lock on some drives outlives a run on another machine.
+        if scratch.unsettled() is not None and _has_stopped(scratch):
+            raise SardError(
+                f"A run stopped while it replaced files in {scratch.home.resolve()}, and still "
+                f"holds their lock. If it has ended, delete {lock.lock_file} and run again."
+            ) from None
+        return False
+    except _NO_LOCK:
+        return _settle_without_lock(scratch)
+    try:
+        _settle(scratch)
+    finally:
+        lock.release()
+    return True
+
+
+def _settle_without_lock(scratch: Scratch) -> bool:
+    has_stopped = _has_stopped(scratch)
+    if scratch.unsettled() is None:
+        if has_stopped:
+            warn(
+                f"{scratch.path} holds the unfinished files of another run. Without locks on this "
+                "drive, it is not known whether that was killed. If it was, delete the folder."
+            )
+        return False
+    if not has_stopped:
+        raise SardError(
+            f"Another run is replacing files in {scratch.home.resolve()}, or has just been killed "
+            "while it did. This drive has no locks to tell which. Run again in a minute."
+        )
+    _settle(scratch)
+    return True
+
+
+def _has_stopped(scratch: Scratch) -> bool:
+    changed = max(path.lstat().st_mtime for path in (scratch.path, *scratch.path.rglob("*")))
+    return time.time() - changed > _LONGEST_PAUSE_SECONDS
 
 
 def _is_scratch(path: Path) -> bool:
