@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -94,6 +94,8 @@ def numeric_columns(frame: pd.DataFrame, names: Any, what: str) -> list[Any]:
 
 
 def key_column(frame: pd.DataFrame, name: str, what: str) -> pd.Series:
+    if not isinstance(name, Hashable):
+        raise SardError(f"One column of {what} must hold the whole code here, and not {name!r}.")
     if name not in frame.columns and name == frame.index.name:
         return frame.index.to_series()
     # A table's reader numbers the columns that share a name.

@@ -18,7 +18,7 @@ from sardgeo.inputs.names import as_list, codes_of, fold
 from sardgeo.inputs.rasters.files import Raster, parts_of
 from sardgeo.inputs.rasters.read import mean_elevation
 from sardgeo.inputs.tables.numbers import decimal_evidence, is_blank, to_number
-from sardgeo.inputs.tables.read import parse_replacement, read_table
+from sardgeo.inputs.tables.read import parse_replacement, read_named
 from sardgeo.inputs.years import is_series, series_in
 
 
@@ -87,7 +87,7 @@ class Source:
         merges = links is not None and (self.merge or not self.table)
         encoding = self.boundary_encoding or (None if self.table else self.encoding)
         rows = read_shapes(self.boundaries, layer=self.layer, crs=self.crs, encoding=encoding)
-        table = self._read_table() if self.table and self.id else None
+        table = self._read_table(roles, rows) if self.table and self.id else None
         roles = roles.among([*rows.columns, *(() if table is None else table.columns)])
         rows = _with_numbers(rows, roles.numbers)
         later = [
@@ -128,11 +128,14 @@ class Source:
         others = [self.correspondence, self.elevation and Path(parts_of(str(self.elevation))[0])]
         return [*files_of(self.boundaries), *self.table, *filter(None, others)]
 
-    def _read_table(self) -> pd.DataFrame:
+    def _read_table(self, roles: Roles, boundaries: pd.DataFrame) -> pd.DataFrame:
         is_stacked = len(self.table) > 1 or len(as_list(self.sheet)) > 1
         long = [name for name in self.long or () if not is_stacked or name != "file"]
-        return read_table(
+        # The dates of a long table are not its columns yet.
+        named = [*(() if long else roles.dates), *roles.area, *roles.other_numbers, *roles.labels]
+        return read_named(
             self.table,
+            [*long, *self.totals, *(name for name in named if not _among([name], boundaries))],
             id=self.table_id or self.id,
             sheet=self.sheet,
             columns=[*long, *self.columns] if self.columns else None,
@@ -200,7 +203,13 @@ def _raster(file: Path, choices: Sequence[str]) -> Raster:
 
 
 def _among(names: Sequence[str], frame: pd.DataFrame) -> list[str]:
-    return [column for name in names for column in frame.columns if fold(column) == fold(name)]
+    """A name that a column has exactly means no other, as `POP` does not mean `pop` beside it."""
+    return [
+        column
+        for name in names
+        for column in frame.columns
+        if column == name or (name not in frame.columns and fold(column) == fold(name))
+    ]
 
 
 def _with_numbers(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

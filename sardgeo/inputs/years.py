@@ -47,6 +47,9 @@ def is_series(text: str) -> bool:
 def series_in(series: str, columns: Iterable[object]) -> dict[float, str]:
     """By year, the columns that 'pop_*' or 'pop_1990..pop_2021' stands for. Only a year varies."""
     pattern, ends = _parsed(series)
+    # Of `POP_2010` and `pop_2010`, the one that is spelt like the series comes last, and wins.
+    words = re.split(rf"\*|{_YEAR}", series.partition("..")[0])
+    columns = sorted(columns, key=lambda name: re.split(_YEAR, str(name)) == words)
     named = ((re.fullmatch(pattern, fold(name)), str(name)) for name in columns)
     found: dict[float, str] = {int(at[1]): name for at, name in named if at}
     return {year: name for year, name in found.items() if not ends or ends[0] <= year <= ends[1]}

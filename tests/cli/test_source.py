@@ -243,3 +243,20 @@ def test_a_correspondence_adds_up_a_series_of_dates(tmp_path):
     (tmp_path / "links.csv").write_text("old,new\n09,01\n")
     units, *_ = load("towns.shp --id code --table t.csv --correspondence links.csv --period p*")
     assert units.loc[0, ["p2000", "p2010"]].tolist() == [3, 7]
+
+
+def test_an_option_may_name_a_column_by_a_header_that_is_its_alone(tmp_path):
+    head = ",,Age group,\ncode,year,Young,Everyone\n,,count,count\n"
+    rows = [f"0{k},{year},1,{year - 2000 + k}\n" for year in (2010, 2020) for k in (1, 2, 3)]
+    (tmp_path / "t.csv").write_text(head + "".join(rows))
+    line = "towns.shp --id code --table t.csv"
+    assert list(load(f"{line} --long year Everyone --end 2020")[0]["2020"]) == [21, 22, 23]
+    assert list(load(f"{line} --where year=2010 --end Everyone")[0]["Everyone"]) == [11, 12, 13]
+
+
+@pytest.mark.parametrize("stem", ["POP", "pop"])
+def test_a_series_takes_the_columns_that_are_spelt_like_it(tmp_path, stem):
+    rows = "".join(f"0{k},1,2,3,4\n" for k in (1, 2, 3))
+    (tmp_path / "t.csv").write_text(f"code,POP_2010,pop_2010,pop_2020,POP_2020\n{rows}")
+    *_, options = load(f"towns.shp --id code --table t.csv --period {stem}_*")
+    assert options["periods"] == {2010: f"{stem}_2010", 2020: f"{stem}_2020"}

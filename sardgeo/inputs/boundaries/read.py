@@ -16,8 +16,9 @@ from sardgeo.inputs.boundaries.dissolve import dissolve_rows
 from sardgeo.inputs.boundaries.files import files_of, read_rows
 from sardgeo.inputs.boundaries.merge import merged_codes
 from sardgeo.inputs.codes.links import Correspondence, read_links
+from sardgeo.inputs.codes.parts import name_of_whole, whole_codes
 from sardgeo.inputs.filters import Where, parse_filters
-from sardgeo.inputs.names import codes_of, find_name, option
+from sardgeo.inputs.names import as_list, codes_of, find_name, option
 from sardgeo.inputs.shapes import require_finite, unwrap_date_line
 
 
@@ -25,7 +26,7 @@ def read_boundaries(
     path: limits.FilePath,
     *,
     layer: str | None = None,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
     where: Where = None,
     dissolve: bool = False,
     correspondence: Correspondence | None = None,
@@ -42,8 +43,9 @@ def read_boundaries(
         or a GeoParquet file.
     layer : str, optional
         The layer, or the file of an archive, if there are several.
-    id : str, optional
-        The column of unit codes. It comes back as text, and must have no gaps or repeats.
+    id : str or list of str, optional
+        The column of unit codes, or the columns that make up the code. Codes come back as text,
+        and must have no gaps or repeats.
     where : str, list or mapping, optional
         Keep only the rows that pass these filters, such as "region=Toscana" or "code=09*".
     dissolve : bool, default False
@@ -79,11 +81,19 @@ def read_boundaries(
     [8, 7]
     >>> folder.cleanup()
     """
-    if (dissolve or correspondence is not None) and id is None:
+    names = as_list(id)
+    if (dissolve and not names) or (correspondence is not None and len(names) != 1):
         raise SardError(f"To merge rows, name the column of unit codes with {option('id')}.")
     links = None if correspondence is None else read_links(correspondence)
     rows = read_shapes(path, layer=layer, crs=crs, encoding=encoding)
-    return make_units(rows, id=id, where=where, dissolve=dissolve, links=links, totals=totals)[0]
+    key = next(iter(names), None)
+    if names[1:]:
+        for name in names:
+            rows = rows.rename(columns={find_name(name, rows, "column of the boundaries"): name})
+            rows[name] = codes_of(rows[name]).astype(str)
+        rows[key := name_of_whole(names)] = whole_codes([rows[name] for name in names])
+    units, _ = make_units(rows, id=key, where=where, dissolve=dissolve, links=links, totals=totals)
+    return units.drop(columns=key) if names[1:] else units
 
 
 def read_shapes(

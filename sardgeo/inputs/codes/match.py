@@ -1,6 +1,7 @@
 """Which code of a table means which unit."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
@@ -9,7 +10,13 @@ import pandas as pd
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.inputs.names import codes_of, fold, key_column, option
 
-_CODE_WITH_NAME = re.compile(r"(\w*\d\w*)[ :\-–].*[^\W\d].*|.+ [(\[](\w*\d\w*)[)\]]")
+_CODE_WITH_NAME = re.compile(
+    r"""(\d+) (?: _[^\W\d_]{2} | [\u3040-\ud7af] ) .*  # East Asian scripts put no space between
+    | (\w*\d\w*) [ :\-–] .*[^\W\d].*
+    | (?: .+[ ] | .*[^\W\d].* ) [(\[] [ ]? (\w*\d\w*) [ ]? [)\]]
+    | [(\[] (\w*\d\w*) [)\]] .*[^\W\d].*""",
+    re.VERBOSE,
+)
 # But not 1.000, which may be a thousand.
 _DECIMALS = re.compile(r"(?![1-9]\d{0,2}[.,]000$)(\d+)[.,]0+")
 
@@ -76,11 +83,39 @@ class Codes:
             and not min(_without_decimals(self._spellings[each]), code, key=len).startswith("0")
         ]
 
+    def of_another_level(self, keys: Iterable[str], matches: Mapping[str, str]) -> set[str]:
+        """The keys, such as a district's, that match a unit only by chance and by leading zeros.
+
+        Zeros are lost from a whole column. So none were if two in three codes of that length match
+        as they are, and no unit has a code as long as the key. A shorter key may still be a slip,
+        unless its unit has a row already or most keys of its length are not units.
+        """
+        bare = {key: code_in(fold(key)) for key in keys}
+        own = {code: code_in(fold(self._spellings[code])) for code in matches.values()}
+        mended = {key: own[code] for key, code in matches.items() if bare[key] != own[code]}
+        if not mended:
+            return set()
+        exact = {own[code] for key, code in matches.items() if key not in mended}
+        kinds = Counter((len(code), code[0] == "0") for code in exact)
+        mended_kinds = Counter((len(code), code[0] == "0") for code in set(mended.values()))
+        lengths = {len(code_in(fold(text))) for text in self._spellings.values()}
+        lone = Counter(len(text) for key, text in bare.items() if key not in matches)
+        found = Counter(len(bare[key]) for key in matches)
+
+        def is_chance(length: int, code: str) -> bool:
+            kind = len(code), code[0] == "0"
+            is_usual = kinds[kind] >= 2 * mended_kinds[kind] and length not in lengths
+            return is_usual and (
+                length > len(code) or code in exact or lone[length] > found[length]
+            )
+
+        return {key for key, code in mended.items() if is_chance(len(bare[key]), code)}
+
 
 def match_codes(keys: Iterable[str], codes: Iterable[str]) -> dict[str, str]:
     """Map each key that means exactly one of `codes` to that code."""
-    known, matches = Codes.of(codes), {}
-    for key in dict.fromkeys(keys):
+    known, keys, matches = Codes.of(codes), list(dict.fromkeys(keys)), {}
+    for key in keys:
         found = known.meant_by(key)
         if len(found) > 1:
             raise SardError(
@@ -89,6 +124,14 @@ def match_codes(keys: Iterable[str], codes: Iterable[str]) -> dict[str, str]:
             )
         if found:
             matches[key] = found[0]
+    others = {key: matches.pop(key) for key in sorted(known.of_another_level(keys, matches))}
+    taken = set(matches.values())
+    if doubtful := [key for key, code in others.items() if code not in taken]:
+        warn(
+            f"The code {doubtful[0]} is not taken to be {others[doubtful[0]]}, as the others match "
+            "with their leading zeros as they are. It may be a larger area's. This holds for "
+            f"{name_units(doubtful)}: where it is the same place, write both codes alike."
+        )
     changed = {key: code for key, code in matches.items() if fold(key) != fold(code)}
     padded = [key for key, code in changed.items() if code_in(fold(key)) != code_in(fold(code))]
     pointed = [
@@ -108,7 +151,7 @@ def match_codes(keys: Iterable[str], codes: Iterable[str]) -> dict[str, str]:
 def code_in(key: str) -> str:
     """The code in '28079 Madrid', 'Madrid (28079)' or '28079.00'."""
     if parts := _CODE_WITH_NAME.fullmatch(key):
-        return parts[1] or parts[2]
+        return next(filter(None, parts.groups()))
     return _without_decimals(key)
 
 

@@ -105,7 +105,10 @@ def take_part(key: pd.Series, part: str, codes: Codes) -> pd.Series:
 def _reading(rule: str, keys: pd.Series, codes: Codes, rewrite: Rewrite = str) -> Reading:
     """It is a fit if over half of the smaller side finds its match."""
     distinct = [key for key in keys.unique() if key]
-    matches = {key: meant[0] for key in distinct if len(meant := codes.meant_by(rewrite(key))) == 1}
+    texts = {key: rewrite(key) for key in distinct}
+    by_text = {text: meant[0] for text in texts.values() if len(meant := codes.meant_by(text)) == 1}
+    others = codes.of_another_level(texts.values(), by_text)
+    matches = {key: by_text[t] for key, t in texts.items() if t in by_text and t not in others}
     found = len(set(matches.values()))
     return Reading(
         rule,

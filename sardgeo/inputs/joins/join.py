@@ -10,6 +10,7 @@ import pandas as pd
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.inputs.codes.links import Correspondence, read_links
 from sardgeo.inputs.codes.match import Codes, match_codes, unit_codes
+from sardgeo.inputs.codes.parts import common_codes, name_of_whole
 from sardgeo.inputs.codes.rules import join_parts, read_codes, take_part
 from sardgeo.inputs.joins.correspondence import carry_over
 from sardgeo.inputs.joins.long import in_order_of_time, refuse_repeats, widen
@@ -21,7 +22,7 @@ def join_panel(
     units: gpd.GeoDataFrame,
     table: pd.DataFrame,
     *,
-    id: str,
+    id: str | Sequence[str],
     table_id: str | Sequence[str] | None = None,
     code_part: str | None = None,
     long: tuple[str, str] | None = None,
@@ -39,8 +40,8 @@ def join_panel(
         The boundaries, with a row for each unit.
     table : pandas.DataFrame
         The values, as `read_table` gives them.
-    id : str
-        The column of codes in `units`.
+    id : str or list of str
+        The column of codes in `units`, or the columns that make up the code.
     table_id : str or list of str, optional
         The column of codes in `table`, or the columns that make up the code. By default `id`.
     code_part : str, optional
@@ -73,9 +74,31 @@ def join_panel(
     0  01001     500
     1  01002     300
     """
+    first, *others = names = as_list(id) or [None]
+    if others:
+        if correspondence is not None or code_part is not None:
+            raise SardError(
+                "`correspondence` and `code_part` need the boundaries' code in one column. Put "
+                f"{name_of_whole(names)} together in a new one, and give that as `id`."
+            )
+        return _join_by_parts(units, table, names, as_list(table_id) or names, long)
     links = None if correspondence is None else read_links(correspondence)
-    rows = rows_by_code(table, table_id or id, code_part, unit_codes(units, id), links)
-    return join_rows(units, rows, id=id, long=long, links=links, totals=totals)
+    rows = rows_by_code(table, table_id or first, code_part, unit_codes(units, first), links)
+    return join_rows(units, rows, id=first, long=long, links=links, totals=totals)
+
+
+def _join_by_parts(
+    units: gpd.GeoDataFrame,
+    table: pd.DataFrame,
+    id: list[str],
+    table_id: list[str],
+    long: tuple[str, str] | None,
+) -> gpd.GeoDataFrame:
+    keys, whole = _key_columns(table, table_id), name_of_whole(id)
+    codes, row_codes = common_codes(units, id, keys)
+    rows = _indexed(table, keys, row_codes)
+    coded = units.assign(**{whole: codes})
+    return join_rows(coded, rows, id=whole, long=long, links=None, totals=None).drop(columns=whole)
 
 
 def join_rows(
@@ -128,12 +151,7 @@ def rows_by_code(
     links: pd.DataFrame | None,
 ) -> pd.DataFrame:
     """The table indexed by code, which is "" for a row that has none."""
-    if not isinstance(table, pd.DataFrame):
-        raise SardError("`table` must be a DataFrame. Read a file with `read_table` first.")
-    if not table.columns.is_unique:
-        twice = table.columns[table.columns.duplicated()][0]
-        raise SardError(f"The table has more than one column called {twice!r}. Rename them.")
-    columns = [key_column(table, name, "the table") for name in dict.fromkeys(as_list(key))]
+    columns = _key_columns(table, key)
     known = Codes.of(codes, () if links is None else links["old"])
     if len(columns) > 1:
         keys = join_parts(
@@ -143,11 +161,25 @@ def rows_by_code(
         keys = columns[0] if part else read_codes(columns[0], table, known)
     if part:
         keys = take_part(keys, part, known)
+    return _indexed(table, columns, list(keys))
+
+
+def _key_columns(table: pd.DataFrame, key: str | Sequence[str]) -> list[pd.Series]:
+    if not isinstance(table, pd.DataFrame):
+        raise SardError("`table` must be a DataFrame. Read a file with `read_table` first.")
+    if not table.columns.is_unique:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise SardError(f"The table has more than one column called {twice!r}. Rename them.")
+    return [key_column(table, name, "the table") for name in dict.fromkeys(as_list(key))]
+
+
+def _indexed(table: pd.DataFrame, columns: list[pd.Series], codes: list[str]) -> pd.DataFrame:
+    """By `codes`, and without the `columns` that those came from."""
     shapes = [column for column in table if table[column].dtype == "geometry"]
     rows = pd.DataFrame(table).drop(
         columns=[*(each.name for each in columns), *shapes], errors="ignore"
     )
-    return rows.set_axis(pd.Index(keys.to_numpy(), dtype=object))
+    return rows.set_axis(pd.Index(codes, dtype=object))
 
 
 def _refuse_groups(rows: pd.DataFrame) -> None:

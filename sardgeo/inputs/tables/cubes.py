@@ -9,7 +9,7 @@ from typing import Any
 
 from sardgeo.errors import SardError
 from sardgeo.inputs.tables.numbers import Cell, as_cell
-from sardgeo.inputs.text.encoding import decode, find_encoding
+from sardgeo.inputs.text.encoding import code_page, decode, find_encoding
 from sardgeo.runtime.memory import require_memory
 
 Dimension = dict[str, list[str]]
@@ -78,10 +78,7 @@ def json_stat_rows(content: Any, name: str) -> list[list[Cell]]:
 
 def _code_page(data: bytes, name: str) -> str:
     stated = re.search(rb'CODEPAGE\s*=\s*"([\w-]+)"', data[:10_000])
-    try:
-        return find_encoding(data, name, stated and codecs.lookup(stated[1].decode()).name)
-    except LookupError:
-        return find_encoding(data, name)
+    return find_encoding(data, name, code_page(stated[1].decode()) if stated else None)
 
 
 def _figure(text: str) -> Cell:

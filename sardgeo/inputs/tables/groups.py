@@ -5,15 +5,17 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
-from sardgeo.inputs.names import is_code_header
+from sardgeo.inputs.names import as_text, is_code_header
 from sardgeo.inputs.tables.layout import Layout
 from sardgeo.inputs.tables.numbers import Cell, is_year
+from sardgeo.inputs.years import split_year
 
 
 def carry_labels_down(layout: Layout, amounts: Collection[int]) -> Layout:
     """Repeat a label on the rows below it, if another column has the same categories under each.
 
-    Rows beyond those categories, such as a total at the foot, stay without a label.
+    Rows beyond those categories, such as a total at the foot, stay without a label. A year that is
+    written only once, before the first row's labels, holds for the whole table.
     """
     columns = list(layout.columns)
     labels = [
@@ -27,6 +29,9 @@ def carry_labels_down(layout: Layout, amounts: Collection[int]) -> Layout:
     # From the right, as an inner label such as sex is itself a category of the outer one.
     for at in sorted({0, *labels}, reverse=True):
         starts = [row for row, cell in enumerate(columns[at]) if cell != ""]
+        if starts == [0] and at < full and split_year(as_text(columns[at][0]))[0]:
+            columns[at] = columns[at][:1] * len(columns[at])
+            continue
         groups = [(a, b) for a, b in pairwise([*starts, len(columns[at])]) if b - a > 1]
         if len(groups) < 2 or 2 * len(groups) <= len(starts):
             continue

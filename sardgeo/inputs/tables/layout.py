@@ -10,8 +10,9 @@ from sardgeo.errors import SardError, warn
 from sardgeo.inputs.names import as_text, find_name, fold, option
 from sardgeo.inputs.tables.cells import Cells
 from sardgeo.inputs.tables.headers import name_columns, only_numbers_the_columns
-from sardgeo.inputs.tables.numbers import Cell
+from sardgeo.inputs.tables.numbers import Cell, is_year
 from sardgeo.inputs.tables.page import Page, Row, cell_at, count_filled, extent_of
+from sardgeo.inputs.tables.sections import sections
 
 _ROWS_SEARCHED = 30
 
@@ -77,25 +78,34 @@ def find_layout(cells: Cells, header: int | None, name: str, keys: Collection[st
         top, body = _find_rows(Page(rows), header, name, keys)
     if not body:
         raise SardError(f"{name} has no rows of data below its header. Check {option('header')}.")
+    headed: list[list[Cell]] = []
+    if top and not cells.first_row_is_header and not _are_codes(_headings(rows, body)):
+        # The first heading passes for a row of the header if it stands over the figures.
+        own = top[:-1] if top[1:] and count_filled(rows[top[-1]]) == 1 else top
+        data, headed = sections(rows, own[-1] + 1, body)
+        top, body = (own, data) if headed else (top, body)
     width = max(extent_of(rows[at]) for at in top or body)
     _check_widths(rows, top, body, width, name)
     width = max(width, *(extent_of(rows[at]) for at in body))
     headers = [[as_text(cell_at(rows[at], column)) for at in top] for column in range(width)]
     columns = [[cell_at(rows[at], column) for at in body] for column in range(width)]
-    if count_filled(columns[0]) == 0:
-        columns[0] = _headings(rows, body)
+    if not headed and _are_codes(labels := _headings(rows, body)):
+        columns[0] = labels
     kept = [i for i in range(width) if any(headers[i]) or any(cell != "" for cell in columns[i])]
     if not header and only_numbers_the_columns([headers[i] for i in kept]):
         headers = [texts[:-1] for texts in headers]
     # Below a chosen header, years and units add nothing to the names.
     named = {i + 1: headers[i][:1] if header else headers[i] for i in kept}
+    names = name_columns(named)
+    for column in headed:
+        names.append(_name_of_headings(column, names))
     return Layout(
         name,
         cells.separator,
-        name_columns(named),
-        list(named),
-        [headers[i] for i in kept],
-        [columns[i] for i in kept],
+        names,
+        [*named, *range(width + 1, width + 1 + len(headed))],
+        [*(headers[i] for i in kept), *([""] * len(top) for _ in headed)],
+        [*(columns[i] for i in kept), *headed],
         [at + 1 for at in body],
         rows[:_ROWS_SEARCHED],
     )
@@ -143,12 +153,22 @@ def _first_block(
 
 
 def _headings(rows: list[Row], body: list[int]) -> list[Cell]:
-    """Codes on rows of their own, each moved to the first of the rows that it heads."""
+    """Labels that have the first column to themselves, each on the first row that it heads."""
+    if any(cell_at(rows[at], 0) != "" for at in body):
+        return []
     above = (rows[at - 1] if at else [] for at in body)
-    labels = [row[0] if extent_of(row) == 1 else "" for row in above]
+    return [row[0] if extent_of(row) == 1 else "" for row in above]
+
+
+def _are_codes(labels: list[Cell]) -> bool:
     codes = [label for label in labels if label != ""]
-    are_codes = len(codes) > 1 and all(re.search(r"\d", as_text(code)) for code in codes)
-    return labels if are_codes else [""] * len(body)
+    return len(codes) > 1 and all(re.search(r"\d", as_text(code)) for code in codes)
+
+
+def _name_of_headings(column: list[Cell], taken: list[str]) -> str:
+    stem = "year" if all(map(is_year, set(column))) else "section"
+    names = (stem, *(f"{stem}_{number}" for number in range(2, len(taken) + 2)))
+    return next(name for name in names if name not in map(fold, taken))
 
 
 def _check_widths(rows: list[Row], top: list[int], body: list[int], width: int, name: str) -> None:

@@ -92,7 +92,7 @@ class Page:
         ]
         if not bodies or not all(bodies):
             return {}
-        if not _has_the_same_units(*([rows[at] for at in body] for body in bodies[:2])):
+        if not has_the_same_units(*([rows[at] for at in body] for body in bodies[:2])):
             return {}
         above = [
             [_line(row) for row in rows[start:head] if count_filled(row)]
@@ -279,7 +279,7 @@ def extent_of(row: Row) -> int:
     return next((end for end in range(len(row), 0, -1) if row[end - 1] != ""), 0)
 
 
-def _has_the_same_units(first: list[Row], second: list[Row]) -> bool:
+def has_the_same_units(first: list[Row], second: list[Row]) -> bool:
     """By the fewest leading cells that tell rows apart, unless a column tells the blocks apart."""
     for a, b in zip(zip(*first, strict=False), zip(*second, strict=False), strict=False):
         if len(set(a)) == len(set(b)) == 1 and a[0] != b[0]:

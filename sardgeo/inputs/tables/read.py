@@ -86,6 +86,38 @@ def read_table(
     1  01002     NaN   310.5
     >>> folder.cleanup()
     """
+    return read_named(
+        path,
+        (),
+        id=id,
+        sheet=sheet,
+        columns=columns,
+        where=where,
+        decimal=decimal,
+        missing=missing,
+        replace=replace,
+        encoding=encoding,
+        separator=separator,
+        header=header,
+    )
+
+
+def read_named(
+    path: limits.FilePath | Sequence[limits.FilePath],
+    asked: Sequence[str],
+    *,
+    id: str | Sequence[str] | None,
+    sheet: str | int | Sequence[str | int] | None,
+    columns: Columns,
+    where: Where,
+    decimal: str | None,
+    missing: str | Sequence[str] | None,
+    replace: Mapping[str, float] | None,
+    encoding: str | None,
+    separator: str | None,
+    header: int | None,
+) -> pd.DataFrame:
+    """As `read_table`. A column that answers to one of the names `asked` for takes that name."""
     if decimal is not None:
         require_choice("decimal", decimal, DECIMAL_MARKS)
     paths = [limits.existing_path(each) for each in _as_paths(path)]
@@ -100,7 +132,7 @@ def read_table(
         next((layout for layout in layouts if layout.has(name)), layouts[0]).find(name)
 
     tables = {
-        file: _frame(layout, _names(layout, id, columns), numeric, kept, decimal)
+        file: _frame(layout, _names(layout, id, columns, asked), numeric, kept, decimal)
         for file, layout, numeric, kept in zip(
             parts, layouts, amounts, kept_rows(layouts, parse_filters(where)), strict=True
         )
@@ -172,13 +204,21 @@ def kept_rows(layouts: list[Layout], filters: list[RowFilter]) -> list[np.ndarra
     return kept
 
 
-def _names(layout: Layout, id: str | Sequence[str] | None, columns: Columns) -> dict[int, str]:
+def _names(
+    layout: Layout, id: str | Sequence[str] | None, columns: Columns, asked: Sequence[str]
+) -> dict[int, str]:
     """The columns to return, by position, and what to call them."""
     keys = {layout.find(name): name for name in as_list(id)}
     if columns is None:
         names = dict(enumerate(layout.names)) | keys
     else:
         names = keys | {layout.find(name): name for name in as_list(columns) if layout.has(name)}
+    wanted = {*map(fold, asked), *map(fold, keys.values())}
+    for name in asked:
+        if layout.has(name) and fold(name) not in map(fold, names.values()):
+            at = layout.find(name)
+            if at in names and fold(names[at]) not in wanted:
+                names[at] = name
     if isinstance(columns, Mapping):
         names = {at: columns.get(name, name) for at, name in names.items()}
     if len(set(names.values())) < len(names):

@@ -4,8 +4,9 @@ import io
 import re
 import zipfile
 from collections.abc import Sequence
+from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from sardgeo.errors import SardError
 from sardgeo.inputs import limits
@@ -75,14 +76,24 @@ def _find_sheet(sheet: str | int, sheets: list[str], name: str) -> str:
 
 
 def _rows(book: CalamineWorkbook, name: str) -> list[list[Cell]]:
-    sheet = book.get_sheet_by_name(name)
+    sheet, merged = _with_merged_cells(book, name)
     rows = [list(map(as_cell, row)) for row in sheet.to_python(skip_empty_area=False)]
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in merged or ():
         # A label merged down a column belongs to each of its rows.
         if left == right and top < len(rows) and left < len(rows[top]):
             for row in rows[top + 1 : bottom + 1] if isinstance(rows[top][left], str) else ():
                 row[left] = rows[top][left]
     return rows
+
+
+def _with_merged_cells(book: CalamineWorkbook, name: str) -> tuple[CalamineSheet, Any]:
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except TypeError:  # Earlier releases of calamine load them unasked.
+        sheet = book.get_sheet_by_name(name)
+    except CalamineError:  # It cannot for ods.
+        return book.get_sheet_by_name(name, load_merged_cells=False), None
+    return sheet, sheet.merged_cell_ranges
 
 
 def _holds_table(rows: list[list[Cell]]) -> bool:

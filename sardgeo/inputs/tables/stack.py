@@ -1,6 +1,7 @@
 """The tables of several files or sheets as one: a file for each region, or for each year."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -35,11 +36,9 @@ def parts_of(paths: Sequence[Path], sheets: Sequence[str | int]) -> list[Part]:
 
 def stack(tables: dict[Part, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
     """Files with the same columns add rows. Files with other columns add those to a code's row."""
-    spelling = {fold(name): name for table in reversed(tables.values()) for name in table}
-    frames = _with_one_type(
-        [table.rename(columns=lambda name: spelling[fold(name)]) for table in tables.values()]
-    )
-    keys = [spelling[fold(key)] for key in keys]
+    spelling = _spellings(list(tables.values()))
+    frames = _with_one_type([table.rename(columns=spelling) for table in tables.values()])
+    keys = [spelling.get(key, key) for key in keys]
     stacked = pd.concat(
         frames,
         keys=_labels(list(tables)),
@@ -57,6 +56,18 @@ def stack(tables: dict[Part, pd.DataFrame], keys: list[str]) -> pd.DataFrame:
         if absent := [name for name in stacked if name not in frame]:
             warn(f"{part.name} has no column {', '.join(map(repr, absent))}, which is left empty.")
     return stacked.reset_index(drop=True)
+
+
+def _spellings(tables: list[pd.DataFrame]) -> dict[str, str]:
+    """Each name as the first file spells it, unless a file has both spellings as two columns."""
+    first = {fold(name): name for table in reversed(tables) for name in table}
+    counts = [Counter(map(fold, table)) for table in tables]
+    return {
+        name: first[fold(name)]
+        for table in tables
+        for name in table
+        if all(count[fold(name)] < 2 for count in counts)
+    }
 
 
 def _labels(parts: list[Part]) -> list[str]:

@@ -1,12 +1,9 @@
 """The code page that a dBase file declares, and a table's text put into the right one."""
 
-import codecs
-import re
-
 import pandas as pd
 
 from sardgeo.inputs.names import option
-from sardgeo.inputs.text.encoding import decode, find_encoding
+from sardgeo.inputs.text.encoding import code_page, decode, find_encoding
 
 # Read as this, text keeps every byte, so the true encoding can be found afterwards.
 BYTE_FOR_BYTE = "ISO-8859-1"
@@ -45,15 +42,9 @@ _LANGUAGE_DRIVERS = {
 
 def declared_page(dbf: bytes, cpg: bytes) -> str | None:
     """From the `.cpg` file, or else from the start of the `.dbf`."""
-    name = re.sub(r"^(ansi|oem)\s*", "", cpg.decode("ascii", "ignore").strip().lower())
-    name = re.sub(r"^8859-?", "iso8859-", {"65001": "utf-8", "sjis": "932"}.get(name, name))
-    try:
-        return codecs.lookup(f"cp{name}" if name.isdecimal() else name).name
-    except (LookupError, ValueError):
-        driver = dbf[LANGUAGE_DRIVER_BYTE : LANGUAGE_DRIVER_BYTE + 1]
-        return next(
-            (page for page, ids in _LANGUAGE_DRIVERS.items() if driver and driver in ids), None
-        )
+    driver = dbf[LANGUAGE_DRIVER_BYTE : LANGUAGE_DRIVER_BYTE + 1]
+    by_driver = (page for page, ids in _LANGUAGE_DRIVERS.items() if driver and driver in ids)
+    return code_page(cpg.decode("ascii", "ignore")) or next(by_driver, None)
 
 
 def recode(

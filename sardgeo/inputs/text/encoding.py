@@ -25,10 +25,32 @@ _OTHER_PAGES = (
     *("cp932", "cp949", "gb18030", "cp950", "euc_jp"),
     *("cp1253", "iso8859-7", "cp1255", "cp1251", "cp866", "koi8-r", "cp1256", "cp874"),
 )
+# Files that name one of these standards are written in Windows' larger version of it.
+_SUPERSETS = {
+    "shift_jis": "cp932",
+    "gb2312": "gbk",
+    "euc_kr": "cp949",
+    "big5": "cp950",
+    "tis-620": "cp874",
+    "iso8859-11": "cp874",
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+}
 _WORD = re.compile(rb"(?<![@-\xff])[@-\x7f]*+[\x80-\xff][@-\xff]*")
 _SAMPLE_BYTES, _SAMPLE_WORDS = 4_000_000, 400
 _CLEAR_LEAD = 0.1
 _ENOUGH_FOR_STATISTICS = 100
+
+
+def code_page(label: str) -> str | None:
+    """The page that a file means by a label such as 'Shift_JIS', 'ANSI 1251' or '88591'."""
+    label = re.sub(r"^(ansi|oem|x-|windows|ms|cp)[\s_-]*(?=\d|sjis|gbk)", "", label.strip().lower())
+    label = re.sub(r"^8859-?", "iso8859-", {"65001": "utf-8", "31j": "932"}.get(label, label))
+    try:
+        name = codecs.lookup(f"cp{label}" if label.isdecimal() else label).name
+    except (LookupError, ValueError):
+        return None
+    return _SUPERSETS.get(name, name)
 
 
 def decode(data: bytes, encoding: str | None, name: str) -> str:
@@ -37,7 +59,9 @@ def decode(data: bytes, encoding: str | None, name: str) -> str:
         if not encoding.startswith(("utf-16", "utf-32")):
             return data.decode(encoding, "replace").lstrip("\ufeff")
     try:
-        return data.decode(encoding).lstrip("\ufeff")
+        page = code_page(encoding)
+        text = data.decode(page if page and _decodes(data, page) else encoding)
+        return text.lstrip("\ufeff")
     except (UnicodeError, LookupError) as error:
         raise SardError(
             f"{name} cannot be read as {encoding} text ({error}). Set {option('encoding')}."
