@@ -70,8 +70,10 @@ def command(study: Path, out: Path, overwrite: bool, **options: Any) -> None:
     from sardgeo.outputs.simulation_files import claim_files
     from sardgeo.outputs.tables.forecasts import Forecasts
     from sardgeo.results.base import record_of
+    from sardgeo.runtime.paths import user_path
     from sardgeo.studies.saved import load_study
 
+    study = user_path(study)
     claim_files(out, FORECAST_FILES, overwrite=overwrite, inputs=input_paths())
     fits = load_study(study)
     if (name := options["model"] or next(iter(fits))) not in fits:

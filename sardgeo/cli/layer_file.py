@@ -32,6 +32,7 @@ def save_layer(frame: "gpd.GeoDataFrame", path: Path, layer: str) -> None:
 
     with whole_file(path) as draft:
         if path.suffix.lower() == ".parquet":
-            frame.to_parquet(draft)
+            with draft.open("wb") as file:
+                frame.to_parquet(file)
         else:
             frame.to_file(draft, layer=layer, driver="GPKG", index=False, VERSION="1.3")

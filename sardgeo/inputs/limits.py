@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from sardgeo.errors import SardError
+from sardgeo.runtime.paths import user_path
 
 MAX_BOUNDARY_BYTES = 4 * 10**9
 MAX_UNZIPPED_BOUNDARY_BYTES = 8 * 10**9
@@ -21,7 +22,7 @@ FilePath = str | os.PathLike[str]
 def existing_path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise SardError(f"The path of a file is needed here, not a {type(path).__name__}.")
-    found = Path(path).expanduser()
+    found = user_path(path)
     if not found.exists():
         advice = "Download it first." if "://" in str(path) else "Check the path."
         raise SardError(f"There is no file {str(path)!r}. {advice}")

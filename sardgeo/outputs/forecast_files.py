@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sardgeo.outputs.gis.fields import gis_table
+from sardgeo.outputs.gis.fields import gis_table, key_fields
 from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.maps.atlas import MapLayer, atlas
 from sardgeo.outputs.maps.basemap import Basemap
@@ -53,7 +53,7 @@ def write_forecast(
         "forecast_regions": None if by is None else forecasts.sums(by),
         "about": pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))}),
     }
-    keys = [str(key) for key in (data.options.id, data.options.name) if key in units.columns]
+    keys = key_fields(data.frame, units, data.options.id, data.options.name)
     km2 = data.table({"km2": data.space.areas})["km2"].to_numpy()
     outlines = Outlines.of(data.frame.geometry, area=km2, framed=pd.notna(km2))
     basemap = Basemap.of(outlines, regions=None if by is None else data.frame[by])

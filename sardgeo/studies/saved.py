@@ -1,6 +1,7 @@
 """A saved study read back: its units from the GeoPackage, and its choices from run.json."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -8,14 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyogrio
-from geopandas import GeoDataFrame
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from sardgeo import formats
 from sardgeo.core.equation.forces import every_bandwidth
 from sardgeo.data.options import named_columns
-from sardgeo.errors import SardError, collect_warnings, suggest, warn
+from sardgeo.errors import SardError, collect_warnings, require_choice, suggest, warn
 from sardgeo.forecasting.settings import BEFORE_SETTINGS_WERE_STORED, read_settings
 from sardgeo.model.base import Model
 from sardgeo.model.methods import METHODS
@@ -26,10 +24,11 @@ from sardgeo.records.record import Record
 from sardgeo.results.base import Results, record_of
 from sardgeo.results.benchmark import BenchmarkResults
 from sardgeo.results.sard import SARDResults
+from sardgeo.runtime.paths import user_path
 from sardgeo.studies.benchmarks.fitting import fit_benchmarks
+from sardgeo.studies.saved_layers import input_units, read_tables
+from sardgeo.studies.saved_run import read_saved_run
 
-_TABLES = ("units", "columns", "about", "search", "cutoff_search", "placebo", formats.OUTSIDE_LAYER)
-_NULLABLE = {"i": "Int64", "b": "boolean"}
 # In standard errors: far above rounding, and far below what would change a conclusion.
 _SAME = 0.05
 
@@ -68,17 +67,15 @@ def load_study(folder: str | PathLike[str]) -> Mapping[str, Results[Record]]:
     """
     if not isinstance(folder, str | PathLike):
         raise SardError(f"load_study takes the path of a folder, not a {type(folder).__name__}.")
-    path = Path(folder)
+    path = user_path(folder)
     path = path.parent if path.name in (formats.RUN_FILE, formats.GEOPACKAGE_FILE) else path
     for name in (formats.RUN_FILE, formats.GEOPACKAGE_FILE):
         if not (path / name).is_file():
             raise SardError(
                 f"{path} has no {name}. Give the folder that `sardgeo fit --out` wrote."
             )
-    run = formats.read_run(path / formats.RUN_FILE)
-    if not isinstance(run.get("models"), dict) or not run["models"]:
-        raise formats.not_a_run(path / formats.RUN_FILE)
-    return SavedStudy(path, run, _read_tables(path / formats.GEOPACKAGE_FILE))
+    run = read_saved_run(path / formats.RUN_FILE)
+    return SavedStudy(path, run, read_tables(path / formats.GEOPACKAGE_FILE))
 
 
 class SavedStudy(Mapping[str, Results[Record]]):
@@ -111,7 +108,7 @@ class SavedStudy(Mapping[str, Results[Record]]):
         if name not in self._fits:
             saved = self._run["models"][name]
             # The study's own warnings were given when it was made, and are in each fit's notes.
-            with collect_warnings(silent=True):
+            with collect_warnings(silent=True), self._blaming_the_files():
                 fit = (
                     self._sard(name, saved)
                     if saved["method"] in METHODS
@@ -120,6 +117,19 @@ class SavedStudy(Mapping[str, Results[Record]]):
             self._fits[name] = fit
             self._warn_if_changed(name, fit, saved)
         return self._fits[name]
+
+    @contextmanager
+    def _blaming_the_files(self) -> Iterator[None]:
+        """The arguments that a message names are the record's, and not the caller's."""
+        try:
+            yield
+        except SardError as error:
+            if str(error).startswith(cause := f"The study in {self._folder} cannot be fitted"):
+                raise
+            raise SardError(
+                f"{cause} again from its {formats.RUN_FILE} and {formats.GEOPACKAGE_FILE}. If "
+                f"either was edited, restore it. {error}"
+            ) from error
 
     def _sard(self, name: str, saved: Mapping[str, Any]) -> SARDResults:
         method, asked = saved["method"], self._asked(saved)
@@ -144,7 +154,9 @@ class SavedStudy(Mapping[str, Results[Record]]):
         return SARDResults(fit.with_notes(*saved.get("notes", ())))
 
     def _benchmark(self, name: str, saved: Mapping[str, Any]) -> BenchmarkResults:
-        variance = self._asked(saved).get("variance") or METHODS[self._run["method"]].variance
+        if (variance := self._asked(saved).get("variance")) is None:
+            require_choice("method", self._run["method"], METHODS)
+            variance = METHODS[self._run["method"]].variance
         choices = {"cutoffs": saved["cutoff"], "engine": saved["engine"], "variance": variance}
         (fit,) = fit_benchmarks(
             self._model_of(saved), which=saved["method"], **choices, **self._errors(saved)
@@ -169,14 +181,14 @@ class SavedStudy(Mapping[str, Results[Record]]):
 
     @cached_property
     def model(self) -> Model:
-        return self._built(self._run.get("model") or _model_of_command(self._run["options"]))
+        with self._blaming_the_files():
+            return self._built(self._run["model"])
 
     def _built(self, stored: Mapping[str, Any]) -> Model:
         arguments = dict(stored)
-        arguments.pop("own_contiguity", None)
         clusters = [self._asked(saved).get("cluster") for saved in self._run["models"].values()]
         named = [*named_columns(arguments), *clusters]
-        units = _input_units(self._tables, [name for name in named if name is not None])
+        units = input_units(self._tables, [name for name in named if name is not None])
         for name, order in self._run.get("categories", {}).items():
             if name in units:
                 units[name] = _in_order(units[name], order)
@@ -187,97 +199,34 @@ class SavedStudy(Mapping[str, Results[Record]]):
 
     def _warn_if_changed(self, name: str, fit: Results[Record], saved: Mapping[str, Any]) -> None:
         before, errors = (pd.Series(saved[key], dtype=float) for key in ("params", "bse"))
+        errors = errors.reindex(before.index)
         moved = (fit.params.reindex(before.index) - before).abs()
         margin = (_SAME * errors).fillna(0) + 1e-9 * before.abs()
-        if len(changed := before.index[~(moved <= margin) & before.notna()]):
-            first = changed[0]
-            version = self._run.get("versions", {}).get("sardgeo", "another release")
-            warn(
-                f"The fit {name!r} does not give the saved coefficients back: {first} was "
-                f"{before[first]:.4g} and is {fit.params.get(first, np.nan):.4g}. Either "
-                "the layers of "
-                f"{formats.GEOPACKAGE_FILE} were edited, or this release corrects "
-                f"sardgeo {version}, "
-                "which wrote the study."
-            )
+        changed = before.index[~(moved <= margin) & before.notna()]
+        if len(changed := changed.append(fit.params.index.difference(before.index))):
+            what, old, new = "coefficients", before, fit.params
+        # Earlier releases did not record each fit's choice of errors.
+        elif "choices" in saved and len(changed := _differing(errors, fit.bse)):
+            what, old, new = "standard errors", errors, fit.bse
+        else:
+            return
+        first, version = changed[0], self._run.get("versions", {}).get("sardgeo", "")
+        warn(
+            f"The fit {name!r} does not give the saved {what} back: {first} had "
+            f"{old.get(first, np.nan):.4g} and has {new.get(first, np.nan):.4g}. Either "
+            f"{formats.GEOPACKAGE_FILE} or {formats.RUN_FILE} was edited, or this release corrects "
+            f"the one that wrote the study{f', sardgeo {version}' if version else ''}."
+        )
 
 
-def _read_tables(path: Path) -> dict[str, pd.DataFrame]:
-    damaged = SardError(f"{path} is not the GeoPackage of a study, or has lost its tables.")
-    try:
-        present = set(pyogrio.list_layers(path)[:, 0])
-        tables = {name: _read_layer(path, name) for name in _TABLES if name in present}
-        about = tables["about"].set_index("key")["value"]
-        is_newer = int(about["format_version"]) > formats.GEOPACKAGE_VERSION
-    except (DataSourceError, DataLayerError, KeyError, ValueError) as error:
-        raise damaged from error
-    if is_newer:
-        raise formats.written_later(path)
-    if about.get("format") != formats.GEOPACKAGE or not {"units", "columns"} <= tables.keys():
-        raise damaged
-    return tables
-
-
-def _read_layer(path: Path, name: str) -> pd.DataFrame:
-    """Whole numbers and booleans with gaps are read as floats, which would rename their groups."""
-    layer = pyogrio.read_dataframe(path, layer=name)
-    if not isinstance(layer, GeoDataFrame):
-        return layer
-    info = pyogrio.read_info(path, layer=name)
-    kinds = {k: np.dtype(each).kind for k, each in zip(info["fields"], info["dtypes"], strict=True)}
-    gaps = [k for k, kind in kinds.items() if kind in _NULLABLE and layer[k].hasnans]
-    return layer.astype({k: _NULLABLE[kinds[k]] for k in gaps})
+def _differing(before: pd.Series, now: pd.Series) -> pd.Index:
+    return before.index[(now.reindex(before.index) - before).abs() > _SAME * before + 1e-12]
 
 
 def _in_order(labels: pd.Series, order: list[str]) -> pd.Categorical:
     places = {label: k for k, label in enumerate(order)}
     found = sorted(labels.dropna().unique(), key=lambda each: places.get(str(each), len(order)))
     return pd.Categorical(labels, found)
-
-
-def _model_of_command(asked: Mapping[str, Any]) -> dict[str, Any]:
-    """Release 0.1.0 recorded the command's options, and not the model's arguments."""
-    keys = (
-        "start",
-        "end",
-        "tau",
-        "periods",
-        "effects",
-        "values",
-        "id",
-        "name",
-        "area",
-        "conventions",
-        "forces",
-    )
-    surfaces = asked.get("topography") or [None]
-    found = {key: asked[key] for key in keys if asked.get(key) not in (None, {})}
-    return found | {"topography": surfaces if len(surfaces) > 1 else surfaces[0]}
-
-
-def _input_units(tables: Mapping[str, pd.DataFrame], needed: list[Hashable]) -> GeoDataFrame:
-    """The layer without its results, and with the names that gave way to theirs restored."""
-    results = list(tables["columns"]["column"])
-    units = tables["units"].drop(columns=results, errors="ignore")
-    units = _respelt(units.rename(columns={f"{name}_input": name for name in results}), needed)
-    if (outside := tables.get(formats.OUTSIDE_LAYER)) is None:
-        return units
-    outside = _respelt(outside.set_index(outside.columns[0]), needed)
-    # Whole numbers and booleans stay so, though the rest of the map has none of them.
-    own = units.columns.difference(outside.columns)
-    kinds = {name: _NULLABLE[kind] for name in own if (kind := units[name].dtype.kind) in _NULLABLE}
-    rows = pd.RangeIndex(len(units) + len(outside)).difference(outside.index)[: len(units)]
-    return (
-        pd.concat([units.astype(kinds).set_axis(rows), outside]).sort_index().reset_index(drop=True)
-    )
-
-
-def _respelt(layer: pd.DataFrame, needed: list[Hashable]) -> pd.DataFrame:
-    """A GeoPackage makes names text, and numbers one that differs from another in case alone."""
-    absent = [name for name in needed if name not in layer]
-    return layer.rename(
-        columns={str(name) if str(name) in layer else f"{name}_1": name for name in absent}
-    )
 
 
 def _search_table(table: pd.DataFrame) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from sardgeo.inputs.text.code_pages import (
     declared_page,
     recode,
 )
+from sardgeo.runtime.paths import legible
 
 _PARQUET = (".parquet", ".geoparquet", ".pq")
 _IN_ARCHIVES = (
@@ -50,6 +51,8 @@ class _DataSet:
     """A file, a folder or a member of an archive, with the files that belong to it."""
 
     path: Path
+    name: str
+    """As the user knows it."""
     parts: list[str]
     member: str | None = None
 
@@ -57,7 +60,7 @@ class _DataSet:
     def address(self) -> str:
         if self.member is None:
             return str(self.path)
-        return f"/vsizip/{self.path.resolve()}/{self.member}"
+        return f"/vsizip/{self.path}/{self.member}"
 
     def content(self, part: str | None = None, size: int = -1) -> bytes:
         part = part or self.parts[0]
@@ -76,21 +79,28 @@ class _DataSet:
 
 
 def read_rows(path: Path, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    if path.suffix.lower() in _PARQUET:
-        return _read_parquet(path)
-    source = _DataSet(path, list(map(str, files_of(path))))
-    if path.suffix.lower() in (".zip", ".kmz"):
-        source, layer = _open_archive(path, layer)
+    with legible(path) as plain:
+        if path.suffix.lower() in _PARQUET:
+            return _read_parquet(plain, path.name)
+        if path.suffix.lower() in (".zip", ".kmz"):
+            return _read_data_set(*_open_archive(plain, path.name, layer), encoding)
+        source = _DataSet(plain, path.name, list(map(str, files_of(plain))))
+        # A Shapefile's layer is named after its file.
+        is_renamed = layer == path.stem and path.suffix.lower() == ".shp"
+        return _read_data_set(source, plain.stem if is_renamed else layer, encoding)
+
+
+def _read_data_set(source: _DataSet, layer: str | None, encoding: str | None) -> pd.DataFrame:
     suffixes = {Path(part).suffix.lower() for part in source.parts}
     if ".shp" in suffixes and (lost := [end for end in (".shx", ".dbf") if end not in suffixes]):
         raise SardError(
-            f"{path.name} has no {' or '.join(lost)} file beside it. A Shapefile is several "
+            f"{source.name} has no {' or '.join(lost)} file beside it. A Shapefile is several "
             "files with one name: keep them together."
         )
     layers = [name for name, shape in pyogrio.list_layers(source.address) if shape is not None]
     if not layers:
         return pd.DataFrame()
-    layer = _choose(layers, layer, path.name)
+    layer = _choose(layers, layer, source.name)
     if ".shp" not in suffixes:
         with suppress(UnicodeDecodeError):
             return _read_layer(source, layer, None)
@@ -99,7 +109,7 @@ def read_rows(path: Path, layer: str | None, encoding: str | None) -> pd.DataFra
         source.start_of(layer, ".cpg", _LONGEST_CPG),
     )
     return recode(
-        _read_layer(source, layer, BYTE_FOR_BYTE), path.name, encoding, declared, _ENCODING
+        _read_layer(source, layer, BYTE_FOR_BYTE), source.name, encoding, declared, _ENCODING
     )
 
 
@@ -117,24 +127,24 @@ def files_of(path: Path) -> list[Path]:
     return [path, *others]
 
 
-def _read_parquet(path: Path) -> gpd.GeoDataFrame:
+def _read_parquet(path: Path, name: str) -> gpd.GeoDataFrame:
     metadata = pyarrow.parquet.read_metadata(path)
-    limits.require_unit_count(metadata.num_rows, path.name, _TOO_MANY_UNITS)
+    limits.require_unit_count(metadata.num_rows, name, _TOO_MANY_UNITS)
     unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
-    limits.require_size(unpacked, limits.MAX_UNZIPPED_BOUNDARY_BYTES, f"{path.name}, unzipped,")
+    limits.require_size(unpacked, limits.MAX_UNZIPPED_BOUNDARY_BYTES, f"{name}, unzipped,")
     units = gpd.read_parquet(path)
     # An index is a column like any other, unless it only numbers the rows.
     levels = [
         level
-        for level, name in enumerate(units.index.names)
-        if name not in units.columns
-        and (name is not None or units.index.nlevels > 1 or units.index.dtype.kind not in "iu")
+        for level, called in enumerate(units.index.names)
+        if called not in units.columns
+        and (called is not None or units.index.nlevels > 1 or units.index.dtype.kind not in "iu")
     ]
     return (units.reset_index(levels) if levels else units).reset_index(drop=True)
 
 
 def _read_layer(source: _DataSet, layer: str, encoding: str | None) -> pd.DataFrame:
-    name = source.path.name
+    name = source.name
     with warnings.catch_warnings():
         # The ids that GDAL alters are read again below.
         warnings.filterwarnings("ignore", "Several features with id")
@@ -159,10 +169,10 @@ def _read_layer(source: _DataSet, layer: str, encoding: str | None) -> pd.DataFr
     return with_kml_numbers(units, source.content()) if "KML" in info["driver"] else units
 
 
-def _open_archive(path: Path, layer: str | None) -> tuple[_DataSet, str | None]:
+def _open_archive(path: Path, name: str, layer: str | None) -> tuple[_DataSet, str | None]:
     """The data set in a zip file, and the layer still to choose."""
     with zipfile.ZipFile(path) as archive:
-        members = limits.zip_members(archive, path.name, limits.MAX_UNZIPPED_BOUNDARY_BYTES)
+        members = limits.zip_members(archive, name, limits.MAX_UNZIPPED_BOUNDARY_BYTES)
     # A File Geodatabase is a folder, of any name if it was zipped from within.
     folders = [each.rpartition("/")[0] for each in members if each.lower().endswith(".gdbtable")]
     for suffix in _IN_ARCHIVES:
@@ -171,7 +181,7 @@ def _open_archive(path: Path, layer: str | None) -> tuple[_DataSet, str | None]:
             break
     else:
         raise SardError(
-            f"{path.name} holds no Shapefile, GeoPackage, GeoJSON, FlatGeobuf, File Geodatabase, "
+            f"{name} holds no Shapefile, GeoPackage, GeoJSON, FlatGeobuf, File Geodatabase, "
             f"KML, GML or MapInfo file, but {', '.join(members[:5]) or 'nothing'}. Unzip it, and "
             "name the boundary file."
         )
@@ -180,10 +190,10 @@ def _open_archive(path: Path, layer: str | None) -> tuple[_DataSet, str | None]:
         by_name = {Path(each).stem: each for each in found}
         if len(by_name) < len(found):
             by_name = {each: each for each in found}
-        member, layer = by_name[_choose(list(by_name), layer, path.name)], None
+        member, layer = by_name[_choose(list(by_name), layer, name)], None
     stem = member.rpartition(".")[0]
     beside = [each for each in members if each.rpartition(".")[0] == stem and each != member]
-    return _DataSet(path, [member, *(beside if suffix == ".shp" else ())], member), layer
+    return _DataSet(path, name, [member, *(beside if suffix == ".shp" else ())], member), layer
 
 
 def _choose(layers: list[str], layer: str | None, name: str) -> str:

@@ -12,6 +12,7 @@ from sardgeo.errors import SardError
 from sardgeo.inputs.limits import FilePath, existing_path, require_extra
 from sardgeo.inputs.names import as_list, find_name
 from sardgeo.inputs.rasters.band import Band
+from sardgeo.runtime.paths import legible
 from sardgeo.validation import as_numbers, whole_number
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def open_band(raster: Raster, nodata: NoData, *, are_amounts: bool) -> Iterator[
     path = existing_path(file)
     marks = as_numbers("nodata", as_list(nodata))
     with ExitStack() as stack:
-        dataset = stack.enter_context(_open(str(path), path))
+        dataset = stack.enter_context(_open(str(stack.enter_context(legible(path))), path))
         if variables := {each.rpartition(":")[2].lstrip("/"): each for each in dataset.subdatasets}:
             if variable is not None or not dataset.count:
                 dataset = stack.enter_context(_open(_choose(variables, variable, path), path))

@@ -1,5 +1,6 @@
 """Rasters on one grid, as a unit for each cell."""
 
+import math
 from collections.abc import Mapping
 
 import geopandas as gpd
@@ -8,6 +9,7 @@ import numpy as np
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs import limits
 from sardgeo.inputs.rasters.band import Band, Window, read_together
+from sardgeo.space.extent import RASTER, Extent
 from sardgeo.validation import as_numbers
 
 Bounds = tuple[float, float, float, float]
@@ -58,11 +60,20 @@ def cells_as_units(
     if patchy and coarsen > 1:
         warn(f"{patchy:,} cell(s) have data in only some of the rasters. {PATCHY_CELLS}")
     x, y, *columns = np.concatenate(strips, axis=1)
-    return gpd.GeoDataFrame(
+    units = gpd.GeoDataFrame(
         dict(zip(["km2", *bands], columns, strict=True)),
         geometry=gpd.points_from_xy(x - shift, y),
         crs=grid.crs,
     )
+    units.attrs[RASTER] = Extent(
+        west=float(grid.west + grid.dx * window.column - shift),
+        north=float(grid.north - grid.dy * window.row),
+        width=float(grid.dx * coarsen),
+        height=float(grid.dy * coarsen),
+        rows=math.ceil(window.height / coarsen),
+        columns=math.ceil(window.width / coarsen),
+    )
+    return units
 
 
 def _window(grid: Band, bounds: Bounds | None) -> tuple[Window, float]:

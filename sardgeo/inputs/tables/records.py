@@ -4,9 +4,7 @@ import io
 import json
 import re
 import struct
-import tempfile
 import warnings
-from pathlib import Path
 
 import pandas as pd
 import pyarrow.parquet
@@ -18,6 +16,7 @@ from sardgeo.inputs.names import as_text
 from sardgeo.inputs.tables.cubes import is_pc_axis, json_stat_rows, pc_axis_rows
 from sardgeo.inputs.tables.numbers import Cell, as_cell
 from sardgeo.inputs.text.code_pages import BYTE_FOR_BYTE, declared_page, recode
+from sardgeo.runtime.paths import plain_folder
 
 SAVE_AS = "Save it as CSV, TSV, xlsx, xls, ods, Stata, dBase or Parquet."
 _STATA = re.compile(rb"<stata_dta>|[\x68\x69\x6c\x6e-\x73][\x01\x02]\x01")
@@ -104,8 +103,8 @@ def _read_dbase(data: bytes) -> pd.DataFrame:
     count, start, length = struct.unpack_from("<IHH", data, 4)
     if len(data) < start + count * length:
         raise ValueError(f"it ends before the last of its {count:,} rows")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table.dbf")
+    with plain_folder() as folder:
+        path = folder / "table.dbf"
         path.write_bytes(data)
         return pyogrio.read_dataframe(path, encoding=BYTE_FOR_BYTE, read_geometry=False)
 

@@ -22,6 +22,7 @@ from sardgeo.outputs.files.scratch import (
     scratch_for,
     unused_name,
 )
+from sardgeo.runtime.paths import misread_signs, plain_folder, user_path
 
 AnyPath = str | PathLike[str]
 # These describe a Shapefile's rows or CRS. Left beside a new one, they hide or misplace units.
@@ -31,7 +32,7 @@ _SHAPEFILE_PARTS = r"\.(shx|dbf|prj|qpj|cpg|qix|sb[nx]|fb[nx]|ai[nh]|ixs|mxs|idm
 @contextmanager
 def whole_file(path: AnyPath) -> Iterator[Path]:
     """Write to the path yielded. It and any files beside it replace their targets on success."""
-    target = Path(path).expanduser()
+    target = user_path(path)
     require_gdal_name(target)
     require_replaceable(target)
     with whole_folder(target.parent, lambda: _keep_additions(target)) as draft:
@@ -110,17 +111,15 @@ def _keep(scratch: Scratch, draft: Path) -> str:
 
 @contextmanager
 def _legible_to_gdal(draft: Path) -> Iterator[Path]:
-    """pyogrio takes all that precedes a `!` for an archive, so such a place is written by copy."""
-    if "!" not in str(draft):
-        yield draft
+    """A place whose path would be misread is written by copy."""
+    if not misread_signs(draft.absolute()):
+        yield draft.absolute()
         return
-    with tempfile.TemporaryDirectory(prefix="sardgeo-") as detour:
-        if "!" in detour:
-            raise SardError(f"GIS libraries misread the '!' in {detour}. Set TMPDIR elsewhere.")
-        yield Path(detour)
-        for name in files_in(Path(detour)):
+    with plain_folder() as detour:
+        yield detour
+        for name in files_in(detour):
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(Path(detour, name), draft / name)
+            shutil.copyfile(detour / name, draft / name)
 
 
 def _flush(draft: Path) -> None:

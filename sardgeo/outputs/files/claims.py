@@ -8,6 +8,7 @@ from pathlib import Path
 from sardgeo.errors import SardError
 from sardgeo.outputs.files.additions import additions
 from sardgeo.outputs.files.scratch import nearest_existing, recover, scratch_for
+from sardgeo.runtime.paths import misread_signs
 
 FULL_BELOW_BYTES = 100_000
 # SQLite would replay the first two into the new file. Excel and LibreOffice make the others.
@@ -40,9 +41,11 @@ def is_full(folder: Path) -> bool:
 
 
 def require_gdal_name(path: Path) -> None:
-    if path.suffix.lower() in (".gpkg", ".shp") and (signs := {"!", ";"} & set(path.name)):
+    # Behind a folder, as this name will be, colons and quotation marks do no harm.
+    signs = set(misread_signs(Path(path.name))) - set(':"')
+    if signs and path.suffix.lower() in (".gpkg", ".shp"):
         raise SardError(
-            f"GIS libraries misread the {min(signs)!r} in {path.name}. Choose a name without it."
+            f"GIS libraries misread the {min(signs)!r} in {path.name!r}. Choose a name without it."
         )
 
 

@@ -78,7 +78,8 @@ def _write_parquet(frame: gpd.GeoDataFrame, path: Path) -> None:
         except pyarrow.ArrowException:
             warn(f"The column {name!r} holds several kinds of value, and is saved as text.")
             table[name] = table[name].astype(str).where(table[name].notna())
-    table.to_parquet(path)
+    with path.open("wb") as file:
+        table.to_parquet(file)
 
 
 def _write_shapefile(table: gpd.GeoDataFrame, path: Path, results: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
 """Make a frame fit the tables of a GIS file without losing what is in it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -16,17 +16,20 @@ from sardgeo.outputs.names import free_name
 def field_names(
     columns: Iterable[str], first: Sequence[str] = (), limit: int | None = None
 ) -> dict[str, str]:
-    """Names that differ in more than case. Those that fit choose before those that must be cut."""
+    """Names that differ in more than case. Each that can stay as it is does, `first` first."""
     columns = list(columns)
 
     def turn(name: str) -> tuple[bool, bool]:
         return limit is not None and len(name.encode()) > limit, name not in first
 
     names: dict[str, str] = {}
-    for name in sorted(columns, key=turn):
-        # In a Shapefile, GDAL would replace spaces and colons unasked.
-        wanted = name if limit is None else re.sub(r"[\s:]", "_", name)
-        names[name] = free_name(wanted or "field", names.values(), limit)
+    for may_change in (False, True):
+        for name in sorted((each for each in columns if each not in names), key=turn):
+            # In a Shapefile, GDAL would replace spaces and colons unasked.
+            wanted = name if limit is None else re.sub(r"[\s:]", "_", name)
+            free = free_name(wanted or "field", names.values(), limit)
+            if may_change or free == name:
+                names[name] = free
     return {name: names[name] for name in columns}
 
 
@@ -46,7 +49,10 @@ def flat_table(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def gis_table(frame: gpd.GeoDataFrame, results: Sequence[str]) -> gpd.GeoDataFrame:
-    """A `flat_table` of one geometry type, whose names GDAL can tell apart."""
+    """A `flat_table` of one geometry type, whose names GDAL can tell apart.
+
+    Its columns keep their order, but for the geometry, which comes last.
+    """
     table = flat_table(frame)
     shapes = np.array(frame.geometry.array)
     for row in np.flatnonzero(
@@ -65,6 +71,10 @@ def gis_table(frame: gpd.GeoDataFrame, results: Sequence[str]) -> gpd.GeoDataFra
             column.dtype, pd.PeriodDtype | pd.IntervalDtype
         ):
             table[name] = column.astype(str).where(column.notna())
+    # Whoever reads the file with geopandas gets its shapes under this name, in place of the field.
+    if "geometry" in table:
+        table = table.rename(columns={"geometry": (kept := free_name("geometry", table.columns))})
+        warn(f"The column 'geometry' does not hold the units' shapes, and is saved as {kept!r}.")
     names = field_names(table.columns, first=results)
     if renamed := [f"{old!r} is saved as {new!r}" for old, new in names.items() if old != new]:
         warn(f"GIS files do not tell upper from lower case, so the column {'; '.join(renamed)}.")
@@ -72,3 +82,16 @@ def gis_table(frame: gpd.GeoDataFrame, results: Sequence[str]) -> gpd.GeoDataFra
     geometry = free_name("geometry", table.columns)
     table[geometry] = gpd.GeoSeries(shapes, crs=frame.crs)
     return gpd.GeoDataFrame(table, geometry=geometry)
+
+
+def fields_of(given: gpd.GeoDataFrame, table: gpd.GeoDataFrame) -> dict[Hashable, str]:
+    """The field that each column of an input became, in a `gis_table` that begins with them."""
+    columns = [name for name in given.columns if name != given.active_geometry_name]
+    return dict(zip(columns, table.columns, strict=False))
+
+
+def key_fields(given: gpd.GeoDataFrame, table: gpd.GeoDataFrame, *keys: Hashable) -> list[str]:
+    """Those of the columns, or the index, that name the units."""
+    fields = fields_of(given, table)
+    found = (fields.get(key, str(key)) for key in keys if key is not None)
+    return [field for field in found if field in table.columns]

@@ -1,9 +1,11 @@
 """A study as one GeoPackage, ready for QGIS."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -14,12 +16,14 @@ from sardgeo.formats import GEOPACKAGE, GEOPACKAGE_VERSION, OUTSIDE_LAYER
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.files.atomic import AnyPath, whole_file
 from sardgeo.outputs.gis.export import export_frame
-from sardgeo.outputs.gis.fields import gis_table
-from sardgeo.outputs.gis.package import write_package
+from sardgeo.outputs.gis.fields import fields_of, gis_table, key_fields
+from sardgeo.outputs.gis.geotiff import RasterGrid
+from sardgeo.outputs.gis.package import UNITS, write_package
 from sardgeo.outputs.names import Fits, free_name
 from sardgeo.outputs.request import Horizons, Request
 from sardgeo.outputs.tables.estimates import setting_notes
 from sardgeo.outputs.variables import describe
+from sardgeo.space.extent import RASTER, Extent
 
 
 def write_geopackage(
@@ -119,7 +123,9 @@ def write_units(fits: Fits, path: AnyPath, **options: Any) -> Path:
     'units.csv'
     """
     contents = Contents(fits, Request.of(options))
-    export_frame(contents.frame, path, contents.result_columns)
+    frame = contents.frame.copy(deep=False)
+    frame.attrs |= _raster_of(contents)
+    export_frame(frame, path, contents.result_columns)
     return Path(path)
 
 
@@ -134,25 +140,44 @@ def save_geopackage(contents: Contents, path: Path) -> None:
     about |= {**contents.main.options, "horizon": contents.horizon, "unit": contents.unit}
     about |= {"local_growth": contents.request.local_growth, "level": contents.request.level}
     about |= _conclusions(contents)
+    layers = {UNITS: (contents.data.frame, units)}
+    if (rest := _outside(contents)) is not None:
+        layers[OUTSIDE_LAYER] = rest, gis_table(rest, ())
+    about["renamed"] = json.dumps({name: _renamed(*each) for name, each in layers.items()})
+    about |= {key: json.dumps(extent) for key, extent in _raster_of(contents).items()}
     tables = contents.tables() | {
         "columns": pd.DataFrame({"column": list(meanings), "description": list(meanings.values())}),
         "about": pd.DataFrame({"key": list(about), "value": list(map(str, about.values()))}),
     }
-    tables |= _outside(contents)
-    keys = [str(key) for key in (contents.id, contents.request.name) if key in units.columns]
+    tables |= {name: table for name, (_, table) in layers.items() if name != UNITS}
+    keys = key_fields(contents.data.frame, units, contents.id, contents.request.name)
     write_package(path, units, contents.layers, tables, meanings, keys)
 
 
-def _outside(contents: Contents) -> dict[str, pd.DataFrame]:
+def _raster_of(contents: Contents) -> dict[str, Extent]:
+    grid = RasterGrid.of(contents.data.frame.geometry)
+    return {} if grid is None else {RASTER: grid.extent}
+
+
+def _renamed(given: gpd.GeoDataFrame, table: gpd.GeoDataFrame) -> dict[str, object]:
+    """The input's own name for each field that could not keep it."""
+    return {
+        field: name if isinstance(name, str | int | float) else str(name)
+        for name, field in fields_of(given, table).items()
+        if name != field
+    }
+
+
+def _outside(contents: Contents) -> gpd.GeoDataFrame | None:
     """What a saved study needs of the rest of the map, to give its fit back."""
     if (whole := contents.data.whole) is None:
-        return {}
+        return None
     frame, options, request = whole.frame, contents.data.options, contents.request
     asked = options.arguments() | {"fixed_effects": None, "varying": None}
     named = [*named_columns(asked), request.region, request.by, frame.active_geometry_name]
     rest = frame.loc[~whole.in_focus, frame.columns.isin(named)].reset_index(drop=True)
     rest.insert(0, free_name("input_row", map(str, rest.columns)), np.flatnonzero(~whole.in_focus))
-    return {OUTSIDE_LAYER: gis_table(rest, ())}
+    return rest
 
 
 def meanings_of(contents: Contents) -> dict[str, str]:

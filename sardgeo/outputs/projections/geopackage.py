@@ -8,7 +8,7 @@ import pandas as pd
 from sardgeo import __version__
 from sardgeo.errors import SardError
 from sardgeo.formats import PROJECTION_GEOPACKAGE, PROJECTION_VERSION
-from sardgeo.outputs.gis.fields import field_names, gis_table
+from sardgeo.outputs.gis.fields import field_names, gis_table, key_fields
 from sardgeo.outputs.gis.package import write_package
 from sardgeo.outputs.projections.columns import map_layers, place_columns
 from sardgeo.outputs.projections.contents import ProjectionContents
@@ -51,7 +51,7 @@ def save_geopackage(contents: ProjectionContents, path: Path) -> None:
         )
     if plan.trial is not None:
         tables["backtest"] = plan.trial.table
-    keys = [str(key) for key in (contents.data.options.id, contents.name) if key in units.columns]
+    keys = key_fields(contents.data.frame, units, contents.data.options.id, contents.name)
     write_package(path, units, layers, tables, meanings, keys)
 
 
