@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from sardgeo.core.logdet import determinants
 from sardgeo.core.logdet.frontal import Front
@@ -116,3 +117,18 @@ def test_each_surrogates_value_is_that_of_its_expansion(lags):
     determinant = LagDeterminant(lags, RHO, "auto")
     for surrogate in (determinant.surrogate, determinant.local_surrogate(RHO)):
         assert surrogate.value(1.1 * RHO) == pytest.approx(surrogate(1.1 * RHO).value)
+
+
+@pytest.mark.slow
+def test_a_map_with_a_dense_plain_and_a_long_tail_is_swept_along_the_plain():
+    """Swept from the tail, the front fans out to both ends of the plain at once."""
+    rng = np.random.default_rng(0)
+    plain, tail = rng.random((3000, 2)) * [60, 12], rng.random((600, 2)) * [12, -90] + [24, 0]
+    xy = np.r_[plain, tail, [[500, 500]]]
+    tree = KDTree(xy)
+    links = sparse.csr_array(tree.sparse_distance_matrix(tree, 5))
+    front = Front([links])
+    widest_slice = 5 * 12 * len(plain) / (60 * 12)
+    assert front.flops < 2 * len(xy) * (1.5 * widest_slice + 128) ** 2
+    expected = np.linalg.slogdet(np.eye(len(xy)) - 1e-3 * links.toarray())[1]
+    assert front.logdet(np.array([1e-3])) == pytest.approx(expected, abs=1e-8)

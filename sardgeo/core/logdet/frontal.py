@@ -5,7 +5,7 @@ of the matrix, and runs as dense matrix products. Sweeping back gives the entrie
 inverse inside the windows (Takahashi's recurrence), which are all that tr(A⁻¹M) needs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from sardgeo.core.arrays import Floats, Integers, Sparse
 
 _BLOCK = 128
+_CORNERS = 4
 # Rows of the window that are updated at a time, so that their product stays in the cache.
 _STRIP = 256
 # Products of smaller entries would be subnormal in single precision, which processors do slowly.
@@ -186,13 +187,38 @@ class _Entries:
         return self._places[part], self._values[part]
 
 
-def _orderings(pattern: Sparse) -> list[Integers]:
-    """Each unit's place under Cuthill and McKee's order, and with its fronts ironed out."""
-    order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
-    place = np.argsort(order).astype(np.int32)
+def _orderings(pattern: Sparse) -> Iterator[Integers]:
+    """Each unit's place in several sweeps, whose costs can differ threefold on a branching map.
+
+    One is Cuthill and McKee's. The others iron out its fronts, or start from the map's corners.
+    """
+    place = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True)).astype(np.int32)
+    yield place
     component = connected_components(pattern, connection="strong")[1]
-    smooth, degree = place.astype(np.float32), np.maximum(np.diff(pattern.indptr), 1)
     links = pattern.astype(np.float32)
-    for _ in range(4):
-        smooth = (links @ smooth) / degree.astype(np.float32)
-    return [place, np.argsort(np.lexsort((smooth, component))).astype(np.int32)]
+    degree = np.maximum(np.diff(pattern.indptr), 1).astype(np.float32)
+
+    def ironed(values: Integers, times: int) -> Integers:
+        smooth = values.astype(np.float32)
+        for _ in range(times):
+            smooth = (links @ smooth) / degree
+        return np.argsort(np.lexsort((smooth, component))).astype(np.int32)
+
+    yield ironed(place, 4)
+    swept = [_hops_from_the_farthest(pattern, component, place)]
+    for _ in range(_CORNERS):
+        nearest = np.min(swept[1:] or swept, axis=0)
+        swept.append(_hops_from_the_farthest(pattern, component, nearest))
+        yield ironed(swept[-1], 2)
+
+
+def _hops_from_the_farthest(pattern: Sparse, component: Integers, distance: Integers) -> Integers:
+    """In each component, the links to every unit from the one whose `distance` is the greatest."""
+    order = np.lexsort((distance, component))
+    reached = order[np.diff(component[order], append=-1) != 0]
+    hops, count = np.full(len(order), -1), 0
+    while len(reached):
+        hops[reached], count = count, count + 1
+        linked = pattern[reached].indices
+        reached = np.unique(linked[hops[linked] < 0])
+    return hops
