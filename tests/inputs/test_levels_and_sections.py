@@ -159,6 +159,24 @@ def test_a_single_year_is_carried_down_and_a_single_figure_is_not(write, year):
     assert table["jobs"].count() == 1
 
 
+@pytest.mark.parametrize("ages", ["15;16;17", "20;25;30", "Total;0;1;2"])
+def test_a_row_of_ages_under_each_sex_names_the_columns(write, ages):
+    count = ages.count(";") + 1
+    rows = [f"{code};" + ";".join([code[1:]] * 2 * count) for code in TOWNS]
+    head = f";Men{';' * count}Women{';' * (count - 1)}\n;{ages};{ages}\n"
+    table = sg.read_table(write(head + "\n".join(rows)))
+    assert list(table)[1:] == [
+        f"{sex} {age}" for sex in ("Men", "Women") for age in ages.split(";")
+    ]
+    assert table.iloc[:, 1].tolist() == [101, 102, 103]
+
+
+@pytest.mark.parametrize("numbers", ["0;1;2;3", "-1;-2;-3;-4"])
+def test_a_row_that_numbers_the_columns_is_no_unit(write, numbers):
+    table = sg.read_table(write(f"code;place;all;men\n{numbers}\n7101;A;50;20\n7102;B;30;10\n"))
+    assert table["all"].tolist() == [50, 30]
+
+
 def test_files_are_stacked_with_columns_that_differ_in_case_alone(write):
     files = [write(f"code,POP,pop\n{n}1,{n},7\n{n}2,{n},8\n", f"{n}.csv") for n in (1, 2)]
     table = sg.read_table(files, id="code")

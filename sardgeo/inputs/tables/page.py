@@ -181,7 +181,9 @@ class Page:
             others = [k for k in others if k - 1 not in numbered or not _has_digit(row[k])]
         is_named = any(k in self.coded and not _has_digit(row[k]) for k in others)
         is_one_year = are_years and len(numbers) > 1 == len(set(numbers))
-        if self._names_the_codes(row) or (is_named and is_one_year):
+        # So long a run, with no label, is no unit's figures, whatever words such as Total part it.
+        is_long_run = not are_years and row[0] == "" and len(numbers) > 5
+        if self._names_the_codes(row) or (is_named and is_one_year) or is_long_run:
             return True
         if any(column in self.years for column in numbered) or any(
             fold(labels[k]) not in ("", fold(row[k])) for k in others
@@ -327,21 +329,23 @@ def _steps(cells: Row) -> list[int]:
 
 
 def _counts_up(cells: Row) -> bool:
-    """Three or more, in even steps from 0 or 1. They may do so again, as ages do for each sex."""
+    """Three or more in even steps: from 0 or 1, or again and again, as ages do for each sex."""
     numbers = _whole_numbers(cells)
     length = next((at for at in range(1, len(numbers)) if numbers[at] == numbers[0]), 1)
-    if numbers == numbers[:length] * (len(numbers) // length):
+    if repeats := numbers == numbers[:length] * (len(numbers) // length):
         numbers = numbers[:length]
     steps = {b - a for a, b in pairwise(numbers)}
-    return len(numbers) > 2 and numbers[0] < 2 and len(steps) == 1 and min(steps) > 0
+    return len(numbers) > 2 and (repeats or numbers[0] < 2) and len(steps) == 1 and min(steps) > 0
 
 
 def _numbers_the_columns(row: Row, below: Row) -> bool:
-    """Whether the row is 1, 2, 3, …, and is not unit 1 with unit 2 below it."""
-    texts = [as_text(cell).strip("()") for cell in row if cell != ""]
+    """Whether the row is 1, 2, 3, … or 0, 1, 2, …, and is not unit 1 with unit 2 below it."""
+    # A spreadsheet takes (1) for minus one.
+    texts = [as_text(cell).strip("()-") for cell in row if cell != ""]
     # Some offices letter the columns of labels, and number the others.
     if letters := len(list(takewhile(lambda text: len(text) == 1 and text.isalpha(), texts))):
         numbers = [str(number + 1) for number in range(len(texts) - letters)]
         return len(numbers) > 0 and texts[letters:] == numbers and _has_digit(below[0])
-    counts = len(texts) > 3 and texts == [str(number + 1) for number in range(len(texts))]
-    return counts and as_text(below[0]) not in ("1", "2")
+    first = int(texts[:1] != ["0"])
+    counts = len(texts) > 3 and texts == [str(first + number) for number in range(len(texts))]
+    return counts and as_text(below[0]) not in (str(first), str(first + 1))
