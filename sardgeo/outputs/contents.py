@@ -109,10 +109,6 @@ class Contents:
     def regions(self) -> pd.Series | None:
         return None if self.request.region is None else self.data.frame[self.request.region]
 
-    @property
-    def unit_names(self) -> list[str]:
-        return self.names_of(np.arange(len(self.data.frame)))
-
     def names_of(self, rows: np.ndarray | pd.Index, *, with_ids: bool = True) -> list[str]:
         name = self.request.name
         names = None if name in (None, self.id) else self.data.frame[name].iloc[rows]

@@ -13,6 +13,7 @@ from sardgeo.results.base import Results
 
 Fit: TypeAlias = Results[Record]
 Fits: TypeAlias = Fit | Mapping[str, Fit] | Sequence[Fit]
+BLANK = "(none)"
 
 
 def named_fits(fits: Fits) -> dict[str, Fit]:
@@ -56,6 +57,14 @@ def place_names(ids: Iterable[object], names: pd.Series | None, *, with_ids: boo
     return [
         code if pd.isna(name) else f"{name} ({code})" if with_ids else str(name)
         for name, code in zip(names, codes, strict=True)
+    ]
+
+
+def group_names(groups: Iterable[object]) -> list[str]:
+    """As in a workbook: a code that was read as a number gains no decimals."""
+    return [
+        BLANK if pd.isna(name) else str(name).removesuffix(".0" * isinstance(name, float))
+        for name in groups
     ]
 
 

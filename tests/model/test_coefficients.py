@@ -89,9 +89,9 @@ def test_columns_named_like_ours_keep_their_own_titles_and_cells(twins, tmp_path
     def budgets(fits):
         page = sg.write_report(fits["moves"], tmp_path / f"{id(fits)}.html").read_text("utf-8")
         tables = re.findall(r"<table.*?</table>", html.unescape(page), re.DOTALL)
-        return "".join(table for table in tables if ">Common growth<" in table)
+        return "".join(table for table in tables if ">Common growth" in table)
 
     plain, odd = map(budgets, twins)
-    assert ">Diffusion<" in odd
+    assert ">Diffusion. Expected positive" in odd
     assert ">Diffusion (covariate)<" in odd
     assert re.findall("<td>(.*?)</td>", plain) == re.findall("<td>(.*?)</td>", odd)

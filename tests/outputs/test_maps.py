@@ -48,12 +48,30 @@ def test_models_are_matched_by_index(squares):
     assert colours_at(first, squares.centroid) == colours_at(second, squares.centroid)
 
 
-def test_a_hole_stays_empty_whichever_way_its_ring_runs(squares):
+def test_a_hole_has_no_data_whichever_way_its_ring_runs(squares):
     outer = squares.geometry[0]
     holed = shapely.Polygon(outer.exterior, [outer.buffer(-2000).exterior.reverse()])
     squares.loc[0, "geometry"] = shapely.GeometryCollection([holed, outer.boundary])
     squares.loc[1, "geometry"] = None
-    assert colours_at(sg.plot_map(squares, "g_A"), [outer.centroid]) == ["#ffffff"]
+    assert colours_at(sg.plot_map(squares, "g_A"), [outer.centroid]) == [NO_DATA]
+
+
+@pytest.mark.parametrize("as_points", [False, True])
+def test_enclosed_gaps_are_grey_and_their_rims_are_no_border(squares, as_points):
+    """Two gaps touch at a corner, one holds an island, and a bay is open to the sea."""
+    enclosed, bay = [11, 22, 45, 46, 47, 55, 57, 65, 66, 67], 90
+    frame = squares.set_geometry(squares.centroid) if as_points else squares
+    frame = frame.assign(g_A=0.0).drop([*enclosed, bay])
+    ax = sg.plot_map(frame, "g_A")
+    colours = colours_at(ax, squares.centroid)
+    assert [row for row, colour in enumerate(colours) if colour == NO_DATA] == enclosed
+    assert ax.figure.axes[-1].get_xticklabels()[-1].get_text() == "no data"
+    outlines = Outlines.of(frame.geometry)
+    borders = outlines.borders((frame.index < 30).astype(int), outlines.gaps)
+    lines = shapely.union_all(list(map(shapely.LineString, borders.to_polygons(closed_only=False))))
+    # The coast, and the border less the side of the gap that lies on it.
+    assert lines.length == pytest.approx(400e3 + 90e3)
+    assert Outlines.of(squares.geometry).gaps is None
 
 
 @pytest.mark.parametrize("crs", [32632, 4326, 3857, "+proj=utm +zone=32 +datum=WGS84 +units=ft"])
@@ -109,7 +127,7 @@ def test_many_cells_are_painted_as_one_picture_with_the_same_colours(squares, mo
     monkeypatch.setattr("sardgeo.outputs.maps.basemap._PICTURE_SIDE", 200)
     ax = sg.plot_map(squares.set_geometry(squares.centroid).drop(55), "g_A")
     expected = expected_colours(squares["g_A"].drop(55), squares["g_A"].drop(55))
-    expected.insert(55, "#ffffff")
+    expected.insert(55, NO_DATA)
     assert len(ax.images) == 1
     assert colours_at(ax, squares.centroid.translate(3500, -3500)) == expected
 

@@ -113,6 +113,21 @@ def test_a_large_amount_is_written_in_full(part):
     assert not re.search(r"\de\d", text_of(page, "answer") + text_of(page, "forecast"))
 
 
+@pytest.mark.slow
+def test_a_study_that_finds_nothing_says_so_once_under_a_title_in_words(part):
+    noise = np.random.default_rng(0).normal(-0.1, 0.02, len(part))
+    frame = part.assign(before=part["pop_2000"], after=part["pop_2000"] * np.exp(noise))
+    model = sg.SARD(frame, start="before", end="after", tau=10, values="total", forces="D")
+    fit = model.fit("relocation", h_m=np.inf)
+    page = page_of(fit, quantity="jobs")
+    assert text_of(page, "answer").count("none of the forces") == 1
+    assert "<h1>Jobs, and why places grew over 10 years<" in page
+    assert re.search(r"The total jobs of 250 places shrank by [\d.]+% a year", page)
+    assert "<h1>A &lt; B<" in page_of(fit, title="A < B")
+    with pytest.raises(sg.SardError, match="title=' ' has no words"):
+        page_of(fit, title=" ")
+
+
 def test_stars_alone_never_put_a_force_in_words(fits, page):
     sard, answer = fits["SARD"], text_of(page, "answer")
     assert sard.pvalues["gamma_A"] < 0.001

@@ -16,7 +16,7 @@ from sardgeo.outputs.projections.contents import ProjectionContents, changes
 from sardgeo.outputs.projections.report import projection_page
 from sardgeo.outputs.record import Origin
 from sardgeo.projections.projection import plan_of
-from tests.browsing import SCREENS, find, middle, number, opened
+from tests.browsing import SCREENS, find, middle, number, opened, printed_pages, saved_table
 from tests.projections.conftest import DATES, census, fit_of, known, official
 
 AWKWARD = '</script><b>&"$x$'
@@ -337,3 +337,32 @@ def test_it_prints_the_chosen_variant_and_place_without_the_controls(page, towns
         expect(page.locator(part)).to_be_in_viewport(ratio=1)
     assert "“low”" in page.inner_text("#places")
     assert page.evaluate("document.documentElement.scrollWidth") <= 688
+
+
+@slow
+@on_a_laptop
+def test_a_link_keeps_its_variant_and_year_and_so_do_the_print_and_the_saved_table(
+    page, table, towns
+):
+    switch(page, variant=f"Variant: {AWKWARD}", year="2030")
+    for name in ("side: east", towns["code"][0]):
+        find(page, name)
+        card = page.text_content("#chosen"), page.inner_text("#outcome")
+        page.reload()
+        expect(page.locator("#chosen")).to_have_text(card[0])
+        assert page.inner_text("#outcome") == card[1]
+    assert printed_pages(page, "#fan", "#map", "#cautions") == 1
+
+    page.select_option("#filter-region", label="east")
+    saved = saved_table(page).set_index("Id")
+    assert set(saved.index) == set(towns["code"][towns["side"] == "east"])
+    own = table.query("side == 'east' and variant == @AWKWARD and year == 2030").set_index("id")
+    limits = [f"{side} limit of the 90% interval" for side in ("Lower", "Upper")]
+    figures = saved.loc[own.index, [f"2030, {AWKWARD} (people)", *limits]]
+    np.testing.assert_array_equal(figures, own[["total", "lower", "upper"]])
+
+
+def test_it_takes_a_title_or_a_quantity(plan):
+    record = plan_of(plan, "")
+    assert "<h1>Projection of homes from 2020 to 2040<" in page_of(record, quantity="homes")
+    assert "<h1>A &amp; B<" in page_of(record, quantity="homes", title="A & B")

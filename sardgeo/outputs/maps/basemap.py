@@ -16,7 +16,7 @@ from matplotlib.transforms import Bbox
 from matplotlib_scalebar.scalebar import ScaleBar
 
 from sardgeo.outputs.maps.classes import NO_DATA, Classes
-from sardgeo.outputs.maps.outlines import Outlines
+from sardgeo.outputs.maps.outlines import GAP, OUTSIDE, Outlines
 from sardgeo.outputs.numerals import shortest
 
 INK = "#333333"
@@ -40,6 +40,7 @@ class Basemap:
     highlight: Path | None = None
     places: list[tuple[np.ndarray, str]] = field(default_factory=list)
     pixels: np.ndarray | None = None
+    gaps: Path | None = None
 
     @classmethod
     def of(
@@ -54,15 +55,17 @@ class Basemap:
         is_picture = outlines.are_squares and len(outlines.owner) > _MOST_SQUARES_DRAWN
         drawn = outlines if is_picture else outlines.snapped(_PRINT_STEPS)
         points = [(outlines.point_in(row), text) for row, text in (places or {}).items()]
-        # Neighbouring cells' corners agree only to rounding.
-        joined = outlines.snapped(_PRINT_STEPS) if is_picture and regions is not None else drawn
+        # A picture shows its own gaps, which in a large raster are slow to trace.
+        gaps = None if is_picture and regions is None else outlines.gaps
+        gaps = gaps if gaps is None or is_picture else gaps.snapped(_PRINT_STEPS)
         return cls(
             drawn,
-            coast=None if is_picture else drawn.borders(),
-            regions=None if regions is None else joined.borders(pd.factorize(regions)[0]),
+            coast=None if is_picture else drawn.borders(gaps=gaps),
+            regions=None if regions is None else drawn.borders(pd.factorize(regions)[0], gaps),
             highlight=drawn.path(highlight) if highlight is not None and highlight.any() else None,
             places=[(point, text) for point, text in points if point is not None],
             pixels=outlines.pixels(_PICTURE_SIDE) if is_picture else None,
+            gaps=None if gaps is None or is_picture else gaps.path_of_all(),
         )
 
     def draw(self, ax: Axes, values: np.ndarray, classes: Classes, title: str) -> None:
@@ -77,17 +80,18 @@ class Basemap:
         (low, high), colours = outlines.bounds, [*classes.colours, NO_DATA]
         # Beneath the fills, only the seaward half of the line shows.
         add(self.coast, 0.5, fill=False, edgecolor="#666666", linewidth=0.55)
+        add(self.gaps, 0.55, facecolor=NO_DATA, lw=0)
         if self.pixels is None:
             for number in np.unique(membership):
                 add(outlines.path(membership == number), 0.6, facecolor=colours[number], lw=0)
         else:
             palette = np.round(255 * to_rgba_array([*colours, "none"])).astype(np.uint8)
-            picture = palette[np.append(membership % len(colours), len(colours))[self.pixels]]
+            # GAP and OUTSIDE count from the end, and take the palette's last two colours.
+            picture = palette[np.append(membership % len(colours), [GAP, OUTSIDE])[self.pixels]]
             extent = (low[0], high[0], low[1], high[1])
             ax.imshow(picture, origin="lower", extent=extent, interpolation="nearest")
         if outlines.units <= _MOST_UNITS_WITH_BORDERS:
-            everything = outlines.path(np.ones(outlines.units, bool))
-            add(everything, 0.7, fill=False, edgecolor=INK, alpha=0.3, linewidth=0.12)
+            add(outlines.path_of_all(), 0.7, fill=False, edgecolor=INK, alpha=0.3, linewidth=0.12)
         add(self.regions, 0.75, fill=False, edgecolor=INK, linewidth=0.35)
         add(self.highlight, 0.8, fill=False, edgecolor=INK, linewidth=1.0)
         add(self.highlight, 0.9, fill=False, edgecolor=_HIGHLIGHT, linewidth=0.55)
@@ -99,6 +103,10 @@ class Basemap:
         ax.set_axis_off()
         ax.set_title(title, y=1, fontsize=9, color=INK, parse_math=False)
         self._name_places(ax)
+
+    def lacks_data(self, values: np.ndarray) -> bool:
+        has_gaps = self.gaps is not None if self.pixels is None else GAP in self.pixels
+        return has_gaps or not np.isfinite(values).all()
 
     def draw_scale_bar(self, ax: Axes) -> None:
         low, high = self.outlines.bounds

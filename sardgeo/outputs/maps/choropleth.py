@@ -74,6 +74,6 @@ def draw_panels(
     base.draw_scale_bar(axes[(nrows - 1) * ncols])
     span = min(4.8 / width, 0.86)
     legend = figure.add_axes(((1 - span) / 2, (foot - 0.22) / height, span, 0.11 / height))
-    missing = not all(np.isfinite(values).all() for values in panels.values())
+    missing = any(map(base.lacks_data, panels.values()))
     draw_legend(legend, classes, variable, missing=missing)
     return axes

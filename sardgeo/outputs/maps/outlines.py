@@ -11,15 +11,19 @@ import pandas as pd
 import pyproj
 import shapely
 from matplotlib.path import Path
+from scipy.ndimage import binary_fill_holes
 from scipy.spatial import KDTree
 
 from sardgeo.errors import SardError
 from sardgeo.space.lattice import lattice_indices
 from sardgeo.space.projection import local_crs
 
+GAP, OUTSIDE = -2, -1
 _CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]) / 2
 # A CRS whose scale varies by more than this over the map would make the scale bar lie.
 _EVEN_SCALE = 1.03
+# As a share of a typical unit. A smaller gap is only a sliver between two borders.
+_LEAST_GAP = 0.01
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,9 @@ class Outlines:
         if are_points := bool((shapely.get_type_id(present.array) == 0).all()):
             centres = shapely.get_coordinates(present.array)
             if (cell := cell_size(centres)) is not None:
-                corners = (centres[:, None] + cell * _CORNERS).reshape(-1, 2)
+                # From whole steps, so that neighbours' corners are the very same numbers.
+                steps = np.round((centres - centres[0]) / cell)
+                corners = (centres[0] + cell * (steps[:, None] + _CORNERS)).reshape(-1, 2)
                 xy = np.column_stack(project(*corners.T))
             else:
                 side = None if area is None else 1000 * np.sqrt(area[drawn]) / metres
@@ -106,7 +112,7 @@ class Outlines:
         return shapely.get_coordinates(shapely.point_on_surface(shapely.Polygon(largest)))[0]
 
     def pixels(self, side: int) -> np.ndarray:
-        """For squares: the row of the unit at each pixel of a picture, or −1. South is first."""
+        """For squares: the row of the unit at each pixel, or GAP, or OUTSIDE. South is first."""
         corners = self.xy.reshape(-1, len(_CORNERS), 2)[:, :-1]
         centres, reach = corners.mean(axis=1), np.ptp(corners, axis=1).max(axis=1) / 2
         low, high = self.bounds
@@ -116,8 +122,10 @@ class Outlines:
         tree = KDTree(centres, balanced_tree=False, compact_nodes=False)
         gaps, nearest = tree.query(grid, p=np.inf, distance_upper_bound=1.01 * reach.max())
         nearest = np.minimum(nearest, len(centres) - 1)
-        rows = np.where(gaps <= 1.01 * reach[nearest], self.owner[nearest], -1)
-        return rows.reshape(len(y), len(x)).astype(np.int32)
+        rows = np.where(gaps <= 1.01 * reach[nearest], self.owner[nearest], OUTSIDE)
+        rows = rows.reshape(len(y), len(x)).astype(np.int32)
+        rows[binary_fill_holes(rows >= 0) & (rows < 0)] = GAP
+        return rows
 
     def snapped(self, steps: int) -> "Outlines":
         """Without detail finer than 1/`steps` of the map. Shared borders stay shared."""
@@ -137,10 +145,60 @@ class Outlines:
         vertices = chosen[self.owner][self.ring]
         return Path(self.xy[vertices], np.where(self._starts[vertices], Path.MOVETO, Path.LINETO))
 
-    def borders(self, groups: np.ndarray | None = None) -> Path:
-        """The segments that only one unit of a group has. Without groups, that is the coast."""
-        point = pd.factorize(self.xy[:, 0] + 1j * self.xy[:, 1])[0]
-        ends = np.flatnonzero(~self._starts)
+    def path_of_all(self) -> Path:
+        return self.path(np.ones(self.units, bool))
+
+    def borders(self, groups: np.ndarray | None = None, gaps: "Outlines | None" = None) -> Path:
+        """The segments that only one unit of a group has. Without groups, that is the coast.
+
+        The rims of `gaps` are neither coast nor border.
+        """
+        lone = self._lone(groups)
+        if gaps is not None:
+            lone[lone] = ~pd.Series(self._middles[lone]).isin(gaps._middles[~gaps._starts])
+        vertices = lone | np.roll(lone, -1)
+        return Path(self.xy[vertices], np.where(lone[vertices], Path.LINETO, Path.MOVETO))
+
+    @cached_property
+    def gaps(self) -> "Outlines | None":
+        """What the units enclose but do not cover, such as missing places and lakes."""
+        lone = self._lone(None)
+        faces = shapely.get_parts(shapely.polygonize(self._stretches(lone)))
+        faces = shapely.orient_polygons(faces[shapely.area(faces) >= _LEAST_GAP * self._usual_area])
+        # Both keep their inside on the left, so a gap runs against the units that surround it.
+        outer = shapely.get_exterior_ring(faces)
+        first, second = (shapely.get_coordinates(shapely.get_point(outer, k)) for k in (0, 1))
+        ends = np.flatnonzero(lone)
+        shore = pd.MultiIndex.from_arrays([*self.xy[ends - 1].T, *self.xy[ends].T])
+        faces = faces[~pd.MultiIndex.from_arrays([*first.T, *second.T]).isin(shore)]
+        if not len(faces):
+            return None
+        rings, owner = shapely.get_rings(faces, return_index=True)
+        xy, ring = shapely.get_coordinates(rings, return_index=True)
+        return Outlines(xy, ring, owner, len(faces), self.metres, self.bounds)
+
+    @property
+    def _usual_area(self) -> float:
+        (x, y), drawn = (self.xy - self.bounds[0]).T, ~self._starts
+        twice = (np.roll(x, 1) * y - x * np.roll(y, 1))[drawn]
+        areas = np.bincount(self.owner[self.ring[drawn]], twice) / 2
+        return float(np.median(areas[np.unique(self.owner)]))
+
+    @property
+    def _middles(self) -> np.ndarray:
+        """Twice the middle of the segment that ends at each vertex, as one number."""
+        points = self.xy[:, 0] + 1j * self.xy[:, 1]
+        return points + np.roll(points, 1)
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        """A number for each vertex, the same wherever it recurs."""
+        return pd.factorize(self.xy[:, 0] + 1j * self.xy[:, 1])[0]
+
+    def _lone(self, groups: np.ndarray | None) -> np.ndarray:
+        """By vertex: whether no other unit of its group has the segment that ends there."""
+        point, ends = self._points, np.flatnonzero(~self._starts)
+        ends = ends[point[ends - 1] != point[ends]]
         pairs = np.sort([point[ends - 1], point[ends]], axis=0)
         segment = pd.factorize(pairs[0] * point.size + pairs[1])[0]
         if groups is not None:
@@ -148,8 +206,16 @@ class Outlines:
             segment = pd.factorize(segment * (groups.max() + 2) + group + 1)[0]
         lone = np.zeros(point.size, bool)
         lone[ends[np.bincount(segment)[segment] == 1]] = True
-        vertices = lone | np.roll(lone, -1)
-        return Path(self.xy[vertices], np.where(lone[vertices], Path.LINETO, Path.MOVETO))
+        return lone
+
+    def _stretches(self, lone: np.ndarray) -> np.ndarray:
+        """Those segments as lines that meet only at their ends."""
+        point, ends = self._points, np.flatnonzero(lone)
+        is_fork = np.bincount(point[ends], minlength=point.size)[point[ends - 1]] > 1
+        opens = is_fork | ~lone[ends - 1]
+        vertices = np.insert(ends, np.flatnonzero(opens), ends[opens] - 1)
+        line = np.repeat(np.cumsum(opens) - 1, 1 + opens)
+        return np.asarray(shapely.linestrings(self.xy[vertices], indices=line))
 
 
 def polygon_parts(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -106,7 +106,7 @@ def plot_map(
     base.draw_scale_bar(ax)
     if legend:
         strip = ax.inset_axes((0.03, -0.05, 0.94, 0.025))
-        draw_legend(strip, classes, variable, missing=not np.isfinite(values).all())
+        draw_legend(strip, classes, variable, missing=base.lacks_data(values))
     return ax
 
 

@@ -96,20 +96,30 @@ def panels_of(curves: Sequence[Curve], level: float) -> list[Panel]:
     ]
 
 
-def draw_response(panels: Sequence[Panel], level: float, unit: str | None, figure: Figure) -> None:
-    figure.set_size_inches(CHART_SIZE[0], 3.5)
+def draw_response(
+    panels: Sequence[Panel],
+    level: float,
+    unit: str | None,
+    figure: Figure,
+    *,
+    stacked: bool = False,
+) -> None:
+    """`stacked` puts one panel above the other, for a phone."""
     titles = list(dict.fromkeys(panel.title for panel in panels))
-    (axes,) = figure.subplots(1, len(titles), sharey=True, squeeze=False)
+    figure.set_size_inches((3.7, 0.4 + 2.7 * len(titles)) if stacked else (CHART_SIZE[0], 3.5))
+    shape = (len(titles), 1) if stacked else (1, len(titles))
+    axes = figure.subplots(*shape, sharey=True, squeeze=False).ravel()
     groups = list(dict.fromkeys(panel.group for panel in panels if panel.group))
     # Periods are in order, and so are their shades. A few named groups need to be told apart.
     is_named = len(groups) <= len(COLOURS) and not all(each[0].isdigit() for each in groups)
     shades = COLOURS if is_named else colormaps["viridis"](np.linspace(0.85, 0, len(groups)))
     colours = dict(zip(groups, shades, strict=False))
     density = f"{unit} per km²" if unit else "per km²"
+    is_narrow, across = stacked or len(titles) > 1, 2 if stacked else 5
     for ax, title in zip(axes, titles, strict=True):
         own = [each for each in panels if each.title == title]
         panel, lowest = own[0], min(each.table["x"].min() for each in own)
-        up = "Growth against the median place\n(points a year)" if ax is axes[0] else ""
+        up = "Growth against the median place\n(points a year)" if stacked or ax is axes[0] else ""
         labelled_axes(ax, f"{panel.across} ({density})", up)
         ax.set_title(f"{panel.title}: {panel.verdict}", loc="left", fontsize=9, color=INK)
         for each in own:
@@ -117,14 +127,14 @@ def draw_response(panels: Sequence[Panel], level: float, unit: str | None, figur
         ax.axhline(0, color="#888888", linewidth=0.6, zorder=1.5)
         # With a background, densities reach zero, which a log axis cannot show.
         linear = 10 ** np.floor(np.log10(panel.background)) if panel.background else 0
-        density_axis(ax, linear_below=linear if lowest < linear else 0, is_narrow=len(titles) > 1)
+        density_axis(ax, linear_below=linear if lowest < linear else 0, is_narrow=is_narrow)
     keys = {k: v for ax in axes for v, k in zip(*ax.get_legend_handles_labels(), strict=True)}
     # The colours of many periods run in order, so a few keys tell them all.
     shown = np.unique(np.linspace(0, len(groups) - 1, _MOST_KEYS).round()).astype(int)
     hidden = set(groups) - {groups[k] for k in shown} if groups else set()
     keys = {label: key for label, key in keys.items() if label not in hidden}
     legend = figure.legend(
-        keys.values(), keys, loc="outside lower center", ncols=5, frameon=False, fontsize=8
+        keys.values(), keys, loc="outside lower center", ncols=across, frameon=False, fontsize=8
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -8,9 +8,9 @@ import numpy as np
 
 from sardgeo.core.arrays import Floats
 from sardgeo.errors import in_a_list
-from sardgeo.outputs.names import capitalised
+from sardgeo.outputs.names import capitalised, group_names
 from sardgeo.outputs.numerals import fixed
-from sardgeo.outputs.projections.areas import Areas, group_names, interval_name
+from sardgeo.outputs.projections.areas import Areas, interval_name
 from sardgeo.outputs.projections.contents import shares
 from sardgeo.outputs.report.parts import MOST_ROWS, Table
 from sardgeo.projections.plan import CHANCE, FIGURES, Sums
@@ -121,7 +121,9 @@ class Answer:
                 for label, total in zip(labels, totals, strict=True)
             }
             title, key = f"Change by {name}", capitalised(str(name))
-            table = Table.of("ages", title, self._caption, key, group_names(groups), columns)
+            table = Table.of(
+                "ages", title, self._caption, key, group_names(groups.regions.names), columns
+            )
             yield replace(table, links=self.areas.of_groups(name)[:MOST_ROWS])
 
     def tables(self) -> Iterator[Table]:
@@ -132,7 +134,7 @@ class Answer:
             table = self._table("places", title, "Place", names, contents.places, places)
             yield replace(table, links=rows.tolist() * areas.is_mapped)
         for name, sums in contents.groups.items():
-            names, key = group_names(sums), capitalised(str(name))
+            names, key = group_names(sums.regions.names), capitalised(str(name))
             table = self._table("sums", f"By {name}", key, names, sums, np.arange(len(names)))
             yield replace(table, links=areas.of_groups(name)[:MOST_ROWS])
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats
-from sardgeo.outputs.names import capitalised, place_names
+from sardgeo.outputs.names import capitalised, group_names, place_names
 from sardgeo.outputs.projections.ages import AgeContents
 from sardgeo.outputs.projections.columns import IN_PER_CENT, map_classes
 from sardgeo.outputs.projections.contents import ProjectionContents
-from sardgeo.outputs.projections.tables import BLANK
 from sardgeo.outputs.report.web_map import MOST_UNITS, legend, packed, web_map
 from sardgeo.projections.plan import CHANCE, FIGURES, Sums
 
@@ -51,7 +50,7 @@ class Areas:
 
     def page_data(self) -> dict[str, Any]:
         """What templates/projection.js reads."""
-        contents, plan, rows = self.contents, self.contents.plan, np.arange(self.whole_map)
+        contents, plan = self.contents, self.contents.plan
         series = [self._series(contents.sums, None)]
         if (ages := contents.ages) is not None:
             for band, sums in zip(ages.bands, zip(*ages.by_band, strict=True), strict=True):
@@ -59,9 +58,7 @@ class Areas:
                     self._series(sums, contents.places) | {"label": capitalised(band.label)}
                 )
         return {
-            "map": web_map(contents.outlines, self.names_of(rows), self.borders)
-            if self.is_mapped
-            else None,
+            "map": self._map() if self.is_mapped else None,
             "unit": contents.unit,
             "interval": interval_name(contents),
             "variants": contents.variants,
@@ -74,6 +71,11 @@ class Areas:
             "series": series,
             "pyramids": ages and self._pyramids(ages),
         }
+
+    def _map(self) -> dict[str, Any]:
+        contents, names = self.contents, self.names_of(np.arange(self.whole_map), with_ids=False)
+        groupings = [contents.data.frame[each] for each in contents.groupings]
+        return web_map(contents.outlines, contents.data.ids, names, groupings)
 
     def _series(self, sums: Sequence[Sums], everyone: Sums | None) -> dict[str, Any]:
         """Of all ages or of one band, from its sums of places, the whole map and the groups."""
@@ -138,7 +140,7 @@ class Areas:
         return {
             "name": str(name),
             "first": self.of_groups(name).start,
-            "groups": group_names(sums),
+            "groups": group_names(sums.regions.names),
             "ofRow": packed(members, "<i4") if self.is_mapped else None,
         }
 
@@ -162,11 +164,3 @@ class Areas:
 
 def interval_name(contents: ProjectionContents) -> str:
     return f"{100 * contents.plan.level:g}% interval"
-
-
-def group_names(sums: Sums) -> list[str]:
-    """As in the workbook: a code that was read as a number gains no decimals."""
-    return [
-        BLANK if pd.isna(name) else str(name).removesuffix(".0" * isinstance(name, float))
-        for name in sums.regions.names
-    ]

@@ -20,7 +20,7 @@ from sardgeo.outputs.projections.contents import ProjectionContents
 from sardgeo.outputs.projections.pull import pull_picture
 from sardgeo.outputs.record import Origin, libraries
 from sardgeo.outputs.report.figures import screen_map
-from sardgeo.outputs.report.parts import MOST_ROWS, Table
+from sardgeo.outputs.report.parts import MOST_ROWS, Table, warnings_caution
 from sardgeo.outputs.report.web_map import MOST_UNITS
 from sardgeo.projections import words
 from sardgeo.projections.plan import CHANCE
@@ -95,10 +95,7 @@ def _cautions(contents: ProjectionContents, warnings: int) -> dict[str, str]:
     if lost := len(contents.data.frame) - len(plan.places):
         who = "One place has" if lost == 1 else f"{lost:,} places have"
         found[f"{who} no projection."] = "warnings"
-    if warnings:
-        count = "is one warning" if warnings == 1 else f"are {warnings:,} warnings"
-        found[f"There {count}."] = "warnings"
-    return found
+    return found | warnings_caution(warnings)
 
 
 def _faults(trial: Trial) -> Iterator[str]:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.errors import SardError
-from sardgeo.outputs.names import capitalised, free_name
+from sardgeo.outputs.names import BLANK, capitalised, free_name
 from sardgeo.outputs.projections.ages import AgeContents
 from sardgeo.outputs.projections.columns import CHANGE, RELATIVE, SHARE, Column, columns_of
 from sardgeo.outputs.projections.contents import ProjectionContents
-from sardgeo.outputs.projections.tables import BLANK, PERCENT, TENTHS, WHOLE, Table
+from sardgeo.outputs.projections.tables import PERCENT, TENTHS, WHOLE, Table
 from sardgeo.projections.plan import CHANCE
 
 _MOST_ROWS = 1_048_575

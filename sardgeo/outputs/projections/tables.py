@@ -12,7 +12,6 @@ from sardgeo.outputs.projections.contents import ProjectionContents, shares
 from sardgeo.projections.plan import Plan
 from sardgeo.projections.trial import Trial
 
-BLANK = "(none)"
 """The name of the group of places that have no value in a grouping."""
 TOTALS_BY_AGE = "Totals by age, as given"
 WHOLE, YEAR, PERCENT, TENTHS = "#,##0", "General", "0%", "0.0%"

@@ -53,6 +53,8 @@ class Picture:
     title: str
     caption: str
     data_url: str
+    narrow_url: str = ""
+    """Of another layout for a phone, if it has one."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,11 @@ def draw_figures(
     )
     pictures = []
     for (name, _), (data_url, files) in zip(drawings, done, strict=True):
-        pictures.append(Picture(name, *CAPTIONS[name], data_url))
+        narrow = ""
+        if name == "response":
+            screen = replace(press, dpi=min(dpi, _SCREEN_DPI), formats=())
+            narrow, _ = _print(screen, (name, _response(contents, stacked=True)))
+        pictures.append(Picture(name, *CAPTIONS[name], data_url, narrow))
         for suffix, content in files.items():
             assert folder is not None
             (folder / f"{name}.{suffix}").write_bytes(content)
@@ -153,9 +159,7 @@ def _figures(contents: Contents) -> Iterator[tuple[str, Drawing]]:
         draw = partial(draw_histories, histories, contents.unit, contents.request.level)
         yield "histories", partial(_unmapped, draw)
     if contents.curves:
-        panels = panels_of(contents.curves, CURVE_LEVEL)
-        draw = partial(draw_response, panels, CURVE_LEVEL, contents.unit)
-        yield "response", partial(_unmapped, draw)
+        yield "response", _response(contents, stacked=False)
     if contents.record.is_estimated and varying_sets(contents.record):
         draw = partial(draw_varying, varying_tables(contents.record, CURVE_LEVEL), CURVE_LEVEL)
         yield "varying", partial(_unmapped, draw)
@@ -171,6 +175,12 @@ def _figures(contents: Contents) -> Iterator[tuple[str, Drawing]]:
         charts["search"] = partial(plot_search, contents.search)
     for name, plot in charts.items():
         yield name, partial(_chart, plot)
+
+
+def _response(contents: Contents, *, stacked: bool) -> Drawing:
+    panels = panels_of(contents.curves, CURVE_LEVEL)
+    draw = partial(draw_response, panels, CURVE_LEVEL, contents.unit, stacked=stacked)
+    return partial(_unmapped, draw)
 
 
 def _histories(contents: Contents) -> list[History]:

@@ -11,7 +11,7 @@ from sardgeo.outputs.budget import moved_together
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
 from sardgeo.outputs.report.movers import established, moved, quantity
-from sardgeo.outputs.report.parts import Finding
+from sardgeo.outputs.report.parts import Finding, warnings_caution
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
     joint_verdicts,
@@ -22,7 +22,8 @@ from sardgeo.records.sard_record import SardRecord
 from sardgeo.records.thresholds import LEVEL
 from sardgeo.results.base import record_of
 
-_MOST_CHECKS_NAMED = 3
+_MOST_CHECKS_NAMED = 2
+_NONE_ESTABLISHED = " It establishes none of the forces."
 
 
 def verdict(contents: Contents, *, for_command: bool) -> Finding:
@@ -31,7 +32,9 @@ def verdict(contents: Contents, *, for_command: bool) -> Finding:
     option = belief.option if for_command else arguments
     again = f" Run the study again with {option}." if option else ""
     if belief.name == contents.key:
-        return Finding(_supported(contents.record), belief.reason + again)
+        # The headline says that already.
+        reason = belief.reason.replace(_NONE_ESTABLISHED, "")
+        return Finding(_supported(contents.record), reason + again)
     if belief.name is None:
         return Finding("These results should not be relied on.", belief.reason + again, True)
     other, found = record_of(contents.fits[belief.name]), ""
@@ -83,17 +86,26 @@ def treatments(contents: Contents) -> Iterator[Finding]:
 def findings(contents: Contents) -> Iterator[Finding]:
     """The few that follow the forces on the first screen."""
     yield from treatments(contents)
-    gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
-    if failed := [each.headline for each in gravest_first if not each.ok]:
-        named, rest = failed[:_MOST_CHECKS_NAMED], len(failed) - _MOST_CHECKS_NAMED
-        detail = " ".join(f"{each}." for each in named) + f" And {rest} more." * (rest > 0)
-        count = f"{len(failed)} check{'s' * (len(failed) > 1)}"
-        yield Finding(f"The fit fails {count}.", detail, True, "checks")
     if (tested := contents.track_record) is not None:
         own_total = tested.own_total * (contents.request.total is None)
         yield Finding(
             tested.headline, _joined(own_total, tested.too_wide), not tested.trusted, "forecast"
         )
+
+
+def cautions(contents: Contents, warnings: int) -> dict[str, str]:
+    """What a reader must know beside the verdict, and the section that says more."""
+    found, tested = {}, contents.track_record
+    gravest_first = sorted(contents.checks, key=lambda each: not each.decisive)
+    if failed := [each.headline for each in gravest_first if not each.ok]:
+        named, rest = failed[:_MOST_CHECKS_NAMED], len(failed) - _MOST_CHECKS_NAMED
+        detail = " ".join(f"{each}." for each in named) + f" And {rest} more." * (rest > 0)
+        found[f"The fit fails {len(failed)} check{'s' * (len(failed) > 1)}. {detail}"] = "checks"
+    if tested is not None and not tested.trusted:
+        found["The forecast did not earn trust on later data."] = "forecast"
+    elif tested is None and contents.forecasts.held:
+        found["The forecast is untested."] = "forecast"
+    return found | warnings_caution(warnings)
 
 
 def outlook(contents: Contents) -> Iterator[Finding]:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sardgeo.data.observations import Observations
+from sardgeo.data.calendar import first_year
 from sardgeo.errors import collect_warnings
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.files.atomic import AnyPath, whole_file
-from sardgeo.outputs.names import Fits, displayed
+from sardgeo.outputs.names import Fits, capitalised, displayed
 from sardgeo.outputs.numerals import fixed, shortest
 from sardgeo.outputs.pages import render
 from sardgeo.outputs.record import Origin, libraries
@@ -59,6 +59,7 @@ def write_report(fits: Fits, path: AnyPath, **options: Any) -> Path:
 
 def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin) -> str:
     zoomable = len(contents.frame) <= MOST_UNITS and contents.layers
+    notes = _notes(contents, origin.warnings)
     return render(
         "study.html",
         title=contents.request.title or _title(contents),
@@ -67,6 +68,7 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
         forces=movers(contents),
         together=findings.together(contents),
         findings=list(findings.findings(contents)),
+        cautions=findings.cautions(contents, len(notes)),
         outlook=list(findings.outlook(contents)),
         data=study_map(contents) if zoomable else None,
         comparison=contents.comparison.to_html(),
@@ -74,7 +76,7 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
         tables=list(report_tables(contents)),
         pictures=pictures,
         checks=contents.checks,
-        notes=_notes(contents, origin.warnings),
+        notes=notes,
         terms=terms(contents),
         origin=origin,
         extension=extension_note(contents.fits),
@@ -83,28 +85,24 @@ def report_page(contents: Contents, pictures: Sequence[Picture], origin: Origin)
 
 
 def _title(contents: Contents) -> str:
-    quantity = contents.request.quantity
-    subject = f"What drove the growth of {quantity}" if quantity else "Why places grew"
-    return f"{subject}: {_span(contents.data)}"
-
-
-def _span(data: Observations) -> str:
-    dates = data.options.dates
-    first, *_, last = (f"{date:g}" for date in dates) if data.is_panel else dates.values()
-    return f"{first} to {last}"
+    data, quantity = contents.data, contents.request.quantity
+    subject = f"{capitalised(quantity)}, and why places grew" if quantity else "Why places grew"
+    if (year := first_year(data)) is None:
+        return f"{subject} over {shortest(data.span)} years"
+    return f"{subject}: {year:g} to {year + data.span:g}"
 
 
 def _subtitle(contents: Contents) -> str:
-    data, unit = contents.data, contents.unit
+    data, unit, quantity = contents.data, contents.unit, contents.request.quantity
     first, *_, last = data.options.dates.values()
     start, end = data.totals_as_given.T
-    growth = fixed(100 * np.log(end / start).sum() / data.span, 2)
-    quantity = f", from {first} to {last}" * data.is_panel
+    growth = 100 * np.log(end / start).sum() / data.span
+    total = "The total" + f" {quantity}" * bool(quantity) + f" ({unit})" * bool(unit)
     left_out = f" ({len(data.excluded):,} more were left out)" * bool(len(data.excluded))
     return (
-        f"The total{f' ({unit})' if unit else ''} of {len(data.space):,} places{left_out} grew by "
-        f"{growth}% a year for {shortest(data.span)} years{quantity}. The model shown is "
-        f"{contents.labels[contents.key]}."
+        f"{total} of {len(data.space):,} places{left_out} {'shrank' if growth < 0 else 'grew'} by "
+        f"{fixed(abs(growth), 2)}% a year for {shortest(data.span)} years, from {first} to {last}. "
+        f"The model shown is {contents.labels[contents.key]}."
     ) + "".join(f" {note}" for note in setting_notes(data))
 
 

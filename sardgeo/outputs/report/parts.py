@@ -43,3 +43,9 @@ class Table:
             )
         rows = [list(row) for row in zip(names, *columns.values(), strict=True)]
         return cls(section, title, caption, [key, *columns], rows[:MOST_ROWS])
+
+
+def warnings_caution(count: int) -> dict[str, str]:
+    """The caution that leads to the warnings, if there are any."""
+    words = "is one warning" if count == 1 else f"are {count:,} warnings"
+    return {f"There {words}.": "warnings"} if count else {}

@@ -10,7 +10,7 @@ import pandas as pd
 from sardgeo.outputs.budget import paired_forces, parts
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.maps.atlas import TOPICS, MapLayer
-from sardgeo.outputs.numerals import shortest
+from sardgeo.outputs.report.levels import place_levels
 from sardgeo.outputs.report.terms import part_titles
 from sardgeo.outputs.report.web_map import legend, packed, web_map
 from sardgeo.outputs.variables import describe
@@ -24,13 +24,16 @@ def study_map(contents: Contents) -> dict[str, Any]:
     series = _Series(contents.results)
     layers = [_layer(layer, series) for layer in _layers(contents)]
     budget = _budget(contents, series)
-    amounts = [contents.unit or "in all"] * (contents.sard is not None)
+    names = contents.names_of(np.arange(len(contents.frame)), with_ids=False)
+    groupings = [] if contents.regions is None else [contents.regions]
+    reasons = contents.results.get("excluded", pd.Series()).dropna()
     return {
-        "map": web_map(contents.outlines, contents.unit_names, contents.regions),
+        "map": web_map(contents.outlines, contents.data.ids, names, groupings),
         "layers": layers,
         "budget": budget,
-        "budgetHeadings": ["", "% a year", *amounts],
-        "forecast": _forecast(contents, series),
+        "amountUnit": contents.unit or "in all",
+        "levels": place_levels(contents),
+        "leftOut": {str(row): str(reason) for row, reason in reasons.items()},
         "values": series.packed,
     }
 
@@ -102,11 +105,3 @@ def _budget(contents: Contents, series: _Series) -> list[dict[str, Any]]:
         }
         for part, kind in kinds.items()
     ]
-
-
-def _forecast(contents: Contents, series: _Series) -> dict[str, Any] | None:
-    columns = [c for c in ("total_forecast", "total_lower", "total_upper") if c in contents.results]
-    if not columns:
-        return None
-    title = f"Forecast in {shortest(contents.horizon)} years"
-    return {"title": title, "series": [series.of(column) for column in columns]}

@@ -11,6 +11,7 @@ from matplotlib.path import Path
 
 from sardgeo.outputs.maps.classes import NO_DATA, Classes
 from sardgeo.outputs.maps.outlines import Outlines
+from sardgeo.outputs.names import group_names
 
 MOST_UNITS = 150_000
 """Beyond this a browser's canvas is too slow, and the report has its figures alone."""
@@ -18,8 +19,13 @@ _FINEST_STEPS = 2**16
 _MOST_VERTICES = 1_500_000
 
 
-def web_map(outlines: Outlines, names: Sequence[str], groups: pd.Series | None) -> dict[str, Any]:
-    """What templates/map.js reads. Coordinates are whole steps east and south."""
+def web_map(
+    outlines: Outlines, ids: pd.Index, names: Sequence[str], groupings: Sequence[pd.Series]
+) -> dict[str, Any]:
+    """What templates/map.js reads. Coordinates are whole steps east and south.
+
+    The borders are those of the first grouping.
+    """
     steps = _FINEST_STEPS
     while len((coarse := outlines.snapped(steps)).xy) > _MOST_VERTICES and steps > 2**11:
         steps //= 2
@@ -35,9 +41,9 @@ def web_map(outlines: Outlines, names: Sequence[str], groups: pd.Series | None) 
             "sizes": packed(np.bincount(ring), "<u4"),
         }
 
-    regions = None
-    if groups is not None:
-        borders = coarse.borders(pd.factorize(groups)[0])
+    regions, gaps = None, outlines.gaps and outlines.gaps.snapped(steps)
+    if groupings:
+        borders = coarse.borders(pd.factorize(groupings[0])[0], gaps)
         regions = lines(np.asarray(borders.vertices), np.cumsum(borders.codes == Path.MOVETO) - 1)
     return {
         "size": size.tolist(),
@@ -45,9 +51,17 @@ def web_map(outlines: Outlines, names: Sequence[str], groups: pd.Series | None) 
         "rings": lines(coarse.xy, coarse.ring),
         "ringOwners": packed(coarse.owner, "<u4"),
         "regions": regions,
+        "gaps": gaps and lines(gaps.xy, gaps.ring),
+        "ids": list(map(str, ids)),
         "names": names,
+        "groupings": list(map(_grouping, groupings)),
         "noData": NO_DATA,
     }
+
+
+def _grouping(values: pd.Series) -> dict[str, Any]:
+    codes, groups = pd.factorize(values, use_na_sentinel=False)
+    return {"name": str(values.name), "groups": group_names(groups), "ofRow": packed(codes, "<u4")}
 
 
 def legend(classes: Classes, scale: float) -> dict[str, Any]:

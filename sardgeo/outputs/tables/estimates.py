@@ -11,9 +11,10 @@ import pandas as pd
 from sardgeo.core.equation.coefficients import Coefficient, Kind
 from sardgeo.data.observations import Observations
 from sardgeo.errors import in_a_list, warn
-from sardgeo.outputs.names import Fit, heading, titles
+from sardgeo.outputs.names import Fit, titles
 from sardgeo.outputs.numerals import numeral, shortest, stars
 from sardgeo.outputs.rivals import same_data
+from sardgeo.outputs.tables.meanings import meanings
 from sardgeo.outputs.tables.rows import (
     MEASURES,
     Row,
@@ -38,7 +39,7 @@ class Layout:
     """The coefficients, how each fit was made, and the measures of fit."""
     notes: list[str]
     meanings: dict[str, str]
-    """The title of each coefficient that has one."""
+    """What each row says, by its label."""
 
     @property
     def all_blocks(self) -> list[list[Row]]:
@@ -98,7 +99,7 @@ def layout(fits: Mapping[str, Fit], style: Style) -> Layout:
     blocks += [[*map(style.labelled, style.chosen(block))] for block in others]
     notes = ["Standard errors in brackets. * p < 0.1, ** p < 0.05, *** p < 0.01."]
     notes += _notes_on_style(estimates, shown, known, style)
-    return Layout(headings, blocks, notes + _notes(fits), meanings(fits))
+    return Layout(headings, blocks, notes + _notes(fits), meanings(known))
 
 
 def _measures(fits: Mapping[str, Fit]) -> dict[str, list[Any]]:
@@ -221,17 +222,6 @@ def setting_notes(data: Observations) -> list[str]:
             "places' growth rates include it, and levels and totals do not."
         )
     return notes
-
-
-def meanings(fits: Mapping[str, Fit]) -> dict[str, str]:
-    """The title of each term of the fits' equations, by the name of its coefficient."""
-    records = [record_of(fit) for fit in fits.values()]
-    return {
-        term.name: heading(term.coefficient)
-        for record in records
-        if isinstance(record, SardRecord)
-        for term in record.terms
-    }
 
 
 def _two_lines(title: str) -> tuple[str, str]:

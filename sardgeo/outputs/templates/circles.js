@@ -1,6 +1,5 @@
 // Gains and losses drawn over a map: circles whose areas are amounts, and the largest by name.
 const [GAIN, LOSS] = ["#2166ac", "#b2182b"];
-const signed = (value, decimals = 0) => (value > 0 ? "+" : "") + numeral(value, decimals);
 
 // One of a pane's canvases, to be drawn on in the pixels of the screen.
 function overlayOf(pane, canvas) {

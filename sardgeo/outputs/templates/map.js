@@ -35,8 +35,13 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
     return { area: Math.abs(twice) / 2, centre: twice ? [x / (3 * twice), y / (3 * twice)] : points[0] };
   }
 
-  const units = data.names.map((name, row) => ({
-    name, row, path: new Path2D(), mainland: undefined,
+  const { groupings } = data;
+  for (const grouping of groupings) grouping.ofRow = await unpack(grouping.ofRow, Uint32Array);
+  // Names may repeat, so a unit's `name` has its id too. Its `label` does not.
+  const units = data.names.map((label, row) => ({
+    label, id: data.ids[row], name: label === data.ids[row] ? label : `${label} (${data.ids[row]})`,
+    regions: groupings.map(({ groups, ofRow }) => groups[ofRow[row]]),
+    row, path: new Path2D(), mainland: undefined,
     left: Infinity, top: Infinity, right: -Infinity, bottom: -Infinity }));
   const owners = await unpack(data.ringOwners, Uint32Array);
   await walk(data.rings, (points, ring) => {
@@ -50,7 +55,8 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
       unit.bottom = Math.max(unit.bottom, y);
     }
   });
-  const regions = new Path2D();
+  const [regions, gaps] = [new Path2D(), new Path2D()];
+  if (data.gaps) await walk(data.gaps, (points) => trace(gaps, points));
   if (data.regions) await walk(data.regions, (points) => trace(regions, points));
 
   // The view is the point of the map at the middle of a pane, and the zoom from the whole map.
@@ -94,7 +100,7 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
       legend.replaceChildren();
       add(legend, "strong", layer.unit);
       const entries = layer.labels.map((label, i) => [label, layer.colours[i]]);
-      if (layer.classes.includes(-1)) entries.push(["no data", data.noData]);
+      if (data.gaps || layer.classes.includes(-1)) entries.push(["no data", data.noData]);
       for (const [label, colour] of entries) {
         const entry = add(legend, "span");
         add(entry, "i").style.background = colour;
@@ -123,6 +129,8 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
       const visible = units.filter((unit) => touches(unit, ...box));
       this.painted = this.placing;
       brush.lineWidth = 0.6 / this.painted.scale;
+      brush.fillStyle = data.noData;
+      brush.fill(gaps, "evenodd");
       for (const unit of visible) {
         brush.fillStyle = layer.isBlank?.(unit) ? "#fff" : layer.colours[layer.classes[unit.row]] ?? data.noData;
         brush.strokeStyle = visible.length < 1500 ? "#33333344" : brush.fillStyle;
@@ -176,7 +184,7 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
     view = { x: within(x, data.size[0]), y: within(y, data.size[1]), zoom: within(zoom, DEEPEST_ZOOM, 1) };
     panes.forEach((pane) => pane.show());
     clearTimeout(repaintTimer);
-    repaintTimer = setTimeout(() => panes.forEach((pane) => pane.paint()), 120);
+    repaintTimer = setTimeout(repaint, 120);
   }
 
   function pan(pane, across, down) {
@@ -201,6 +209,8 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
     moveTo((left + right) / 2, (top + bottom) / 2, Math.max(...data.size) / span);
     return true;
   }
+
+  const repaint = () => panes.forEach((pane) => pane.paint());
 
   // The unit keeps its outline, wherever the pointer goes.
   function mark(unit) {
@@ -315,10 +325,10 @@ async function openMap(data, { fillTooltip, pick = () => {} }) {
     new ResizeObserver(() => pane.isStale && pane.paint()).observe(pane.canvas);
   }
   tooltip.parentElement.addEventListener("pointerleave", (event) => {
-    if (event.pointerType === "mouse" && getComputedStyle(tooltip).position === "absolute") describe(undefined);
+    if (event.pointerType === "mouse") describe(undefined);
   });
   byId("zoom-in").addEventListener("click", () => zoom(2));
   byId("zoom-out").addEventListener("click", () => zoom(0.5));
   byId("zoom-whole").addEventListener("click", () => moveTo(...Object.values(whole())));
-  return { units, panes, frame, mark, describe };
+  return { units, groupings, panes, frame, mark, describe, repaint };
 }

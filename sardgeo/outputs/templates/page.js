@@ -32,18 +32,26 @@ function numeral(value, decimals) {
   return text.replaceAll("-", "−");
 }
 
+const isTouched = () => matchMedia("(pointer: coarse)").matches;
+const signed = (value, decimals = 0) => (value > 0 ? "+" : "") + numeral(value, decimals);
+
+// Gives false if the browser does not allow it.
+async function copied(text) {
+  try {
+    await navigator.clipboard.writeText(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 // The Copy button, and the reasons unfolded for print.
 {
   const [button, recipe] = [byId("copy"), document.querySelector("#repeat pre")];
   button.hidden = false;
   button.addEventListener("click", async () => {
     getSelection().selectAllChildren(recipe);
-    try {
-      await navigator.clipboard.writeText(recipe.textContent);
-      button.textContent = "Copied";
-    } catch {
-      button.textContent = "Selected: now press Ctrl+C";
-    }
+    button.textContent = await copied(recipe.textContent) ? "Copied" : "Selected: now press Ctrl+C";
   });
   let folded = [];
   addEventListener("beforeprint", () => {

@@ -21,7 +21,8 @@ const groups = data.groupings.flatMap((grouping) => grouping.groups.map((label, 
   name: `${grouping.name}: ${label}`, holds: ({ row }) => grouping.ofRow[row] === code })));
 // The map is left blank outside what the chosen area `holds`.
 const areas = [...map?.units ?? [], { name: "The whole map" }, ...groups]
-  .map(({ name, holds = () => true }, number) => ({ name, holds, number, size: base[number] }));
+  .map(({ name, label, id, regions, holds = () => true }, number) =>
+    ({ name, label, id, regions, holds, number, size: base[number] }));
 let chosen = wholeMap;
 
 const cellOf = (area, variant = +shown.variant, year = +shown.year) =>
@@ -100,7 +101,7 @@ function showMap() {
   }[shown.measure];
   const classOf = (value) => Number.isNaN(value) ? -1 : breaks.findLastIndex((limit) => limit <= value) + 1;
   const { holds } = areas[chosen];
-  const labelOf = ({ name, row }) => `${name.replace(/ \([^()]*\)$/, "")} ${textOf(figuresOf(row, series))}`;
+  const labelOf = (unit) => `${unit.label} ${textOf(figuresOf(unit.row, series))}`;
   map.panes[0].choose({
     unit: `${label ? `${label}. ` : ""}${title}, ${span}`, labels, colours,
     classes: Int8Array.from(map.units, (unit) => classOf(valueOf(unit))),
@@ -226,16 +227,37 @@ function choose(area) {
   showCard();
   if (map && isGroupInvolved) showMap();
   map?.mark(map.units[area]);
+  showLink(linkTo(area));
   byId("outcome").scrollIntoView({ block: "nearest" });
   byId("fan").scrollIntoView({ block: "nearest" });
 }
 
+function linkTo(area) {
+  const { id, name } = areas[area];
+  const variant = variants.length > 1 && { variant: variants[shown.variant] };
+  return { ...id === undefined ? { sum: name } : { place: id }, ...variant, year: years[shown.year] };
+}
+
+function followLink({ place, sum, variant, year }) {
+  const area = areas.find(({ id, name }) => id === undefined ? name === sum : id === place);
+  if (variants.includes(variant)) shown.variant = variants.indexOf(variant);
+  if (years.indexOf(+year) > 0) shown.year = years.indexOf(+year);
+  showAll();
+  if (area) visit(area.number);
+  return Boolean(area);
+}
+
 // As `choose`, for an area that may be out of the map's view.
 function visit(area) {
+  byId("answer").scrollIntoView({ block: "nearest" });
   byId("chosen").scrollIntoView({ block: "nearest" });
   choose(area);
   map?.describe(undefined);
-  map?.frame(area < wholeMap ? [map.units[area]] : map.units.filter(areas[area].holds));
+  frameChosen();
+}
+
+function frameChosen() {
+  map?.frame(chosen < wholeMap ? [map.units[chosen]] : map.units.filter(areas[chosen].holds));
 }
 
 function showAll() {
@@ -248,12 +270,14 @@ function showAll() {
   }
   showCard();
   if (map) showMap();
+  document.dispatchEvent(new Event("switched"));
 }
 
 for (const select of switches) {
   select.addEventListener("change", () => {
     shown[select.name] = select.value;
     showAll();
+    if (chosen !== wholeMap) showLink(linkTo(chosen));
   });
 }
 Object.assign(add(byId("area"), "option", "Chart a sum…"), { value: "", disabled: true });
@@ -267,7 +291,6 @@ for (const link of document.querySelectorAll("[data-area]")) link.href = "#card"
 document.addEventListener("click", (event) => {
   if (!event.target.matches("[data-area]")) return;
   event.preventDefault();
-  byId("answer").scrollIntoView({ block: "nearest" });
   visit(+event.target.dataset.area);
 });
 for (const link of map ? document.querySelectorAll("[data-band]") : []) {
@@ -281,5 +304,6 @@ for (const link of map ? document.querySelectorAll("[data-band]") : []) {
 }
 if (map) listenToSearch(areas, ({ number }) => visit(number));
 showAll();
+listenToSharing({ map, link: () => linkTo(chosen), followLink, frameChosen });
 new ResizeObserver(showFan).observe(byId("fan"));
 if (pyramids) new ResizeObserver(showAges).observe(byId("pyramid"));
