@@ -7,4 +7,4 @@ It runs in QGIS's own Python, which may be 3.9, and imports nothing from the pac
 def classFactory(iface: object) -> object:
     from .plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import shlex
 import tempfile
 from pathlib import Path
 
-from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import (
     QgsProcessing,
     QgsProcessingAlgorithm,
@@ -24,28 +22,18 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from . import layers, program
-from .options import INPUT, Answers, Option, Selection
+from . import layers, process, program
+from .options import EXTRA, INPUT, Answers, Option, Selection, advanced, split
 
-COMMAND_SETTING = "SARDGEO_COMMAND"
-OUTPUT, LOAD, EXTRA, RESULTS = "OUTPUT", "LOAD", "EXTRA", "RESULTS"
+OUTPUT, LOAD, ALL_MAPS, RESULTS = "OUTPUT", "LOAD", "ALL_MAPS", "RESULTS"
 
 
-class Algorithm(QgsProcessingAlgorithm):
-    """By default it reads a layer, and writes a folder with a GeoPackage of maps."""
+class Tool(QgsProcessingAlgorithm):
+    """An entry of the Toolbox."""
 
     command: str
     title: str
     help: str
-    options: tuple[Option, ...]
-    package_name: str
-    layer_name = "units"
-    shows_one_map = True
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._to_load: Path | None = None
-        self._selected: set[int] | None = None
 
     def name(self) -> str:
         return self.command
@@ -59,23 +47,41 @@ class Algorithm(QgsProcessingAlgorithm):
     def icon(self) -> QIcon:
         return QIcon(str(Path(__file__).with_name("icon.svg")))
 
-    def createInstance(self) -> Algorithm:
+    def createInstance(self) -> Tool:
         return type(self)()
+
+
+class Algorithm(Tool):
+    """By default it reads a layer, and writes a folder with a GeoPackage of maps."""
+
+    options: tuple[Option, ...]
+    package_name: str
+    layer_name = "units"
+    shows_one_map = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._to_load: Path | None = None
+        self._selected: set[int] | None = None
 
     def initAlgorithm(self, configuration: dict | None = None) -> None:
         self.addParameter(self.input_parameter())
         for option in self.options:
             self.addParameter(option.parameter())
         label = "Further options, as on the command line"
-        extra = QgsProcessingParameterString(EXTRA, label, optional=True)
-        extra.setFlags(extra.flags() | QgsProcessingParameterDefinition.FlagAdvanced)
-        self.addParameter(extra)
+        self.addParameter(advanced(QgsProcessingParameterString(EXTRA, label, optional=True)))
+        if self.shows_one_map:
+            label = "Add every map, and not just the main ones"
+            self.addParameter(advanced(QgsProcessingParameterBoolean(ALL_MAPS, label, False)))
         self.addParameter(QgsProcessingParameterBoolean(LOAD, "Add the maps to the project", True))
         self.addParameter(QgsProcessingParameterFolderDestination(OUTPUT, "Folder for the results"))
         self.addOutput(QgsProcessingOutputVectorLayer(RESULTS, "Results"))
 
     def input_parameter(self) -> QgsProcessingParameterDefinition:
-        kinds = [QgsProcessing.TypeVectorPolygon, QgsProcessing.TypeVectorPoint]
+        kinds = [
+            QgsProcessing.SourceType.TypeVectorPolygon,
+            QgsProcessing.SourceType.TypeVectorPoint,
+        ]
         return QgsProcessingParameterFeatureSource(INPUT, "Layer of units", kinds)
 
     def input_path(self, answers: Answers, scratch: Path, feedback: QgsProcessingFeedback) -> Path:
@@ -95,11 +101,30 @@ class Algorithm(QgsProcessingAlgorithm):
     def maps(self, package: Path) -> list[QgsVectorLayer]:
         return layers.maps_in(package)
 
+    def main_maps(self, maps: dict[str, QgsVectorLayer]) -> list[QgsVectorLayer]:
+        """`maps` are by the column that each shows."""
+        return list(maps.values())
+
+    def words(self, answers: Answers) -> list[str]:
+        """The command's options. Raises an error if the rows do not go together."""
+        words = [word for option in self.options for word in option.words(answers)]
+        words += split(answers.text(EXTRA))
+        flags = [word.partition("=")[0] for word in words]
+        if flags.count("--focus") > 1:
+            raise QgsProcessingException("Type the units to study, or select them, but not both.")
+        if any(answers.text(date) and answers.text(f"TABLE_{date}") for date in ("START", "END")):
+            raise QgsProcessingException(
+                "Give each date as a field of the layer or as a column of the table, but not both."
+            )
+        if answers.text("TABLE") and "--id" not in flags:
+            raise QgsProcessingException("To join the table, choose the code of each unit.")
+        return words
+
     def prepareAlgorithm(
         self, parameters: dict, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
         """In the main thread, where the project may be read."""
-        self._program = program.find(ProcessingConfig.getSetting(COMMAND_SETTING))
+        self._program = program.find()
         self._folder = Path(self.parameterAsFileOutput(parameters, OUTPUT, context)).absolute()
         for option in self.options:
             if isinstance(option, Selection):
@@ -116,20 +141,19 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, str]:
         answers, folder = Answers(self, parameters, context), self._folder
-        words = [word for option in self.options for word in option.words(answers)]
-        words += _split(self.parameterAsString(parameters, EXTRA, context))
-        if sum(word.partition("=")[0] == "--focus" for word in words) > 1:
-            raise QgsProcessingException("Type the units to study, or select them, but not both.")
+        words = self.words(answers)
         with tempfile.TemporaryDirectory(dir=QgsProcessingUtils.tempFolder()) as scratch:
             source = self.input_path(answers, Path(scratch), feedback)
             if not feedback.isCanceled():
                 words = [self.command, str(source), *words, f"--out={self.out(folder)}"]
                 program.run(self._program, words, feedback)
         if feedback.isCanceled():
+            process.note_cancelled(feedback)
             return {}
         package = folder / self.package_name
-        if self.parameterAsBoolean(parameters, LOAD, context):
+        if answers.is_ticked(LOAD):
             self._to_load = package
+        self._only_main = self.shows_one_map and not answers.is_ticked(ALL_MAPS)
         results = {OUTPUT: str(folder), RESULTS: f"{package}|layername={self.layer_name}"}
         return results | self.further_results(folder)
 
@@ -138,18 +162,10 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, str]:
         """In the main thread again. An empty result leaves that of `processAlgorithm` in force."""
         if self._to_load and context.project() and (maps := self.maps(self._to_load)):
+            if self._only_main:
+                maps = self.main_maps({layers.column_of(each): each for each in maps})
             named = self._folder.name != OUTPUT  # QGIS calls a temporary folder so
             title = Path(self.package_name).stem.capitalize()
             title += f": {self._folder.name}" if named else ""
             layers.add_group(context.project(), title, maps, self.shows_one_map)
         return {}
-
-
-def _split(text: str) -> list[str]:
-    """Quotes group words, and a backslash is itself, as in a Windows path."""
-    reader = shlex.shlex(text, posix=True)
-    reader.whitespace_split, reader.escape, reader.commenters = True, "", ""
-    try:
-        return list(reader)
-    except ValueError as error:
-        raise QgsProcessingException(f"The further options cannot be read: {error}.") from error

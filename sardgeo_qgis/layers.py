@@ -9,7 +9,6 @@ from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsCoordinateTransformContext,
     QgsFeatureRequest,
-    QgsField,
     QgsProcessingException,
     QgsProcessingFeatureSource,
     QgsProcessingFeedback,
@@ -21,7 +20,6 @@ from qgis.core import (
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QVariant
 from qgis.PyQt.QtGui import QColor
 
 from .options import SELECTED
@@ -43,7 +41,8 @@ def export(
     fields = source.fields()
     if selected:
         # The results of an earlier run have the field already.
-        fields.append(QgsField(SELECTED, QVariant.Int))
+        # Qt 5 and Qt 6 name a field's type differently, but a layer's address is the same in both.
+        fields.append(QgsVectorLayer(f"None?field={SELECTED}:integer", "", "memory").fields()[0])
     taken = {name.lower() for name in fields.names()}
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.layerName, options.fileEncoding = "GPKG", "units", "UTF-8"
@@ -53,10 +52,10 @@ def export(
         "SPATIAL_INDEX=NO",
     ]
     writer = QgsVectorFileWriter.create(
-        str(path), fields, QgsWkbTypes.Unknown, source.sourceCrs(), transforms, options
+        str(path), fields, QgsWkbTypes.Type.Unknown, source.sourceCrs(), transforms, options
     )
     # sardgeo reports and repairs invalid shapes itself, and QGIS would stop or skip them.
-    unchecked = QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     count = 0
     for feature in source.getFeatures(QgsFeatureRequest(), unchecked):
         if feedback.isCanceled():
@@ -91,6 +90,11 @@ def maps_in(package: Path) -> list[QgsVectorLayer]:
     return maps
 
 
+def column_of(layer: QgsVectorLayer) -> str:
+    """That which a map of `maps_in` shows."""
+    return layer.source().rpartition("layername=map_")[2]
+
+
 def findings_in(package: Path) -> list[QgsVectorLayer]:
     """A layer for each kind of shape among the findings, coloured by the check."""
     by_shape = Qgis.SublayerQueryFlag.ResolveGeometryType
@@ -116,6 +120,7 @@ def add_group(
         group.addLayer(layer).setExpanded(number == 0 or not one_at_a_time)
     if one_at_a_time:
         group.setIsMutuallyExclusive(True, 0)
+    group.setExpanded(True)
 
 
 def reading(project: QgsProject, package: Path) -> list[str]:

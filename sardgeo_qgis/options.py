@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 from qgis.core import (
+    Qgis,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
@@ -19,7 +21,7 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-INPUT = "INPUT"
+INPUT, EXTRA = "INPUT", "EXTRA"
 SELECTED = "selected_in_qgis"
 
 
@@ -30,6 +32,36 @@ class Answers:
     algorithm: QgsProcessingAlgorithm
     parameters: dict
     context: QgsProcessingContext
+
+    def text(self, name: str) -> str:
+        return self.algorithm.parameterAsString(self.parameters, name, self.context)
+
+    def is_ticked(self, name: str) -> bool:
+        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
+
+    def further(self, flag: str) -> str | None:
+        """The value of an option among the further ones, or None if it is not there."""
+        words = split(self.text(EXTRA))
+        for word, following in zip(words, [*words[1:], ""]):
+            name, equals, value = word.partition("=")
+            if name == flag:
+                return value if equals else following
+        return None
+
+
+def split(text: str) -> list[str]:
+    """Quotes group words, and a backslash is itself, as in a Windows path."""
+    reader = shlex.shlex(text, posix=True)
+    reader.whitespace_split, reader.escape, reader.commenters = True, "", ""
+    try:
+        return list(reader)
+    except ValueError as error:
+        raise QgsProcessingException(f"The further options cannot be read: {error}.") from error
+
+
+def advanced(parameter: QgsProcessingParameterDefinition) -> QgsProcessingParameterDefinition:
+    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return parameter
 
 
 @dataclass
@@ -48,9 +80,7 @@ class Option:
     def parameter(self) -> QgsProcessingParameterDefinition:
         parameter = self._define()
         parameter.setHelp(f"The option {self.flag} of the command.")
-        if self.advanced:
-            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.FlagAdvanced)
-        return parameter
+        return advanced(parameter) if self.advanced else parameter
 
     def words(self, answers: Answers) -> list[str]:
         # With "=", a value that begins with a dash is not taken for an option.
@@ -60,21 +90,20 @@ class Option:
         return QgsProcessingParameterString(self.name, self.label, optional=not self.required)
 
     def _values(self, answers: Answers) -> list[str]:
-        return [answers.algorithm.parameterAsString(answers.parameters, self.name, answers.context)]
+        return [answers.text(self.name)]
 
 
 @dataclass
 class Field(Option):
-    numeric: bool = True
+    """Of any type, as a joined table's numbers are often text, which the program reads."""
+
     several: bool = False
 
     def _define(self) -> QgsProcessingParameterDefinition:
-        kinds = QgsProcessingParameterField
         return QgsProcessingParameterField(
             self.name,
             self.label,
             parentLayerParameterName=INPUT,
-            type=kinds.Numeric if self.numeric else kinds.Any,
             allowMultiple=self.several,
             optional=not self.required,
         )
@@ -82,7 +111,27 @@ class Field(Option):
     def _values(self, answers: Answers) -> list[str]:
         if not self.several:
             return super()._values(answers)
-        return answers.algorithm.parameterAsFields(answers.parameters, self.name, answers.context)
+        given = answers.parameters, self.name, answers.context
+        if Qgis.QGIS_VERSION_INT < 33200:
+            return answers.algorithm.parameterAsFields(*given)
+        return answers.algorithm.parameterAsStrings(*given)
+
+
+@dataclass
+class TableColumn(Option):
+    """Typed, since QGIS cannot list the columns as the program will read them."""
+
+    several: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"TABLE_{super().name}"
+
+    def _values(self, answers: Answers) -> list[str]:
+        text = answers.text(self.name).strip()
+        if text and not (answers.text("TABLE") or answers.further("--table")):
+            raise QgsProcessingException(f"“{self.label}” is filled in, so choose the table too.")
+        return [each.strip() for each in text.split(";")] if self.several else [text]
 
 
 @dataclass
@@ -101,7 +150,7 @@ class Number(Option):
     default: float | None = None
 
     def _define(self) -> QgsProcessingParameterDefinition:
-        kinds = QgsProcessingParameterNumber
+        kinds = QgsProcessingParameterNumber.Type
         parameter = QgsProcessingParameterNumber(
             self.name,
             self.label,
@@ -134,11 +183,20 @@ class Choice(Option):
 @dataclass
 class Switch(Option):
     def words(self, answers: Answers) -> list[str]:
-        on = answers.algorithm.parameterAsBoolean(answers.parameters, self.name, answers.context)
-        return [self.flag] if on else []
+        return [self.flag] if answers.is_ticked(self.name) else []
 
     def _define(self) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterBoolean(self.name, self.label, defaultValue=False)
+
+
+@dataclass
+class NoBenchmarks(Switch):
+    """Unticked, it asks for the useful few, where the command alone would fit every model."""
+
+    def words(self, answers: Answers) -> list[str]:
+        typed = (answers.further(flag) for flag in ("--compare", "--benchmarks", self.flag))
+        is_open = all(each is None for each in typed)
+        return super().words(answers) or (["--compare=benchmarks"] if is_open else [])
 
 
 @dataclass

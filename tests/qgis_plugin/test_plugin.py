@@ -3,8 +3,6 @@
 import ast
 import configparser
 import json
-import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -17,48 +15,13 @@ import shapely
 
 import sardgeo as sg
 from tests.conftest import ROOT
+from tests.qgis_plugin.conftest import REAL
 
 PLUGIN = ROOT / "sardgeo_qgis"
 SAMPLE = str(ROOT / "sample_shapefiles" / "municipalities.shp")
 DATES = {"ID": "code", "START": "inc_2010", "END": "inc_2020"}
 STUDY = DATES | {"NAME": "name", "TAU": 10, "TOPOGRAPHY": ["alt_km"], "H_A": 15, "H_R": 45}
 NAIVE = STUDY | {"METHOD": 6, "NO_BENCHMARKS": True, "HORIZON": 0}
-REAL = f"import sys; sys.path.insert(0, {str(ROOT)!r}); from sardgeo.cli import main; main()"
-
-
-@pytest.fixture(scope="module")
-def archive(program, tmp_path_factory):
-    path = tmp_path_factory.mktemp("dist") / "plugin.zip"
-    make = [program("make"), "plugin", f"PLUGIN={path}", f"PYTHON={sys.executable}"]
-    subprocess.run(make, cwd=ROOT, check=True, capture_output=True)
-    return path
-
-
-@pytest.fixture
-def desktop(qgis_python, archive, tmp_path, monkeypatch):
-    """Do some runs in one QGIS, where the `sardgeo` program is this Python source."""
-    monkeypatch.chdir(tmp_path)
-
-    def work(*runs, source=REAL, environment=()):
-        launcher = tmp_path / "my env" / "bin" / "sardgeo"
-        launcher.parent.mkdir(parents=True)
-        launcher.write_text(f"#!{sys.executable}\n{source}")
-        launcher.chmod(0o755)
-        plan = {"zip": str(archive), "program": str(launcher.parents[1]) if source else ""}
-        plan |= {"runs": runs, "environment": dict(environment)}
-        Path("plan.json").write_text(json.dumps(plan))
-        home = {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
-        home |= {
-            key: value
-            for key, value in os.environ.items()
-            if key.endswith(("THREADS", "CACHE_DIR"))
-        }
-        command = [*qgis_python, Path(__file__).with_name("desktop.py"), "plan.json"]
-        done = subprocess.run(command, env=home, capture_output=True, text=True, timeout=600)
-        assert done.returncode == 0, done.stderr
-        return json.loads(Path("seen.json").read_text())
-
-    return work
 
 
 def run(command, folder, parameters, **more):
@@ -101,10 +64,9 @@ def test_check_data_shows_what_it_finds(desktop):
 @pytest.mark.slow
 def test_a_study_of_the_sample_is_fitted_mapped_and_forecast(desktop):
     parameters = STUDY | {"H_M": 30, "COVARIATE": ["inc_2000"], "FIXED_EFFECTS": "region"}
-    ahead = {"INPUT": str(Path("study").absolute()), "TOTAL": 20000, "WHAT_IF": ["gamma_A", 0]}
-    fit, forecast = desktop(
-        run("fit", "study", parameters | {"NO_BENCHMARKS": True}), run("forecast", "ahead", ahead)
-    )
+    ahead = {"INPUT": str(Path("study").absolute()), "TOTAL": 20000, "FORCES": [1], "FACTOR": 0.5}
+    parameters |= {"NO_BENCHMARKS": True}
+    fit, forecast = desktop(run("fit", "study", parameters), run("forecast", "ahead", ahead))
     assert fit["ok"], fit["log"]
     assert forecast["ok"], forecast["log"]
     assert_styled(maps := forecast["groups"]["Forecast: ahead"], 1200)
@@ -121,7 +83,12 @@ def test_a_study_of_the_sample_is_fitted_mapped_and_forecast(desktop):
     assert record["params"] == pytest.approx(expected.params.to_dict(), rel=1e-4)
     maps = fit["groups"]["Results: study"]
     assert_styled(maps, 1200)
-    assert {"map_g_obs", "map_g_A", "map_g_C"} <= {m["source"].split("=")[-1] for m in maps}
+    assert [each["source"].split("=map_g_")[-1] for each in maps] == [
+        *("obs", "surroundings", "density", "S", "X_inc_2000", "FE", "unexplained", "forecast")
+    ]
+    assert "--compare" not in fit["log"]
+    assert f"--what-if=gamma_A={record['params']['gamma_A'] / 2}" in forecast["log"]
+    assert "far outside" not in forecast["log"]
     assert Path(fit["results"]["REPORT"]).read_text(encoding="utf-8").startswith("<!")
 
 
@@ -177,6 +144,7 @@ def test_the_filter_and_the_selection_count_and_qgis_s_variables_do_not(desktop,
     of_qgis = dict.fromkeys(("PYTHONPATH", "PYTHONHOME", "PROJ_LIB"), str(tmp_path / "of qgis"))
     of_qgis |= {"GDAL_SKIP": "GPKG"}
     parameters = NAIVE | {"TOPOGRAPHY": ["-wysokość"], "EXTRA": "--forces SD --unit 'k €'"}
+    parameters |= {"ALL_MAPS": True}
     chosen = {"filter": f"region = '{region}'", "selection": f"inc_2010 > {middle}"}
     fit = run("fit", "stüdy 1", parameters, layer="towns.geojson", **chosen)
     first, again = desktop(fit, fit, environment=of_qgis)
@@ -231,6 +199,9 @@ threading.Thread(target=note_workers, daemon=True).start()
     assert not list(filter(is_running, family))
     assert (seen["ok"], seen["groups"]) == (False, {})
     assert not Path("study/run.json").exists()
+    assert "--compare=benchmarks" in seen["log"]
+    assert "Cancelled." in seen["log"]
+    assert "failed" not in seen["log"]
 
 
 def is_running(pid):
@@ -276,11 +247,51 @@ def test_a_large_total_and_a_change_to_zero_reach_the_command_whole(desktop, tmp
 
 
 @pytest.mark.slow
-def test_a_missing_program_gets_the_way_to_install_it(desktop):
-    (seen,) = desktop(run("check", "found", {}), source="")
-    assert not seen["ok"]
-    assert "not found on the PATH" in seen["log"]
-    assert "pip install ." in seen["log"]
+def test_a_multiple_scales_the_fitted_coefficients_that_a_forecast_runs_on(desktop, tmp_path):
+    fitted = {"gamma_S[alt]": 2, "gamma_S[sea]": -4, "gamma_A:2010": 6, "gamma_A:2020": 8}
+    model = {"periods": {"2000": "a", "2010": "b", "2020": "c"}, "varying": {"gamma_A": "period"}}
+    other = {"iv": {"structural": {"gamma_D": 12}}}
+    record = {"structural": fitted | {"gamma_D": 10}, "model": model, "models": other}
+    Path("run.json").write_text(json.dumps(record))
+    study = {"INPUT": str(tmp_path), "LOAD": False}
+    halved, of_iv, absent, no_factor = desktop(
+        run("forecast", "a", study | {"FORCES": [0, 1], "FACTOR": 0.5}),
+        run("forecast", "b", study | {"FORCES": [3], "FACTOR": 0, "EXTRA": "--model iv"}),
+        run("forecast", "c", study | {"FORCES": [4], "FACTOR": 2}),
+        run("forecast", "d", study | {"FORCES": [3]}),
+        source="import sys; print(*(w[10:] for w in sys.argv if 'what-if' in w), '.', sep=';')",
+    )
+    assert "\ngamma_S[alt]=1.0;gamma_S[sea]=-2.0;gamma_A:2020=4.0;." in halved["log"]
+    assert "\ngamma_D=0.0;." in of_iv["log"]
+    assert "This study has no crowding" in absent["log"]
+    assert "give their multiple" in no_factor["log"]
+
+
+@pytest.mark.slow
+def test_a_table_keeps_its_zeros_and_its_numbers(desktop):
+    towns = sg.load_example().query("region == 'Northfell'")
+    towns["code"] = [f"{number:04}" for number in range(len(towns))]
+    towns.loc[towns["code"] == "0007", "inc_2020"] = np.nan
+    towns[["code", "geometry"]].to_file("shapes.gpkg")
+    table = towns[["code", "inc_2010", "inc_2020"]][::-1]
+    table.to_csv("joined.csv", index=False)
+    table.set_axis(["Kod", "År 1", "År 2"], axis=1).to_csv(
+        "office.csv", sep=";", decimal=",", index=False, encoding="cp1252"
+    )
+    chosen = {"ID": "code", "TABLE": "office.csv", "TABLE_ID": "Kod"}
+    chosen |= {"TABLE_START": "År 1", "TABLE_END": "År 2"}
+    read, joined, twice, untouched = desktop(
+        run("check", "read", chosen, layer="shapes.gpkg"),
+        run("check", "joined", DATES, layer="shapes.gpkg", join="joined.csv"),
+        run("check", "twice", chosen | DATES),
+        run("fit", "untouched", {"TAU": 10}),
+    )
+    for folder, seen in (("read", read), ("joined", joined)):
+        assert seen["ok"], seen["log"]
+        found = gpd.read_file(f"{folder}/findings.gpkg")
+        assert list(found.loc[found["check"] == "missing value", "unit"]) == ["0007"]
+    assert "but not both" in twice["log"]
+    assert "Choose the quantity at the first date" in untouched["log"]
 
 
 def test_the_plugin_has_the_package_s_version_and_imports_only_qgis():
