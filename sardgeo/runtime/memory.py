@@ -1,5 +1,7 @@
-"""Refuse work that cannot fit, before any of it is allocated."""
+"""Refuse work that cannot fit, before any of it is allocated, and give back what is freed."""
 
+import ctypes
+import gc
 import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -30,6 +32,13 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
             f"{job} needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is "
             f"free. {remedy}"
         )
+
+
+def release_freed() -> None:
+    """glibc keeps freed arrays for its own process, where the other workers cannot use them."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _left_by_ulimit() -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from joblib.externals.loky.backend.reduction import dumps
 from joblib.parallel import LokyBackend, get_active_backend
 
 from sardgeo.errors import SardError, collect_warnings, warn
-from sardgeo.runtime.memory import available_bytes
+from sardgeo.runtime.memory import available_bytes, release_freed
 from sardgeo.runtime.progress import progress
 from sardgeo.runtime.threads import blas_threads
 
@@ -25,6 +26,8 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 CONNECT_SECONDS = 10
+# In seconds of a task: ten times what it takes to give its memory back.
+_WORTH_TIDYING = 0.8
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
 
 
@@ -114,6 +117,7 @@ def _dispatch(job: _Job, tasks: list[_Sealed], n_jobs: int) -> Iterator[tuple[An
         yield from (job.run(task.item) for task in tasks)
         return
     with _published(job, backend) as handle:
+        release_freed()
         parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
         results = parallel(joblib.delayed(_run)(handle, task) for task in tasks)
         try:
@@ -145,10 +149,16 @@ def _published(job: _Job, backend: Any) -> Iterator[Any]:
 
 @lru_cache(maxsize=1)
 def _read_job(source: Path | bytes) -> _Job:
+    _read_job.cache_clear()  # The last job's caches go before the next one's are made.
+    release_freed()
     return pickle.loads(source.read_bytes() if isinstance(source, Path) else source)
 
 
 def _run(handle: Any, task: _Sealed) -> tuple[Any, list[str]]:
     if not isinstance(handle, _Job | Path | bytes):
         handle = handle.result()  # joblib keeps the work here when a cluster has one core
-    return (handle if isinstance(handle, _Job) else _read_job(handle)).run(task.item)
+    job, began = handle if isinstance(handle, _Job) else _read_job(handle), time.monotonic()
+    outcome = job.run(task.item)
+    if time.monotonic() - began > _WORTH_TIDYING:
+        release_freed()
+    return outcome

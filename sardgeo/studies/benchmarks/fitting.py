@@ -183,21 +183,23 @@ def _search(
 ) -> tuple[float, pd.DataFrame]:
     """The best cut-off, and each model's AICc at each: NaN where most units have no neighbour."""
     scores = pd.DataFrame(np.nan, cutoffs, names)
-    for cutoff in progress("Cut-offs", cutoffs):
+
+    def score(cutoff: float, *, exact: bool) -> None:
+        """Its weights are freed before the next are made."""
         weights = links.within(cutoff, data.periods)
         if np.mean(weights[0].sums > 0) >= 0.5:
-            lagged = SpatialLag(weights, screening=True)
-            scores.loc[cutoff] = [
-                _score(data, name, lagged, variance, exact=False) for name in names
-            ]
+            lagged = SpatialLag(weights, screening=not exact)
+            scores.loc[cutoff] = [_score(data, k, lagged, variance, exact=exact) for k in names]
+
+    for cutoff in progress("Cut-offs", cutoffs):
+        score(cutoff, exact=False)
     if scores.isna().all(axis=None):
         raise SardError("The benchmarks could not be fitted at any of the cut-offs. Give others.")
     best, exact = scores.min(axis=1), []
     rivals = list(best[best <= best.min() + _SCREEN_MARGIN].nsmallest(_MOST_REFITS).index)
     while rivals:
         exact.append(cutoff := rivals.pop())
-        lagged = SpatialLag(links.within(cutoff, data.periods))
-        scores.loc[cutoff] = [_score(data, name, lagged, variance, exact=True) for name in names]
+        score(cutoff, exact=True)
         if (cutoff := scores.min(axis=1).idxmin()) not in exact + rivals:
             rivals.append(cutoff)
     if cutoff in (cutoffs[0], cutoffs[-1]):
