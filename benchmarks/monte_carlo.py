@@ -1,7 +1,7 @@
 """Run and time the paper's Monte Carlo study. Usage: python benchmarks/monte_carlo.py FOLDER
 
 The folder gets the files of `sardgeo montecarlo`. The tables printed are this program's rows in
-docs/replication-monte-carlo.md.
+docs/validation/replication-monte-carlo.md.
 """
 
 import sys

@@ -77,7 +77,7 @@ MOST_TREATED = 1 / 3
 """A covariate that is not zero in a larger share of the units leaves its copies too little room."""
 FEWEST_SITES = 20
 """Of treated sites, or clusters. With nothing done to 10 sites, clustered errors rejected 8% to 15%
-of the time in three countries; with 20 clusters treated, 5% and 8%. See docs/policy.md."""
+of the time in three countries; with 20 clusters treated, 5% and 8%."""
 FEWEST_SITES_FOR_CONLEY = 5
 """Conley's errors rejected up to 26% of the time with one site and up to 7% with two or three, but
 at most 5% with five or more."""
