@@ -65,7 +65,7 @@ def named_values(name: str, values: Any) -> dict[str, Any]:
         return {str(key): value for key, value in values.items()}
     except AttributeError:
         raise SardError(
-            f"{name} must map names to values, such as {{'phi': 0.01, 'gamma_D': 0.5}}."
+            f"{name} must map names to values, such as {{'phi': 0.01, 'gamma_A': -0.005}}."
         ) from None
 
 

@@ -9,7 +9,6 @@ from click.core import ParameterSource
 
 from sardgeo.cli.source import load_source, source_options
 from sardgeo.errors import SardError, warn
-from sardgeo.formats import not_a_run, read_run
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -31,7 +30,7 @@ def assignments(
     for text in given:
         name, _, value = text.rpartition("=")
         if not (name and value):
-            raise click.BadParameter(f"{text!r} is not of the form gamma_D=0.5.")
+            raise click.BadParameter(f"{text!r} is not of the form gamma_A=0.")
         if name in values:
             raise click.BadParameter(f"{name} is given twice.")
         values[name] = value
@@ -42,7 +41,7 @@ def _params(context: click.Context, option: click.Parameter, given: tuple[str, .
     try:
         return {name: float(text) for name, text in assignments(context, option, given).items()}
     except ValueError:
-        raise click.BadParameter("give each a number, as in gamma_D=0.5.") from None
+        raise click.BadParameter("give each a number, as in gamma_A=0.") from None
 
 
 what_if_option = click.option(
@@ -146,20 +145,21 @@ def read_equation(options: dict[str, Any]) -> tuple["gpd.GeoDataFrame | None", d
 
 def read_estimates(path: Path) -> dict[str, tuple[float, float]]:
     """The parameters of a run.json, with their standard errors."""
-    record = read_run(path)
+    from sardgeo.studies.saved_run import read_fitted_equation
+
+    record = read_fitted_equation(path)
     errors = record.get("structural_bse", {})
     return {name: (value, errors.get(name) or 0.0) for name, value in record["structural"].items()}
 
 
 def _read_run(path: Path) -> dict[str, Any]:
-    record = read_run(path)
+    from sardgeo.studies.saved_run import read_fitted_equation
+
+    record = read_fitted_equation(path)
     asked = record["options"] | record.get("model", {})
-    try:
-        fitted = {"params": dict(record["structural"]), "h_a": record["h_a"], "h_r": record["h_r"]}
-        if record.get("method") == "relocation":
-            fitted["h_m"] = record["h_m"] or "anywhere"
-    except (ValueError, KeyError, TypeError) as error:
-        raise not_a_run(path) from error
+    fitted = {"params": record["structural"], "h_a": record["h_a"], "h_r": record["h_r"]}
+    if record.get("method") == "relocation":
+        fitted["h_m"] = record["h_m"] or "anywhere"
     if asked.get("conventions") == "paper":
         raise SardError(
             f"{path} was fitted with --conventions paper, whose coefficients are not in km. "

@@ -163,7 +163,7 @@ def _bands(given: tuple[str, ...]) -> dict[str, tuple[int, int | None]] | None:
     default=0.9,
     help="Of the intervals.  [default: 0.9]",
 )
-@click.option("--quantity", metavar="TEXT", help="What is projected.  [default: population]")
+@click.option("--quantity", metavar="TEXT", help="What is projected, in words: 'jobs'.")
 @click.option("--unit", metavar="TEXT", help="What is counted.  [default: people]")
 @click.option("--title", metavar="TEXT", help="Of the report.")
 @some_model_options("focus", "name", "covariates", "topography", "area")

@@ -219,7 +219,12 @@ def _read(like: Any, stored: Any, where: str) -> Any:
     if isinstance(like, tuple) and isinstance(stored, list) and stored:
         return tuple(_read(like[0], each, where) for each in stored)
     if isinstance(like, int | float) and (isinstance(stored, int | float) or stored == "infinite"):
-        return np.inf if stored == "infinite" else stored
+        value = np.inf if stored == "infinite" else stored
+        # Weights and switches apart, every setting is a length, a count or a share of a variance.
+        may_be_zero = isinstance(like, bool) or where.endswith(".recent")
+        is_positive = value > 0 or (may_be_zero and value == 0)
+        if np.isfinite(value) if ".weights." in where else is_positive:
+            return value
     raise SardError(
         f"The study's run.json has {stored!r} for {where}, which cannot be used. Restore the file, "
         "or run `sardgeo fit` again."

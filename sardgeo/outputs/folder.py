@@ -24,6 +24,7 @@ from sardgeo.outputs.report.page import report_page
 from sardgeo.outputs.report.recipe import python_recipe
 from sardgeo.outputs.request import Request
 from sardgeo.results.base import record_of
+from sardgeo.runtime.paths import user_path
 from sardgeo.studies.saved import load_study
 
 RECORD = RUN_FILE
@@ -72,7 +73,7 @@ def write_study(fits: Fits, folder: AnyPath, **options: Any) -> Path:
     if not isinstance(folder, str | PathLike):
         raise SardError(f"write_study takes a folder's path, not a {type(folder).__name__}.")
     _require_storable(named)
-    claim_folder(path := Path(folder).expanduser(), (), overwrite=True)
+    claim_folder(path := user_path(folder), (), overwrite=True)
     with collect_warnings() as notes:
         contents = Contents(named, request)
         origin = Origin(python_recipe(contents.record), {}, [], notes)

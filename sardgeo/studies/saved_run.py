@@ -95,13 +95,7 @@ _RUN = {
 
 def read_saved_run(path: Path) -> dict[str, Any]:
     """The record, in which each `model` has only arguments that a model takes."""
-    run = formats.read_run(path)
-    try:
-        _check_run(run)
-    except SardError as error:
-        raise SardError(
-            f"{path} is damaged: {error}. Restore the file, or run `sardgeo fit` again."
-        ) from None
+    run = _checked(path, _check_run)
     run["model"] = run.get("model") or _model_of_command(run["options"])
     for holder in (run, *run["models"].values()):
         if "model" in holder:
@@ -109,6 +103,30 @@ def read_saved_run(path: Path) -> dict[str, Any]:
             taken = inspect.signature(PanelSARD if "periods" in model else SARD).parameters
             holder["model"] = {k: v for k, v in model.items() if k in _MODEL and k in taken}
     return run
+
+
+def read_fitted_equation(path: Path) -> dict[str, Any]:
+    """The record, of which a simulation needs only the chosen fit's parameters and distances."""
+    return _checked(path, _check_equation)
+
+
+def _checked(path: Path, check: Callable[[Mapping[str, Any]], None]) -> dict[str, Any]:
+    run = formats.read_run(path)
+    try:
+        check(run)
+    except SardError as error:
+        raise SardError(
+            f"{path} is damaged: {error}. Restore the file, or run `sardgeo fit` again."
+        ) from None
+    return run
+
+
+def _check_equation(run: Mapping[str, Any]) -> None:
+    kinds = _FIT | {"structural": _NUMBER.by_name(), "structural_bse": _FIGURES}
+    moves = ["h_m"] * (run.get("method") == "relocation")
+    _check(run, kinds, "", "structural", "h_a", "h_r", *moves)
+    columns = {key: _MODEL[key] for key in ("topography", "area")}
+    _check(run["options"] | run.get("model", {}), columns, "model.")
 
 
 def _check_run(run: Mapping[str, Any]) -> None:

@@ -97,6 +97,8 @@ def test_a_study_forecasts_by_the_settings_that_it_stores(study):
         forecast(lambda stored: stored.update(novelty=1))
     with pytest.raises(sg.SardError, match=r"'wide' for forecast_settings.spread.freedom"):
         forecast(lambda stored: stored["spread"].update(freedom="wide"))
+    with pytest.raises(sg.SardError, match=r"has 0 for forecast_settings.ceiling"):
+        forecast(lambda stored: stored.update(ceiling=0))
 
 
 @pytest.mark.parametrize("date", ["t0", "t1"])

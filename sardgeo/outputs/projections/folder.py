@@ -18,6 +18,7 @@ from sardgeo.outputs.projections.report import projection_page
 from sardgeo.outputs.projections.workbook import write_workbook
 from sardgeo.outputs.record import Origin, recorded_files
 from sardgeo.projections.projection import Projection, plan_of
+from sardgeo.runtime.paths import user_path
 from sardgeo.space.columns import listed_columns
 
 FILES = WORKBOOK, CSV, GEOPACKAGE, REPORT, RECORD = (
@@ -85,7 +86,7 @@ def write_projection(
     record = plan_of(plan, "write_projection")
     if not isinstance(folder, str | PathLike):
         raise SardError(f"write_projection takes a folder's path, not a {type(folder).__name__}.")
-    claim_projection(path := Path(folder).expanduser(), overwrite=True)
+    claim_projection(path := user_path(folder), overwrite=True)
     with collect_warnings() as notes:
         groupings = listed_columns(region, "region")
         contents = ProjectionContents(

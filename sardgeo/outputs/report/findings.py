@@ -14,6 +14,7 @@ from sardgeo.outputs.report.movers import established, moved, quantity
 from sardgeo.outputs.report.parts import Finding, warnings_caution
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
+    NONE_ESTABLISHED,
     joint_verdicts,
 )
 from sardgeo.records.joint import p_in_words
@@ -23,7 +24,6 @@ from sardgeo.records.thresholds import LEVEL
 from sardgeo.results.base import record_of
 
 _MOST_CHECKS_NAMED = 2
-_NONE_ESTABLISHED = " It establishes none of the forces."
 
 
 def verdict(contents: Contents, *, for_command: bool) -> Finding:
@@ -33,7 +33,7 @@ def verdict(contents: Contents, *, for_command: bool) -> Finding:
     again = f" Run the study again with {option}." if option else ""
     if belief.name == contents.key:
         # The headline says that already.
-        reason = belief.reason.replace(_NONE_ESTABLISHED, "")
+        reason = belief.reason.replace(NONE_ESTABLISHED, "")
         return Finding(_supported(contents.record), reason + again)
     if belief.name is None:
         return Finding("These results should not be relied on.", belief.reason + again, True)

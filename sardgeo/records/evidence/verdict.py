@@ -25,6 +25,7 @@ SUPPORTED: Answer = "supported"
 NOT_SUPPORTED: Answer = "not supported"
 CANNOT_TELL: Answer = "cannot tell"
 
+NONE_ESTABLISHED = " It establishes none of the forces."
 LAG_NOTE = (
     "The p-values and stars of the methods with lags (ols, iv, ml-white and ml) do not show that "
     "a force exists: the lags turn common growth into forces, so data with no forces get stars "
@@ -173,7 +174,7 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     is_beaten = best != first and first in sound
     reason += f", against {_share(sound[first])} for {chosen.label}." if is_beaten else "."
     if not is_established:
-        reason += " It establishes none of the forces."
+        reason += NONE_ESTABLISHED
     rival = max(sound, key=lambda name: sound[name])
     if sound[rival] > sound[best] + thresholds.CLEARLY_MORE_EXPLAINED:
         reason += f" The benchmark {fits[rival].label} explains more: {_share(sound[rival])}."
