@@ -76,7 +76,7 @@ def _coefficients(study: Path, model: str | None) -> dict[str, float]:
         record = json.loads((study / "run.json").read_text(encoding="utf-8-sig"))
         fitted = (record["models"][model] if model else record)["structural"]
         varying, dates = record["model"].get("varying", {}), record["model"].get("periods", ())
-        past = tuple(f":{float(date):g}" for date in sorted(dates, key=float)[:-1])
+        past = tuple(f":{float(date):.12g}" for date in sorted(dates, key=float)[:-1])
         return {
             name: float(value)
             for name, value in fitted.items()

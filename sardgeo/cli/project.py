@@ -3,7 +3,7 @@
 import re
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -12,45 +12,40 @@ from sardgeo.cli.forecasting import (
     TABLE_FILE,
     check_totals,
     total_reading_option,
-    total_source,
     total_table_option,
 )
 from sardgeo.cli.model import (
     PERIOD_FORMS,
     bandwidth_options,
-    build_model,
     check_dates,
     parse_periods,
-    rings_for,
     some_model_options,
 )
 from sardgeo.cli.parallel import parallel_options_for_every_core
 from sardgeo.cli.paths import input_paths
-from sardgeo.cli.source import load_source, source_options
-from sardgeo.cli.typed import command_line, typed_options
-from sardgeo.errors import SardError, collect_warnings
-from sardgeo.formats import GEOPACKAGE_FILE, RUN_FILE, read_run
+from sardgeo.cli.project_inputs import (
+    BANDWIDTHS,
+    METHOD,
+    MODEL,
+    WITH_A_STUDY,
+    model_from_files,
+    model_from_study,
+    study_in,
+    what_is_known,
+)
+from sardgeo.cli.source import source_options
+from sardgeo.cli.typed import command_line
+from sardgeo.errors import collect_warnings
 
 if TYPE_CHECKING:
     from sardgeo.model.base import Model
     from sardgeo.outputs.projections.contents import ProjectionContents
     from sardgeo.results.base import Results
-    from sardgeo.results.sard import SARDResults
 
-_METHOD = "relocation"
-_BANDWIDTHS = ("h_a", "h_r", "h_m")
-_MODEL = {"values": "total", "method": _METHOD, "conventions": "metric"} | dict.fromkeys(
-    ["effects", "fixed_effects", "forces", "max_order", "earlier", "background"]
-)
-_WITH_A_STUDY = {
-    "years", "base_year", "total_table", "total_option", "by", "developments",
-    "developments_option", "region", "level", "name", "unit", "out", "overwrite", "jobs",
-    "scheduler", "ages", "ages_option", "band", "quantity", "title",
-}  # fmt: skip
 _NEEDS = {"developments_option": "developments", "ages_option": "ages", "band": "ages"}
 _SPELLINGS = dict.fromkeys(["total", "totals"], "--total-table") | {
     name: f"--{name.replace('_', '-')}"
-    for name in (*_WITH_A_STUDY, "id", "area", "topography", "covariates", "focus")
+    for name in (*WITH_A_STUDY, "id", "area", "topography", "covariates", "focus")
 }
 
 
@@ -189,14 +184,14 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
     for name, needed in _NEEDS.items():
         if options[name] and not options[needed]:
             raise click.UsageError(f"{_SPELLINGS[name]} needs {_SPELLINGS[needed]}.")
-    study = _study_in(options["boundaries"])
+    study = study_in(options["boundaries"])
     if study is None:
         if not options["periods"] and all(options[key] is None for key in ("start", "end", "tau")):
             raise click.UsageError(
                 f"{options['boundaries']} is not the folder of a study, so name its columns of "
                 "past populations, as in --period pop_2010 --period pop_2020."
             )
-        check_dates(_MODEL | options)
+        check_dates(MODEL | options)
 
     from sardgeo.outputs.folder import checkpoint_of
     from sardgeo.outputs.projections.contents import ProjectionContents
@@ -216,21 +211,23 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
     checkpoint, context = checkpoint_of(out), click.get_current_context()
 
     def fitted(model: "Model", usual: dict[str, float]) -> "Results":
-        given = {name: options[name] for name in _BANDWIDTHS}
+        given = {name: options[name] for name in BANDWIDTHS}
         return run_study(
             model,
-            _METHOD,
+            METHOD,
             bandwidths=given if any(given.values()) else {k: [km] for k, km in usual.items()},
             checkpoint=checkpoint,
-            n_jobs=jobs or jobs_for(model, [_METHOD]),
-        )[_METHOD]
+            n_jobs=jobs or jobs_for(model, [METHOD]),
+        )[METHOD]
 
     with collect_warnings() as notes:
-        model, files = _from_study(study, options) if study else _from_files(options)
+        model, files = model_from_study(study, options) if study else model_from_files(options)
         files += filter(None, [options["total_table"], options["developments"], *options["ages"]])
         origin = Origin(command_line(context), context.params, fingerprints(files), notes)
         bands, words = _bands(options["band"]), {k: options[k] for k in ("quantity", "title")}
-        plan = make_plan(model, options["years"], fitted, bands=bands, **_known(model, options))
+        plan = make_plan(
+            model, options["years"], fitted, bands=bands, **what_is_known(model, options)
+        )
         with blas_threads():
             contents = ProjectionContents(
                 plan, options["region"], options["name"], options["unit"], bands, **words
@@ -239,84 +236,6 @@ def command(out: Path, overwrite: bool, jobs: int | None, **options: Any) -> Non
     if plan.fit.search is not None:
         checkpoint.unlink(missing_ok=True)
     _conclude(contents, out)
-
-
-def _study_in(source: Path) -> Path | None:
-    """Some boundaries are folders too, and a study's GeoPackage can serve as boundaries."""
-    folder = source.parent if source.name == RUN_FILE else source
-    return folder if (folder / RUN_FILE).is_file() else None
-
-
-def _from_files(options: dict[str, Any]) -> tuple["Model", list[Path]]:
-    from sardgeo.data.calendar import CALENDAR
-
-    units, files = load_source(options)
-    asked = _MODEL | options
-    if len(periods := options["periods"]) == 1:
-        raise SardError("--period gives one date, and a projection needs two or more.")
-    if len(periods) == 2:
-        (first, start), (last, end) = sorted(periods.items())
-        asked |= {"periods": {}, "start": start, "end": end, "tau": last - first}
-        if int(last) in CALENDAR:
-            if options["base_year"] not in (None, last):
-                raise SardError(f"The last --period is {last:g}. Leave --base-year out.")
-            options["base_year"] = last
-    return build_model(units, asked | {"max_order": rings_for(len(units), asked)}), files
-
-
-def _from_study(folder: Path, options: dict[str, Any]) -> tuple["Model | SARDResults", list[Path]]:
-    """Its fit by relocation, or else its model. Its --region and --unit are the defaults."""
-    from sardgeo.results.sard import SARDResults
-    from sardgeo.studies.saved import SavedStudy, load_study
-
-    study = cast(SavedStudy, load_study(folder))
-    allowed = _WITH_A_STUDY | set(() if _METHOD in study else _BANDWIDTHS)
-    typed = typed_options(click.get_current_context())
-    if refused := [each.opts[0] for each in typed if each.name not in allowed]:
-        raise click.UsageError(
-            f"{folder} is a study, which has its own units, dates and fit. Leave "
-            f"{', '.join(refused)} out, or start from the boundaries."
-        )
-    saved = read_run(folder / RUN_FILE)["options"]
-    options["unit"] = options["unit"] or saved.get("unit")
-    options["region"] = options["region"] or tuple(filter(None, [saved.get("region")]))
-    model = cast(SARDResults, study[_METHOD]) if _METHOD in study else study.model
-    return model, [folder / GEOPACKAGE_FILE, folder / RUN_FILE]
-
-
-def _known(model: "Model | SARDResults", options: dict[str, Any]) -> dict[str, Any]:
-    """The other arguments of `project`. The columns that only the files need are checked too."""
-    from sardgeo.data.calendar import last_year
-    from sardgeo.inputs.plans.ages import read_ages
-    from sardgeo.inputs.plans.developments import read_developments
-    from sardgeo.inputs.plans.table import TableFile
-    from sardgeo.inputs.plans.totals import totals_by_year
-    from sardgeo.projections.making import data_of
-    from sardgeo.space.columns import column, unit_ids
-
-    data = data_of(model)
-    for argument, names in (("region", options["region"]), ("name", [options["name"]])):
-        for name in filter(None, names):
-            column(data.frame, name, argument)
-    known = {name: options[name] for name in ("base_year", "by", "level")}
-    known |= {"totals": None, "developments": None}
-    if options["total_table"]:
-        source = total_source(options, data, options["by"])
-        known["totals"] = totals_by_year(*source, options["base_year"] or last_year(data))
-    for name in ("developments", "ages"):
-        if options[name] and data.options.id is None:
-            raise SardError(
-                f"--{name} names places by their codes, so the boundaries, or the study, need "
-                "--id, the column of those codes."
-            )
-    ids = unit_ids(data.input, data.options.id)
-    if paths := options["ages"]:
-        how = options["ages_option"]
-        known["ages"] = read_ages(paths, "--ages-option", how, str(data.options.id), ids)
-    if path := options["developments"]:
-        file = TableFile(path, "--developments-option", options["developments_option"])
-        known["developments"] = read_developments(file, str(data.options.id), ids)
-    return known
 
 
 def _conclude(contents: "ProjectionContents", out: Path) -> None:

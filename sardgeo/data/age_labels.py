@@ -1,7 +1,6 @@
 """A table under an office's labels of age and sex, as groups that hold each person once."""
 
 import math
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -11,6 +10,7 @@ import pandas as pd
 from sardgeo.data.age_spans import Span, numbers_in
 from sardgeo.data.age_sums import ROUNDING, Roles, find_roles
 from sardgeo.errors import SardError, in_a_list, name_units, warn
+from sardgeo.labels import as_text, spelt_alike
 
 _FEW = 30  # People. Rounding alone can part a small place's groups from their sum by so many.
 _TWICE = (1.7, 2.3)  # Everyone, against one sex.
@@ -104,20 +104,13 @@ class _Places:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, float | np.floating) and float(value).is_integer():
-        return str(int(value))
-    return "" if pd.isna(value) else " ".join(str(value).split())
+    return " ".join(as_text(value).split())
 
 
 def _labels(column: pd.Series) -> pd.Categorical:
     """Each as it is first written, so that 'Men', 'men' and 'Men.' are one."""
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    first: dict[str, str] = {}
-    spelt = [
-        first.setdefault(unicodedata.normalize("NFKC", text).casefold().rstrip("."), text)
-        for text in map(_text, values)
-    ]
-    merged, texts = pd.factorize(pd.Series(spelt))
+    merged, texts = pd.factorize(pd.Series(spelt_alike(map(_text, values))))
     return pd.Categorical.from_codes(merged[codes], texts)
 
 

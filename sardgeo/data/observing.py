@@ -23,6 +23,7 @@ from sardgeo.data.options import Options
 from sardgeo.data.period import Period, When, log_growth
 from sardgeo.data.rounding import warn_of_ties
 from sardgeo.errors import SardError, collect_warnings, name_units, warn
+from sardgeo.labels import YEAR
 from sardgeo.space import columns
 from sardgeo.space.base import Space
 from sardgeo.space.graphs import from_graph
@@ -211,7 +212,7 @@ def amount(value: float) -> str:
 
 def warn_of_other_years(dates: Mapping[float, Hashable]) -> None:
     """Columns are often named after their years, and then show a slip in the times given."""
-    years = [re.findall(r"(?<!\d)(?:1[89]|20)\d\d(?!\d)", str(name)) for name in dates.values()]
+    years = [re.findall(rf"(?<!\d){YEAR}(?!\d)", str(name)) for name in dates.values()]
     if any(len(found) != 1 for found in years):
         return
     named, given = np.diff([int(year) for (year,) in years]), np.diff(list(dates))

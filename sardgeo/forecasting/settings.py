@@ -1,7 +1,8 @@
-"""Every constant that shapes a forecast. A saved study keeps those that it was made with.
+"""The tuned constants of a forecast of totals. A saved study keeps those that it was made with.
 
 `python -m benchmarks.forecast` tunes the weights on six countries, with and without each one, and
-scores the intervals. `python -m benchmarks.totals` does the same for the total's path.
+scores the intervals. `python -m benchmarks.totals` does the same for the total's path. Those of
+the ages are in `cohorts`.
 """
 
 from collections.abc import Mapping
@@ -221,7 +222,7 @@ def _read(like: Any, stored: Any, where: str) -> Any:
     if isinstance(like, int | float) and (isinstance(stored, int | float) or stored == "infinite"):
         value = np.inf if stored == "infinite" else stored
         # Weights and switches apart, every setting is a length, a count or a share of a variance.
-        may_be_zero = isinstance(like, bool) or where.endswith(".recent")
+        may_be_zero = isinstance(like, bool) or where.endswith(".recent") or ".per_" in where
         is_positive = value > 0 or (may_be_zero and value == 0)
         if np.isfinite(value) if ".weights." in where else is_positive:
             return value

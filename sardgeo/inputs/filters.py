@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sardgeo.errors import SardError, suggest
-from sardgeo.inputs.names import as_list, as_text, fold
+from sardgeo.inputs.names import as_list
+from sardgeo.labels import as_text, fold
 
 Where = str | Sequence[str] | Mapping[str, Any] | None
 

@@ -1,7 +1,6 @@
 """Columns, codes and options by name, however they are spelt."""
 
 import re
-import unicodedata
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sardgeo.errors import SardError, suggest
+from sardgeo.labels import as_text, fold
 
 _CODE_HEADER = re.compile(
     r"(?<![a-z])(id|ags|key|geo|cod|nuts|lau|zip|insee|istat)(?![a-z])"
@@ -35,12 +35,6 @@ def options_under(flag: str) -> Iterator[None]:
         _flag.reset(token)
 
 
-def fold(text: object) -> str:
-    """The form in which two spellings of one name are equal."""
-    plain = unicodedata.normalize("NFKC", str(text)).replace("’", "'")
-    return " ".join(plain.split()).casefold()
-
-
 def is_code_header(name: str) -> bool:
     """Whether a column's name has a word that codes go by."""
     return bool(_CODE_HEADER.search(fold(name)))
@@ -51,17 +45,6 @@ def as_list(names: Any) -> list[Any]:
     if names is None:
         return []
     return [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
-
-
-def as_text(value: object) -> str:
-    """A code or a date as it would be typed: 1001.0 is '1001', and no value is ''."""
-    if isinstance(value, str):
-        return value.strip()
-    if pd.isna(value):
-        return ""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value).removesuffix(" 00:00:00")
 
 
 def codes_of(column: pd.Series) -> pd.Series:

@@ -14,12 +14,13 @@ from sardgeo.inputs.boundaries.read import make_units, passing, read_shapes
 from sardgeo.inputs.codes.links import read_links
 from sardgeo.inputs.filters import parse_filters
 from sardgeo.inputs.joins.join import join_rows, rows_by_code
-from sardgeo.inputs.names import as_list, codes_of, fold
+from sardgeo.inputs.names import as_list, codes_of
 from sardgeo.inputs.rasters.files import Raster, parts_of
 from sardgeo.inputs.rasters.read import mean_elevation
 from sardgeo.inputs.tables.numbers import decimal_evidence, is_blank, to_number
 from sardgeo.inputs.tables.read import parse_replacement, read_named
 from sardgeo.inputs.years import is_series, series_in
+from sardgeo.labels import fold
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.formats import RUN_FILE
 from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.files.atomic import AnyPath, whole_folder
-from sardgeo.outputs.files.claims import claim_place, require_expendable
+from sardgeo.outputs.files.claims import claim_place, require_expendable, require_own
 from sardgeo.outputs.files.scratch import PREFIX, files_in, scratch_for
 from sardgeo.outputs.gis.export import FORMATS, export_frame
 from sardgeo.outputs.gis.geopackage import meanings_of, save_geopackage
@@ -142,11 +142,7 @@ def claim_folder(
     foreign = [name for name in wanted if (folder / name).exists() and name not in earlier]
     if (folder / "figures").is_file():
         foreign.append("figures")
-    if foreign:
-        raise SardError(
-            f"{folder} holds {', '.join(foreign[:5])}, which no study wrote and which this one "
-            "would replace. Move what you need, or choose another folder."
-        )
+    require_own(folder, foreign, "study")
     require_expendable([folder / name for name in sorted({*earlier, *wanted})], inputs)
     return sorted(earlier)
 

@@ -40,12 +40,15 @@ class Origin:
 
 
 def fingerprints(paths: Iterable[Path]) -> list[dict[str, Any]]:
-    prints = []
-    for path in paths:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        prints.append({"path": str(path), "bytes": path.stat().st_size, "sha256": digest})
-    return prints
+    return [
+        {"path": str(path), "bytes": path.stat().st_size, "sha256": digest_of(path)}
+        for path in paths
+    ]
+
+
+def digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def libraries() -> dict[str, str]:

@@ -1,7 +1,9 @@
 """What a planner knows: people added by a scheme, a cap, and a fixed figure."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from sardgeo.errors import SardError, name_units, suggest, warn
 from sardgeo.forecasting.beyond_focus import is_beyond
 from sardgeo.forecasting.regions import Regions
 from sardgeo.forecasting.totals import Totals
+from sardgeo.labels import fold
 from sardgeo.projections.places import Places
 from sardgeo.projections.tables import checked_table, in_variant, numbers_in, require_calendar
 
@@ -28,6 +31,7 @@ def checked_developments(given: object, places: Places, base: float) -> pd.DataF
     table = checked_table(
         given, "developments", needed, ["start", "variant"], places.data.options.id
     )
+    _warn_of_other_columns(cast(pd.DataFrame, given), [*table, places.data.options.id])
     found = places.each.places(table["id"])
     if (beyond := (found < 0) & is_beyond(places.data, table["id"])).any():
         others = name_units(table["id"][beyond].unique())
@@ -53,6 +57,18 @@ def checked_developments(given: object, places: Places, base: float) -> pd.DataF
     table["start"] = table["start"].fillna(base).where(table["kind"] == ADD)
     table["words"] = [_in_words(row) for row in table.to_dict("records")]
     return table
+
+
+def _warn_of_other_columns(given: pd.DataFrame, read: list[Hashable]) -> None:
+    """A start or a variant under another name would change the result if it were read."""
+    names = set(map(fold, given))
+    absent = [repr(name) for name in ("start", "variant") if name not in names]
+    others = [repr(name) for name in given if fold(name) not in map(fold, read)]
+    if others and absent:
+        warn(
+            f"`developments` has no column {' or '.join(absent)}, and its {', '.join(others)} is "
+            "not read. If that is one of them, rename it."
+        )
 
 
 def _fault(row: dict, base: float) -> str:
@@ -98,7 +114,7 @@ class Developments:
     def applied(self, levels: Floats) -> Floats:
         """To one future or a batch of them. They keep the totals, as the result does."""
         found, trend = levels.copy(), levels[..., self.reach]
-        wished = self._wished(trend)
+        wished = np.maximum(self._wished(trend), 0)
         if self.totals is not None:
             # In an extreme future the others may have no room to give, and the scheme falls short.
             wished = np.maximum(self._with_room_made(trend, wished), 1e-9 * trend)
@@ -117,8 +133,17 @@ class Developments:
                 self._refuse(own & (self.rows["kind"] != ADD), "the figure is above the cap")
             if self._fixed[cell] < self._added[cell]:
                 self._refuse(own & (self.rows["kind"] != CAP), "more is added than the figure")
+        trend = levels[..., self.reach]
+        wished = self._wished(trend)
+        for year, place in np.argwhere(wished < -_SLACK * trend):
+            self._refuse(
+                self.rows["place"] == self.reach[place],
+                f"by {self.years[year]:g} more is taken away than the "
+                f"{amount((wished - self._added)[year, place])} that the place would have (a fix "
+                "of 0 empties it)",
+            )
         if self.totals is not None:
-            self._require_room(levels[..., self.reach])
+            self._require_room(trend, np.maximum(wished, 0))
 
     @cached_property
     def reach(self) -> Integers:
@@ -148,7 +173,7 @@ class Developments:
             shares = np.array([np.interp(self.years, knots, each) for each in np.eye(len(knots))])
             factors = first * shares[0] + needed @ shares[1:]
             wished[..., place] = factors * shape + self._added[:, place]
-        return np.maximum(wished, 0)
+        return wished
 
     def _with_room_made(self, trend: Floats, wished: Floats) -> Floats:
         """Each place's gain comes from the others in its region, in proportion to their trends."""
@@ -173,8 +198,8 @@ class Developments:
             levels, is_set = np.minimum(levels, self.caps), is_set | above
         return np.minimum(levels, self.caps)
 
-    def _require_room(self, trend: Floats) -> None:
-        regions, totals, wished = self._regions, self._totals, self._wished(trend)
+    def _require_room(self, trend: Floats, wished: Floats) -> None:
+        regions, totals = self._regions, self._totals
         is_set, made = np.isfinite(self._fixed), self._with_room_made(trend, wished)
         least = regions.sums(np.nan_to_num(self._fixed))
         most = regions.sums(np.where(is_set, self._fixed, np.where(wished > 0, self.caps, 0)))

@@ -10,7 +10,7 @@ import pandas as pd
 from sardgeo.core.arrays import Floats
 from sardgeo.data.calendar import CALENDAR, last_year
 from sardgeo.data.observations import Observations
-from sardgeo.errors import SardError, collect_warnings
+from sardgeo.errors import SardError, collect_warnings, warn
 from sardgeo.forecasting.forecasters.choice import forecaster_of
 from sardgeo.forecasting.plausibility import checked
 from sardgeo.forecasting.regions import Regions
@@ -25,7 +25,7 @@ from sardgeo.projections.official import checked_totals, official_path
 from sardgeo.projections.places import Places
 from sardgeo.projections.plan import Plan
 from sardgeo.projections.projection import Projection
-from sardgeo.projections.tables import require_calendar, rows_in, variants_of
+from sardgeo.projections.tables import require_calendar, rows_in, spelt_as_in, variants_of
 from sardgeo.projections.trial import Trial
 from sardgeo.projections.variant import Variant
 from sardgeo.results.base import Results, record_of
@@ -134,6 +134,7 @@ def make_plan(
         regions = places.regions(by if totals is not None else None)
         official, by_age, reading = split_by_age(checked_totals(totals, data, by, regions), regions)
         known = checked_developments(developments, places, base)
+        known = None if known is None else spelt_as_in(official, known)
         fixed = [] if known is None else known["year"][known["kind"] == FIX]
         every = np.union1d(asked, fixed)
         paths = {
@@ -215,6 +216,11 @@ def _base_year(data: Observations, given: float | None) -> float:
     if int(last) in CALENDAR and base != last:
         raise SardError(
             f"The model's last date is {last:g}, and `base_year` is {base:g}. Leave it out."
+        )
+    if known not in (None, base):
+        warn(
+            f"By its name {data.options.dates[last]!r} is of {known:g}, and `base_year` is "
+            f"{base:g}. The projection counts its years from {base:g}. Check that this is meant."
         )
     return base
 

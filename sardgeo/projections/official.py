@@ -14,6 +14,7 @@ from sardgeo.forecasting.beyond_focus import is_beyond, warn_of_cut_regions
 from sardgeo.forecasting.regions import Regions, name_regions
 from sardgeo.forecasting.settings import DOUBTS
 from sardgeo.forecasting.totals import Totals
+from sardgeo.labels import fold
 from sardgeo.projections.places import Places
 from sardgeo.projections.tables import checked_table, in_variant, numbers_in, require_calendar
 
@@ -35,8 +36,10 @@ def checked_totals(
                 f"With by={by!r}, `totals` is a table with the columns {by!r}, 'year' and 'total'."
             )
         given = pd.DataFrame(list(given.items()), columns=["year", "total"])
-    needed = ["year", "total", *[by] * (by is not None)]
-    table = checked_table(given, "totals", needed, optional := ["variant", "age", "sex"])
+    needed, optional = ["year", "total"], ["variant", "age", "sex"]
+    if fold(by) in (*needed, *optional):
+        raise SardError(f"{by!r} has its own meaning in `totals`. Rename the column of `by`.")
+    table = checked_table(given, "totals", [*needed, *[by] * (by is not None)], optional)
     places = np.zeros(len(table), dtype=int) if by is None else regions.places(table[by])
     others = pd.Index([] if by is None else table[by][places < 0].unique())
     if len(unknown := others[~is_beyond(data, others, by)]):
@@ -86,7 +89,7 @@ def official_path(
         for first, known in zip(before, (given[k].dropna() for k in given), strict=True)
     ]
     totals = Totals(regions, np.column_stack(paths))
-    _warn_of_a_turn(totals, places, years[-1] - base, where)
+    _warn_of_a_turn(totals, places, base, years, where)
     return totals
 
 
@@ -109,20 +112,25 @@ def _warn_of_another_base(given: Floats, sums: Floats, regions: Regions, base: f
         )
 
 
-def _warn_of_a_turn(totals: Totals, places: Places, years: float, where: str) -> None:
+def _warn_of_a_turn(totals: Totals, places: Places, base: float, years: Floats, where: str) -> None:
     """A total in thousands, or of one sex, is far from what the region's past leads to."""
     regions, ends = totals.regions, places.history[[0, -1]]
     first, last = regions.sums(np.where(np.isfinite(ends).all(axis=0), ends, 0))
     past, before = np.nan_to_num(log_growth(first, last, places.data.span)), regions.sums(ends[1])
-    ahead = log_growth(before, totals.amounts[-1], years)
+    horizons = (years - base)[:, None]
+    ahead = np.array(
+        [log_growth(before, *each) for each in zip(totals.amounts, years - base, strict=True)]
+    )
     turns = np.nan_to_num(np.abs(ahead - past))
     # Over a short time a small gap, such as one of definition, would pass for a turn.
-    if (far := turns * years > DOUBTS.turn * max(years, 5)).any():
-        worst = int(turns.argmax())
+    excess = turns * horizons / np.maximum(horizons, 5)
+    if (far := (excess > DOUBTS.turn).any(axis=0)).any():
+        year, worst = divmod(int(excess.argmax()), len(regions))
         warn(
             f"The totals of {name_regions(regions.names[far])}{where} are far from the past. "
             f"{regions.names[worst]} goes from {amount(before[worst])} to "
-            f"{amount(totals.amounts[-1, worst])}, by {np.expm1(ahead[worst]):+.1%} a year, after "
-            f"{np.expm1(past[worst]):+.1%} a year so far. Check that they are in the units of your "
-            "columns, and cover the same places and people."
+            f"{amount(totals.amounts[year, worst])} in {years[year]:g}, by "
+            f"{np.expm1(ahead[year, worst]):+.1%} a year, after {np.expm1(past[worst]):+.1%} a "
+            "year so far. Check that they are in the units of your columns, and cover the same "
+            "places and people."
         )

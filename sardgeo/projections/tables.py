@@ -7,6 +7,7 @@ import pandas as pd
 
 from sardgeo.data.calendar import CALENDAR
 from sardgeo.errors import SardError, suggest
+from sardgeo.labels import as_text, fold, spelling, spelt_alike
 
 CENTRAL = "central"
 """The name of the only variant, where none is given."""
@@ -32,7 +33,7 @@ def checked_table(
     table = table if "id" in table else table.rename(columns={id: "id"})
     columns = {}
     for name in (*needed, *optional):
-        alike = [each for each in table if str(each).strip().casefold() == str(name).casefold()]
+        alike = [each for each in table if fold(each) == fold(name)]
         if len(alike := [name] * alike.count(name) or alike) > 1:
             raise SardError(f"`{argument}` has several columns called {name!r}. Keep one.")
         if not alike and name in needed:
@@ -41,7 +42,7 @@ def checked_table(
         columns[name] = pd.Series(cells, dtype=cells.dtype if cells.dtype.kind in "iuf" else object)
     if "variant" not in (found := pd.DataFrame(columns)):
         return found
-    variants = ("" if pd.isna(each) else str(each).strip() for each in found["variant"])
+    variants = spelt_alike(map(as_text, found["variant"]))
     return found.assign(variant=pd.Series([each or None for each in variants], dtype=object))
 
 
@@ -66,6 +67,14 @@ def numbers_in(table: pd.DataFrame, name: str, argument: str, *, needed: bool = 
 def require_calendar(years: pd.Series | np.ndarray, what: str) -> None:
     if len(odd := [each for each in years if each < CALENDAR.start or each >= CALENDAR.stop]):
         raise SardError(f"{what} must be calendar years, such as 2040, and one is {odd[0]:g}.")
+
+
+def spelt_as_in(totals: pd.DataFrame | None, developments: pd.DataFrame) -> pd.DataFrame:
+    """With the variants spelt as the totals spell them."""
+    names = [] if totals is None else totals["variant"].dropna().unique()
+    official = {spelling(name): name for name in names}
+    spelt = [name and official.get(spelling(name), name) for name in developments["variant"]]
+    return developments.assign(variant=pd.Series(spelt, developments.index, dtype=object))
 
 
 def variants_of(totals: pd.DataFrame | None, developments: pd.DataFrame | None) -> list[str]:

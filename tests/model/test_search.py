@@ -157,6 +157,17 @@ def test_a_checkpoint_of_other_data_is_not_used_and_another_file_is_not_touched(
     assert path.read_text() == "my notes"
 
 
+@pytest.mark.slow
+def test_a_checkpoint_is_not_used_once_the_map_outside_the_focus_has_changed(towns, tmp_path):
+    towns = towns.assign(west=towns.centroid.x < 60, hills=np.sin(towns.centroid.x / 9))
+    raised = towns.assign(hills=towns["hills"] + 5 * ~towns["west"])
+    first, other = (model_of(each, focus="west", topography="hills") for each in (towns, raised))
+    options = {"method": "relocation", "h_a": [10, 15], "h_r": 35, "h_m": np.inf}
+    sg.search_bandwidths(first, checkpoint=tmp_path / "search", **options)
+    found = sg.search_bandwidths(other, checkpoint=tmp_path / "search", **options)
+    assert found.table.equals(sg.search_bandwidths(other, **options).table)
+
+
 def edge_warnings(fit):
     return [note for note in record_of(fit).notes if "on the edge" in note]
 

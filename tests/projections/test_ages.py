@@ -266,6 +266,11 @@ def test_bad_ages_are_refused(fit, ages, change, message):
             "no ages for 1 region",
         ),
         (lambda t: pd.concat([t, t[-1:].assign(age=None, sex=None)]), "Remove one of them"),
+        (lambda t: t.query("side == 'east' or sex == 'F'"), "'F' but not 'M' for west in"),
+        (
+            lambda t: pd.concat([t, t.query("sex == 'M'").assign(year=t["year"] + 1)]),
+            "'M' but not 'F' for east in",
+        ),
     ],
 )
 def test_bad_totals_by_age_are_refused(fit, ages, people, towns, change, message):

@@ -76,6 +76,21 @@ def test_a_row_holds_in_its_variant_or_in_all(fit, frame):
     ]
 
 
+def test_a_variant_is_one_however_it_is_spelt(fit, frame):
+    totals = official(frame, {1.0: 0, "High": 0.01})
+    totals.loc[totals["side"] == "east", "variant"] = ["1", "1", "high", "high."]
+    rows = known(("0001", "fix", 1, 2030, None, 1.0), ("0001", "fix", 2, 2030, None, "HIGH"))
+    table = sg.project(fit, 2030, totals=totals, by="side", developments=rows).table()
+    fixed = table.query("id == '0001' and year == 2030").set_index("variant")["total"]
+    assert fixed.to_dict() == {"1": 1, "high": 2}
+
+
+def test_a_column_that_may_be_the_start_is_not_passed_over_in_silence(fit):
+    rows = known(("0001", "add", 5, 2030)).assign(begins=2025)
+    with pytest.warns(sg.SardWarning, match="no column 'start' or 'variant', and its 'begins'"):
+        sg.project(fit, 2030, developments=rows)
+
+
 ROWS = st.tuples(
     st.sampled_from(CODES),
     st.sampled_from(["add", "cap", "fix"]),
@@ -87,10 +102,11 @@ ROWS = st.tuples(
 
 
 @pytest.mark.slow
-@given(rows=st.lists(ROWS, min_size=1, max_size=6), demolished=st.sampled_from([0, 1e4]))
+@given(rows=st.lists(ROWS, min_size=1, max_size=6), demolished=st.sampled_from([0, 0.7]))
 def test_totals_caps_and_fixed_figures_hold_together_everywhere(fit, rows, demolished):
     frame = fit._record.data.frame
-    totals, rows = official(frame), known(*rows, ("0009", "add", -demolished, 2030))
+    leaving = demolished * frame["pop_2020"][9]
+    totals, rows = official(frame), known(*rows, ("0009", "add", -leaving, 2030))
     try:
         plan = sg.project(fit, YEARS, totals=totals, by="side", developments=rows)
     except sg.SardError as error:
@@ -152,6 +168,7 @@ def test_they_hold_in_the_central_figures_and_their_limits(fit, frame):
         ([("0001", "fix", 9e6, 2030)], "'low', as in 2030 the fixed figures add up to more than"),
         ([("0001", "add", 9e6, 2030)], "no other places can make that much room.*9,000,000 added"),
         ([(f"{k:04}", "cap", 10, 2030) for k in range(120)], "cannot reach the total of east"),
+        ([("0001", "add", -9e6, 2030)], "by 2024 more is taken away than the .* would have"),
         ([("0999", "add", 9, 2030)], r"1 unit \(0999\) with no projection"),
         ([("0001", "build", 9, 2030)], "Row 1 of `developments`, for Town 0001.*kind 'build'"),
         ([("0001", "add", None, 2030)], "nothing for its amount"),

@@ -117,6 +117,32 @@ def test_the_record_repeats_the_run(written, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_a_workbook_that_was_edited_is_not_replaced(fit, tmp_path):
+    plan, path = sg.project(fit, 2030), tmp_path / "projection.xlsx"
+    sg.write_projection(plan, tmp_path)
+    book = openpyxl.load_workbook(path)
+    book.create_sheet("Mine")
+    book.save(path)
+    with pytest.raises(sg.SardError, match="was changed after it was written"):
+        sg.write_projection(plan, tmp_path)
+    assert "Mine" in openpyxl.load_workbook(path).sheetnames
+    path.rename(tmp_path / "mine.xlsx")
+    sg.write_projection(plan, tmp_path)
+    assert path.exists()
+
+
+@pytest.mark.slow
+def test_the_regions_may_be_named_like_a_column_of_the_developments(frame, tmp_path):
+    fit = fit_of(frame.assign(kind=frame["side"], age=frame["side"]))
+    totals = official(frame).rename(columns={"side": "kind"})
+    sg.write_projection(sg.project(fit, 2030, totals=totals, by="kind"), tmp_path)
+    record = json.loads((tmp_path / "projection.json").read_text(encoding="utf-8"))
+    assert record["projection"]["totals"]["kind"] == totals["kind"].tolist()
+    with pytest.raises(sg.SardError, match="'age' has its own meaning"):
+        sg.project(fit, 2030, totals=totals.rename(columns={"kind": "age"}), by="age")
+
+
+@pytest.mark.slow
 def test_only_an_earlier_projection_is_replaced_and_never_in_part(fit, tmp_path, monkeypatch):
     plan, later = sg.project(fit, 2030), sg.project(fit, 2040)
     (tmp_path / "report.html").write_text("A study's")

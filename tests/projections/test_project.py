@@ -207,6 +207,13 @@ def test_totals_that_cannot_be_used_are_refused(fit, frame, change, message):
 
 
 @pytest.mark.slow
+def test_a_base_year_that_the_columns_contradict_is_doubted(frame):
+    model = sg.SARD(frame, start="pop_2010", end="pop_2020", tau=10, values="total", forces="")
+    with pytest.warns(sg.SardWarning, match="'pop_2020' is of 2020, and `base_year` is 2025"):
+        sg.project(model, 2030, base_year=2025)
+
+
+@pytest.mark.slow
 def test_totals_that_look_wrong_are_doubted(fit, frame):
     now = frame["pop_2020"].sum()
     with pytest.warns(sg.SardWarning, match="that gap is counted as growth"):
@@ -214,6 +221,8 @@ def test_totals_that_look_wrong_are_doubted(fit, frame):
     for part in (0.001, 0.5):
         with pytest.warns(sg.SardWarning, match="far from the past.*in the units of your columns"):
             sg.project(fit, 2030, totals={2030: part * now})
+    with pytest.warns(sg.SardWarning, match="far from the past.* in 2030, by -"):
+        sg.project(fit, [2030, 2040], totals={2030: now / 1000, 2040: now})
     assert "far from the past" not in " ".join(sg.project(fit, 2030, totals={2030: now}).notes)
     more = pd.concat([official(frame), official(frame)[:1].assign(side="Total")])
     with pytest.warns(sg.SardWarning, match=r"also has 1 region \(Total\)"):

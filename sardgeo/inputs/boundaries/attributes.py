@@ -5,8 +5,9 @@ import re
 
 import pandas as pd
 
-from sardgeo.inputs.names import as_text, codes_of
+from sardgeo.inputs.names import codes_of
 from sardgeo.inputs.tables.amounts import holds_amounts
+from sardgeo.labels import as_text
 
 _KML_NUMBER = re.compile(
     r"(xsd?:)?(u?int|u?short|float|double|decimal|long|integer)", re.IGNORECASE

@@ -9,10 +9,11 @@ import pandas as pd
 
 from sardgeo.errors import SardError, collect_warnings, name_units
 from sardgeo.inputs.limits import FilePath, existing_path
-from sardgeo.inputs.names import codes_of, fold, option
+from sardgeo.inputs.names import codes_of, option
 from sardgeo.inputs.tables.cells import read_cells
 from sardgeo.inputs.tables.layout import find_layout
 from sardgeo.inputs.tables.read import read_table
+from sardgeo.labels import fold
 
 Correspondence: TypeAlias = pd.DataFrame | Mapping[str, str] | FilePath
 _SHARE_ROUNDING = 0.015

@@ -8,7 +8,8 @@ from functools import cached_property
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.names import codes_of, fold, key_column, option
+from sardgeo.inputs.names import codes_of, key_column, option
+from sardgeo.labels import fold
 
 _CODE_WITH_NAME = re.compile(
     r"""(\d+) (?: _[^\W\d_]{2} | [\u3040-\ud7af] ) .*  # East Asian scripts put no space between

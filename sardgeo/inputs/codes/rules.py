@@ -12,7 +12,8 @@ import pandas as pd
 
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.codes.match import Codes, code_in
-from sardgeo.inputs.names import as_text, codes_of, option
+from sardgeo.inputs.names import codes_of, option
+from sardgeo.labels import as_text
 
 _MOST_PARTS = 5
 _MOST_ZEROS = 8

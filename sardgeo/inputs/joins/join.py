@@ -15,7 +15,8 @@ from sardgeo.inputs.codes.rules import join_parts, read_codes, take_part
 from sardgeo.inputs.joins.correspondence import carry_over
 from sardgeo.inputs.joins.long import in_order_of_time, refuse_repeats, widen
 from sardgeo.inputs.joins.mergers import warn_of_mergers
-from sardgeo.inputs.names import as_list, codes_of, fold, key_column, numeric_columns, option
+from sardgeo.inputs.names import as_list, codes_of, key_column, numeric_columns, option
+from sardgeo.labels import fold
 
 
 def join_panel(

@@ -6,8 +6,9 @@ import pandas as pd
 
 from sardgeo.errors import SardError, name_units
 from sardgeo.inputs.names import codes_of, find_name, numeric_columns, option
+from sardgeo.labels import YEAR
 
-_YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)")
+_YEAR = re.compile(rf"(?<!\d){YEAR}(?!\d)")
 
 
 def widen(table: pd.DataFrame, long: tuple[str, str]) -> tuple[pd.DataFrame, list[str]]:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.data.age_spans import numbers_in
-from sardgeo.inputs.names import fold
 from sardgeo.inputs.plans.table import Table
 from sardgeo.inputs.years import split_year
+from sardgeo.labels import fold
 
 _WORD = re.compile(r"[^\W\d_]+")
 _ALONE = r"(?<![^\W\d_]){}(?![^\W\d_])"  # With no letter on either side.

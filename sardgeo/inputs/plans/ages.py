@@ -10,12 +10,13 @@ import pandas as pd
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.inputs.codes.match import Codes, match_codes
 from sardgeo.inputs.codes.rules import read_codes
-from sardgeo.inputs.names import as_text, fold, is_code_header, option, options_under
+from sardgeo.inputs.names import is_code_header, option, options_under
 from sardgeo.inputs.plans.age_cells import age_cells, are_sexes
 from sardgeo.inputs.plans.age_headings import count_ages, telling_words
 from sardgeo.inputs.plans.table import Table, TableFile
 from sardgeo.inputs.tables.stack import parts_of
 from sardgeo.inputs.years import split_year
+from sardgeo.labels import as_text, fold
 
 _ROLES = ("id", "year", "age", "sex", "people")
 _KEYS = ["id", "year", "age", "sex"]

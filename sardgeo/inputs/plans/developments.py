@@ -8,10 +8,11 @@ import pandas as pd
 from sardgeo.errors import SardError, name_units, warn
 from sardgeo.inputs.codes.match import Codes, match_codes
 from sardgeo.inputs.codes.rules import read_codes
-from sardgeo.inputs.names import as_text, fold, option
-from sardgeo.inputs.plans.table import VARIANT, Table, TableFile, spelt_alike
+from sardgeo.inputs.names import option
+from sardgeo.inputs.plans.table import VARIANT, Table, TableFile
 from sardgeo.inputs.tables.numbers import is_blank
 from sardgeo.inputs.years import split_year
+from sardgeo.labels import as_text, fold, spelt_alike
 
 _NEEDED = ("id", "kind", "amount", "year")
 

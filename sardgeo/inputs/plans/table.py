@@ -1,7 +1,7 @@
 """A table whose columns are known by the parts that they play, and the options to read it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import compress
@@ -13,7 +13,7 @@ import pandas as pd
 from sardgeo.errors import SardError, require_choice, suggest
 from sardgeo.inputs import limits
 from sardgeo.inputs.filters import parse_filters
-from sardgeo.inputs.names import as_text, fold, option, options_under
+from sardgeo.inputs.names import option, options_under
 from sardgeo.inputs.tables.amounts import NumberReader, holds_amounts
 from sardgeo.inputs.tables.cells import read_cells
 from sardgeo.inputs.tables.groups import carry_labels_down
@@ -23,6 +23,7 @@ from sardgeo.inputs.tables.numbers import DECIMAL_MARKS, is_blank
 from sardgeo.inputs.tables.read import kept_rows, parse_replacement, with_marks
 from sardgeo.inputs.tables.sheets import SeveralTablesError
 from sardgeo.inputs.tables.stack import parts_of
+from sardgeo.labels import as_text, fold
 
 VARIANT = r"(.* )?(variant|s[cz][eé]nari|escenari|alternativ)\w*|projection"
 """The usual names of a column of variants."""
@@ -31,12 +32,6 @@ AGE, SEX = r"ages?|age[ _]?(group|class|band)s?", r"sex|gender"
 
 _SINGLE = ("sheet", "header", "decimal", "encoding", "separator")
 _REPEATABLE = ("where", "columns", "missing", "replace")
-
-
-def spelt_alike(variants: Iterable[str]) -> list[str]:
-    """Each as it is first written, so that 'Low', 'low' and 'Low.' are one variant."""
-    first: dict[str, str] = {}
-    return [first.setdefault(fold(name).rstrip("."), name) for name in variants]
 
 
 @dataclass(frozen=True)

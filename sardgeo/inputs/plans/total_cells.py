@@ -8,10 +8,11 @@ import pandas as pd
 
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.codes.match import Codes
-from sardgeo.inputs.names import fold, option
+from sardgeo.inputs.names import option
 from sardgeo.inputs.plans.table import AGE, SEX, VARIANT, Table
 from sardgeo.inputs.tables.numbers import is_blank, is_number
 from sardgeo.inputs.years import horizon_in, split_year
+from sardgeo.labels import fold
 
 
 def total_cells(

@@ -8,10 +8,11 @@ import pandas as pd
 
 from sardgeo.errors import SardError, warn
 from sardgeo.inputs.codes.match import match_codes
-from sardgeo.inputs.names import as_text, option
-from sardgeo.inputs.plans.table import Table, TableFile, spelt_alike
+from sardgeo.inputs.names import option
+from sardgeo.inputs.plans.table import Table, TableFile
 from sardgeo.inputs.plans.total_cells import total_cells
 from sardgeo.inputs.years import LONGEST_HORIZON
+from sardgeo.labels import as_text, spelt_alike
 
 _ROLES = ("year", "total", "region", "variant")
 _AGES = ("age", "sex")

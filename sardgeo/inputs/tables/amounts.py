@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from sardgeo.errors import SardError, warn
-from sardgeo.inputs.names import as_text, fold, is_code_header, option
+from sardgeo.inputs.names import is_code_header, option
 from sardgeo.inputs.tables.layout import Layout
 from sardgeo.inputs.tables.numbers import (
     DECIMAL_MARKS,
@@ -18,6 +18,7 @@ from sardgeo.inputs.tables.numbers import (
     is_number,
     to_number,
 )
+from sardgeo.labels import as_text, fold
 
 _QUANTITY = re.compile(
     r"pop|pob|einw|bev[oö]lk|abitanti|habitant|resident|people|person|household|income|reddit"

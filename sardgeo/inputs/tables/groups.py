@@ -5,10 +5,11 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import pairwise
 
-from sardgeo.inputs.names import as_text, is_code_header
+from sardgeo.inputs.names import is_code_header
 from sardgeo.inputs.tables.layout import Layout
 from sardgeo.inputs.tables.numbers import Cell, is_year
 from sardgeo.inputs.years import split_year
+from sardgeo.labels import as_text
 
 
 def carry_labels_down(layout: Layout, amounts: Collection[int]) -> Layout:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from sardgeo.errors import SardError, warn
-from sardgeo.inputs.names import as_text, find_name, fold, option
+from sardgeo.inputs.names import find_name, option
 from sardgeo.inputs.tables.cells import Cells
 from sardgeo.inputs.tables.headers import name_columns, only_numbers_the_columns
 from sardgeo.inputs.tables.numbers import Cell, is_year
 from sardgeo.inputs.tables.page import Page, Row, cell_at, count_filled, extent_of
 from sardgeo.inputs.tables.sections import sections
+from sardgeo.labels import as_text, fold
 
 _ROWS_SEARCHED = 30
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from numbers import Number
 
-from sardgeo.inputs.names import as_text
+from sardgeo.labels import YEAR, as_text
 
 Cell = str | float
 DECIMAL_MARKS = (".", ",")
@@ -25,7 +25,7 @@ _FLAG = re.compile(
     r"(?:\s+(?!bn$)(?:[bcdefinprsuz]{1,5}|[bde]{1,3}m)(?:[@|][A-Z]{1,2})?|\s*[@|][A-Z]{1,2}"
     r"|\s*[(\[][a-z]{1,3}[)\]]|\s+\(?\d\)|\s*[*†‡]+)$"
 )
-_YEAR = re.compile(r"(1[89]|2[01])\d\d\b")
+_YEAR = re.compile(rf"{YEAR}\b")
 _SPACES = "'’ \xa0\u202f\u2009"
 _TO_ASCII = str.maketrans("−–－０１２３４５６７８９．，", "---0123456789.,")
 

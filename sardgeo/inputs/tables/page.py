@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import pairwise, takewhile
 
-from sardgeo.inputs.names import as_text, fold, is_code_header
+from sardgeo.inputs.names import is_code_header
 from sardgeo.inputs.tables.numbers import Cell, is_blank, is_number, is_year
+from sardgeo.labels import as_text, fold
 
 Row = list[Cell]
 _SAMPLE_ROWS = 300

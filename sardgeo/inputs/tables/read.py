@@ -10,13 +10,14 @@ import pandas as pd
 from sardgeo.errors import SardError, require_choice
 from sardgeo.inputs import limits
 from sardgeo.inputs.filters import RowFilter, Where, parse_filters
-from sardgeo.inputs.names import as_list, as_text, fold, option
+from sardgeo.inputs.names import as_list, option
 from sardgeo.inputs.tables.amounts import NumberReader, holds_amounts
 from sardgeo.inputs.tables.cells import Cells, read_cells
 from sardgeo.inputs.tables.groups import carry_labels_down
 from sardgeo.inputs.tables.layout import Layout, find_layout
 from sardgeo.inputs.tables.numbers import DECIMAL_MARKS, Cell, is_number
 from sardgeo.inputs.tables.stack import parts_of, stack
+from sardgeo.labels import as_text, fold
 from sardgeo.validation import finite_number
 
 Columns = str | Sequence[str] | Mapping[str, str] | None

@@ -12,10 +12,10 @@ import pyogrio
 
 from sardgeo.errors import SardError
 from sardgeo.inputs import limits
-from sardgeo.inputs.names import as_text
 from sardgeo.inputs.tables.cubes import is_pc_axis, json_stat_rows, pc_axis_rows
 from sardgeo.inputs.tables.numbers import Cell, as_cell
 from sardgeo.inputs.text.code_pages import BYTE_FOR_BYTE, declared_page, recode
+from sardgeo.labels import as_text
 from sardgeo.runtime.paths import plain_folder
 
 SAVE_AS = "Save it as CSV, TSV, xlsx, xls, ods, Stata, dBase or Parquet."

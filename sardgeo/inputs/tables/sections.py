@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from sardgeo.inputs.names import as_text
 from sardgeo.inputs.tables.numbers import Cell, is_year
 from sardgeo.inputs.tables.page import Row, count_filled, has_the_same_units
 from sardgeo.inputs.years import split_year
+from sardgeo.labels import as_text
 
 
 def sections(rows: list[Row], start: int, body: list[int]) -> tuple[list[int], list[list[Cell]]]:

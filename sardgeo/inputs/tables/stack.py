@@ -9,7 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from sardgeo.errors import SardError, name_units, warn
-from sardgeo.inputs.names import codes_of, fold, option
+from sardgeo.inputs.names import codes_of, option
+from sardgeo.labels import fold
 
 
 class Part(NamedTuple):

@@ -62,6 +62,13 @@ def _fingerprint(data: Observations, spec: Specification) -> str:
     arrays += [
         each for p in data.periods for each in (p.earlier, *p.rest.values()) if each is not None
     ]
+    if (whole := data.whole) is not None:
+        arrays += [
+            whole.space.xy,
+            whole.space.areas,
+            *whole.heights.values(),
+            *whole.covariates.values(),
+        ]
     for array in (*arrays, *map(data.stack, ("units", "start", "end", "tau"))):
         digest.update(array.tobytes())
     return digest.hexdigest()

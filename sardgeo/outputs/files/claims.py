@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sardgeo.errors import SardError
@@ -46,6 +46,15 @@ def require_gdal_name(path: Path) -> None:
     if signs and path.suffix.lower() in (".gpkg", ".shp"):
         raise SardError(
             f"GIS libraries misread the {min(signs)!r} in {path.name!r}. Choose a name without it."
+        )
+
+
+def require_own(folder: Path, foreign: Sequence[str], writer: str) -> None:
+    """Refuse to replace these files, which an earlier run's record does not list."""
+    if foreign:
+        raise SardError(
+            f"{folder} holds {', '.join(foreign[:5])}, which no {writer} wrote and which this one "
+            "would replace. Move what you need, or choose another folder."
         )
 
 

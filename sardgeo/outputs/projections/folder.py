@@ -9,11 +9,11 @@ from sardgeo.errors import SardError, collect_warnings
 from sardgeo.forecasting.cohorts.census import Band
 from sardgeo.formats import PROJECTION, PROJECTION_FILE
 from sardgeo.outputs.files.atomic import AnyPath, whole_folder
-from sardgeo.outputs.files.claims import claim_place, require_expendable
+from sardgeo.outputs.files.claims import claim_place, require_expendable, require_own
 from sardgeo.outputs.gis.export import write_csv
 from sardgeo.outputs.projections.contents import ProjectionContents
 from sardgeo.outputs.projections.geopackage import save_geopackage
-from sardgeo.outputs.projections.record import projection_recipe, projection_record
+from sardgeo.outputs.projections.record import is_edited, projection_recipe, projection_record
 from sardgeo.outputs.projections.report import projection_page
 from sardgeo.outputs.projections.workbook import write_workbook
 from sardgeo.outputs.record import Origin, recorded_files
@@ -53,7 +53,8 @@ def write_projection(
     plan
         From `project`.
     folder
-        An earlier projection's files there are replaced, and no others.
+        An earlier projection's files there are replaced, and no others. A workbook that you have
+        changed is refused.
     region
         One or more columns to sum the places by, beside the regions of the totals.
     name
@@ -108,12 +109,13 @@ def claim_projection(
     present = [name for name in replaced if (folder / name).exists()]
     if present and not overwrite:
         raise SardError(f"{folder / present[0]} exists. Choose another folder, or add --overwrite.")
-    if foreign := [name for name in present if name not in earlier]:
-        raise SardError(
-            f"{folder} holds {', '.join(foreign)}, which no projection wrote and which this one "
-            "would replace. Move what you need, or choose another folder."
-        )
+    require_own(folder, [name for name in present if name not in earlier], "projection")
     require_expendable([folder / name for name in present], inputs)
+    if WORKBOOK in present and is_edited(folder / WORKBOOK, folder / RECORD):
+        raise SardError(
+            f"{folder / WORKBOOK} was changed after it was written, and your changes would be "
+            "lost. Rename or delete that file, or choose another folder."
+        )
     return present
 
 
@@ -136,4 +138,5 @@ def save_projection(
             write_csv(contents.ages.table(), draft / AGES_CSV)
         write_workbook(contents, warnings, draft / WORKBOOK)
         (draft / REPORT).write_text(projection_page(contents, origin), encoding="utf-8")
-        (draft / RECORD).write_text(projection_record(contents, origin, files), encoding="utf-8")
+        record = projection_record(contents, origin, files, draft / WORKBOOK)
+        (draft / RECORD).write_text(record, encoding="utf-8")

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,12 +13,16 @@ from sardgeo.forecasting.settings import settings_of
 from sardgeo.formats import PROJECTION, PROJECTION_VERSION
 from sardgeo.outputs.projections.contents import ProjectionContents
 from sardgeo.outputs.projections.tables import totals_by_age
-from sardgeo.outputs.record import Origin, estimates, libraries, plain
+from sardgeo.outputs.record import Origin, digest_of, estimates, libraries, plain
 from sardgeo.outputs.report.recipe import literal, python_recipe, written_out
 from sardgeo.projections.plan import Plan
 
+_WORKBOOK_DIGEST = "workbook_sha256"
 
-def projection_record(contents: ProjectionContents, origin: Origin, files: Sequence[str]) -> str:
+
+def projection_record(
+    contents: ProjectionContents, origin: Origin, files: Sequence[str], workbook: Path
+) -> str:
     fit = contents.plan.fit
     record = {
         "format": PROJECTION,
@@ -34,8 +39,15 @@ def projection_record(contents: ProjectionContents, origin: Origin, files: Seque
         **_about_ages(contents),
         "warnings": origin.warnings,
         "files": files,
+        _WORKBOOK_DIGEST: digest_of(workbook),
     }
     return json.dumps(plain(record), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def is_edited(workbook: Path, record: Path) -> bool:
+    """Whether it differs from the one that was written with this record."""
+    written = json.loads(record.read_text(encoding="utf-8")).get(_WORKBOOK_DIGEST)
+    return written not in (None, digest_of(workbook))
 
 
 def projection_recipe(contents: ProjectionContents) -> str:
@@ -87,7 +99,6 @@ def _arguments(plan: Plan) -> dict[str, Any]:
     def columns(table: pd.DataFrame | None) -> dict[Any, list[Any]] | None:
         if table is None:
             return None
-        table = table.drop(columns=["name", "words"] if "kind" in table else [])
         return table.astype(object).where(table.notna(), None).to_dict("list")
 
     base, *years = plan.calendar.tolist()
@@ -95,4 +106,5 @@ def _arguments(plan: Plan) -> dict[str, Any]:
     totals, by_age = plan.totals, totals_by_age(plan)
     if totals is not None and by_age is not None:
         totals = pd.concat([totals, by_age.astype(object)])
-    return found | {"totals": columns(totals), "developments": columns(plan.developments)}
+    known = None if plan.developments is None else plan.developments.drop(columns=["name", "words"])
+    return found | {"totals": columns(totals), "developments": columns(known)}

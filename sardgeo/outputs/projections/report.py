@@ -26,9 +26,8 @@ from sardgeo.projections import words
 from sardgeo.projections.plan import CHANCE
 from sardgeo.projections.trial import OURS, Trial
 from sardgeo.studies.backtest.scores import LEVEL
+from sardgeo.studies.backtest.trust import LEAST_COVERAGE
 
-# One test's share of intervals that held may fall this far below their level by luck.
-_COVERAGE_SLACK = 0.1
 _FORMATS = {
     tables.WHOLE: lambda value: fixed(value, 0),
     tables.YEAR: "{:g}".format,
@@ -104,7 +103,7 @@ def _faults(trial: Trial) -> Iterator[str]:
     # A lead that the table of the test cannot show is a tie.
     if trial.is_beaten and ours != best:
         yield f"A simple rule did better on the past, with a mean error of {best} against {ours}."
-    if (held := scores["coverage"][OURS]) < LEVEL - _COVERAGE_SLACK:
+    if (held := scores["coverage"][OURS]) < LEAST_COVERAGE:
         yield f"On the past, its {LEVEL:.0%} intervals held for only {held:.0%} of places."
     if not trial.has_ages:
         return
@@ -112,7 +111,7 @@ def _faults(trial: Trial) -> Iterator[str]:
     if ours != best:
         yield f"A simple rule did better on past ages, with an error of {best} against {ours}."
     for name, band in USUAL_BANDS.items():
-        if (held := scores[f"{name}_coverage"][OURS]) < LEVEL - _COVERAGE_SLACK:
+        if (held := scores[f"{name}_coverage"][OURS]) < LEAST_COVERAGE:
             yield (
                 f"On the past, its intervals for the ages {ages_in_words(*band)} held for only "
                 f"{held:.0%} of places."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sardgeo.forecasting.cohorts.census import USUAL_BANDS
+from sardgeo.labels import as_text
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.projections.bands import ages_in_words
 from sardgeo.outputs.projections.contents import ProjectionContents, shares
@@ -30,7 +31,7 @@ class Table:
     """On a sheet of its own, so many columns stay in view."""
 
     def texts(self) -> list[list[str]]:
-        return [[_text(cell) for cell in row] for row in self.labels.to_numpy(object)]
+        return [[as_text(cell) for cell in row] for row in self.labels.to_numpy(object)]
 
 
 def supporting_tables(contents: ProjectionContents) -> Iterator[Table]:
@@ -111,10 +112,3 @@ def _test_of_ages(trial: Trial) -> Table:
     labels = pd.DataFrame({"forecast": scores["model"].map(capitalised)})
     patterns = [TENTHS] * len(errors) + [PERCENT] * len(held)
     return Table("Its errors by age", labels, pd.DataFrame(errors | held), patterns, "test")
-
-
-def _text(cell: object) -> str:
-    """A code that was read as a number gains no decimals."""
-    if pd.isna(cell):
-        return ""
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -16,7 +16,8 @@ from sardgeo.forecasting.cohorts.model import Cohorts
 from sardgeo.forecasting.regions import Regions, name_regions
 from sardgeo.forecasting.settings import DOUBTS
 from sardgeo.forecasting.totals import Totals
-from sardgeo.projections.tables import in_variant
+from sardgeo.labels import spelling
+from sardgeo.projections.tables import CENTRAL, in_variant
 
 KEYS = ["region", "variant", "year"]
 
@@ -35,6 +36,7 @@ def split_by_age(
     if is_by_sex := (by_age["age"].isna() | (by_age["age"] == 0)).all():
         named["age"] = 0
     by_age, reading = tidy_ages(named, KEYS, "total", "totals")
+    _require_both_sexes(named, by_age)
     reading = "" if is_by_sex else f"In the totals, {reading[0].lower()}{reading[1:]}"
     by_age["region"] = regions.names.get_indexer(by_age["region"])
     sums = by_age.groupby(KEYS, dropna=False, sort=False, as_index=False)["total"].sum()
@@ -52,6 +54,19 @@ def split_by_age(
     )
 
 
+def _require_both_sexes(given: pd.DataFrame, tidied: pd.DataFrame) -> None:
+    """One sex alone would pass for everyone, and halve that total."""
+    pair = tidied.groupby("sex")["total"].sum().nlargest(2).index
+    sexes = given["sex"].map(spelling)
+    rows = given.assign(sex=sexes)[sexes.isin(pair.map(spelling)) & given["total"].notna()]
+    for row in rows.drop_duplicates([*KEYS, "sex"]).drop_duplicates(KEYS, keep=False).itertuples():
+        has, lacks = sorted(pair, key=lambda sex: spelling(sex) != row.sex)
+        raise SardError(
+            f"`totals` has {has!r} but not {lacks!r} for {row.region} in {row.year:g}"
+            f"{in_variant(row.variant or CENTRAL)}. Add those rows, or leave that year out."
+        )
+
+
 def require_alike(rows: pd.DataFrame, variant: str, regions: Regions, sexes: Sequence[str]) -> None:
     """One variant's rows after the base year must fit the regions and the table of ages."""
     if len(lacking := np.setdiff1d(np.arange(len(regions)), rows["region"])):
@@ -60,7 +75,7 @@ def require_alike(rows: pd.DataFrame, variant: str, regions: Regions, sexes: Seq
             ". Give them for every region, or for none."
         )
     named = rows["sex"].dropna().unique()
-    if sexes and len(named) and set(map(_plain, named)) != set(map(_plain, sexes)):
+    if sexes and len(named) and set(map(spelling, named)) != set(map(spelling, sexes)):
         raise SardError(
             f"The sexes are {in_a_list([*map(repr, named)])} in `totals`, and "
             f"{in_a_list([*map(repr, sexes)])} in `ages`. Give them the same names."
@@ -78,7 +93,7 @@ def path_by_age(
     shared = reduce(np.intersect1d, rows.groupby(["region", "horizon"])["age"].unique())
     firsts, regions = np.sort(shared[shared < cohorts.start.shape[-1]]).astype(int), totals.regions
     by_sex = bool(sexes) and rows["sex"].notna().all()
-    sex = pd.Index(map(_plain, sexes)).get_indexer(rows["sex"].map(_plain)) if by_sex else 0
+    sex = pd.Index(map(spelling, sexes)).get_indexer(rows["sex"].map(spelling)) if by_sex else 0
     known, dates = np.unique(rows["horizon"], return_inverse=True)
     shape = (len(known), len(regions), len(sexes) if by_sex else 1, len(firsts))
     groups = np.searchsorted(firsts, rows["age"], side="right") - 1
@@ -103,7 +118,3 @@ def path_by_age(
 
 def _shares(amounts: Floats) -> Floats:
     return amounts / np.maximum(amounts.sum(axis=(-2, -1), keepdims=True), 1e-300)
-
-
-def _plain(sex: object) -> str:
-    return str(sex).strip().casefold()

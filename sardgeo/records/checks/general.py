@@ -13,6 +13,7 @@ from sardgeo.core.estimation.variance import variance_terms
 from sardgeo.diagnostics import moran
 from sardgeo.records import thresholds
 from sardgeo.records.checks.check import Check
+from sardgeo.records.joint import p_in_words
 from sardgeo.records.record import Record
 from sardgeo.records.sard_record import SardRecord
 
@@ -139,7 +140,7 @@ def _variance(fit: Record) -> Check:
     how = "changes" if changes else "may change"
     if p_value >= thresholds.NO_SIGN_OF_CHANGE:
         how = "shows no clear change"
-    evidence = f"Breusch and Pagan's p {_p(p_value)}"
+    evidence = f"Breusch and Pagan's {p_in_words(p_value)}"
     if changes and is_slight:
         how = "changes little"
         evidence = (
@@ -215,7 +216,3 @@ def _influence(fit: Record) -> Check:
     few = "unit" if (count := len(table["units"].iloc[0])) == 1 else f"{count} units"
     finding = f"No significant coefficient rests on its most influential {few}."
     return Check("Influential units", True, finding)
-
-
-def _p(value: float) -> str:
-    return "< 0.001" if value < 0.001 else f"= {value:.2g}"

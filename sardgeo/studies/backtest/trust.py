@@ -23,8 +23,8 @@ from sardgeo.studies.backtest.scores import (
 
 # A forecast earns trust if it beats constant shares, is within this factor of the best rule,
 _NEAR_THE_BEST = 1.05
-# and its 90% intervals held at least this often.
-_LEAST_COVERAGE = 0.8
+# and its 90% intervals held at least this often: one test may fall so far short by luck.
+LEAST_COVERAGE = 0.8
 # Intervals that held more often than this missed under half as often as they should.
 _MOST_COVERAGE = (1 + LEVEL) / 2
 
@@ -113,7 +113,7 @@ def _faults(row: pd.Series, rules: pd.Series) -> list[str]:
         faults.append("keeping every unit's share as it was did as well or better")
     elif row["mape"] > _NEAR_THE_BEST * rules.min():
         faults.append(f"the simple rule {rules.idxmin()} did better")
-    if row["coverage"] < _LEAST_COVERAGE:
+    if row["coverage"] < LEAST_COVERAGE:
         faults.append("its intervals were too narrow")
     return faults
 
