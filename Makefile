@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Each test worker has a core of its own; threaded BLAS would make them fight.
-ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+# Each test worker has one core, so BLAS and the commands' own workers should not ask for more.
+# Hundreds of tests start Python, and each would compile the package again without its bytecode.
+TESTING := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 PYTHONDONTWRITEBYTECODE=
 PYTEST := pytest -n auto --dist loadfile
 OLDEST := $(VENV)/oldest
 PLUGIN ?= dist/sardgeo_qgis.zip
@@ -16,10 +17,10 @@ demo: $(VENV)/installed
 		--quantity population --local-growth --level 0.9 --out demo --overwrite
 
 test: lint
-	$(ONE_THREAD) $(BIN)/$(PYTEST)
+	$(TESTING) $(BIN)/$(PYTEST)
 
 quick: lint
-	$(ONE_THREAD) $(BIN)/$(PYTEST) -m "not slow"
+	$(TESTING) $(BIN)/$(PYTEST) -m "not slow"
 
 # The quick tests again, with each dependency at the lower bound that pyproject.toml gives it.
 oldest: $(VENV)/installed-dev
@@ -28,7 +29,7 @@ oldest: $(VENV)/installed-dev
 		--extra all pyproject.toml > $(OLDEST)/bounds.txt
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --constraint $(OLDEST)/bounds.txt \
 		--editable ".[dev]"
-	$(ONE_THREAD) NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba \
+	$(TESTING) NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba \
 		$(OLDEST)/bin/$(PYTEST) -m "not slow" --disable-warnings
 
 plugin:

@@ -9,8 +9,8 @@ import pytest
 from tests.conftest import ROOT
 
 SOURCES = sorted(path for top in ("sardgeo", "sardgeo_qgis") for path in (ROOT / top).rglob("*.py"))
-# Other libraries' members: a Dask backend's client, and the options that click has gathered.
-FOREIGN = ("'client'", "'__click_params__'")
+# Other libraries' members: a Dask backend's client, click's options, and what glibc alone has.
+FOREIGN = ("'client'", "'__click_params__'", "'malloc_trim'")
 
 
 def probes(tree):

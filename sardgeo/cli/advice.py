@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 _QUOTED = r"(?<![\w=])'[^']*'(?!\w)"
 _ADVICE = re.compile(
     rf"{_QUOTED}"
-    r"|`(?P<named>\w+)`(?P<aside> \(--[\w-]+\))?"
+    r"|`(?P<named>\w+)`(?: \((?P<aside>--[\w-]+)(?P<setting> \w+=\.\.\.)?\))?"
     r"|(?<![\w{(-])(?P<keyword>[a-z_]+)=(?P<value>'[^']*'|True\b)"
     r"|(?<![\w-])(?P<flag>--[a-z][a-z-]*)"
 )
@@ -27,7 +27,7 @@ def in_terms_of(
 
     def flag_of(found: re.Match[str]) -> str | None:
         if found["aside"]:
-            return found["aside"].strip(" ()")
+            return found["aside"]
         name = found["named"] or found["keyword"]
         return spellings.get(name, f"--{name.replace('_', '-')}") if name else found["flag"]
 
@@ -40,7 +40,7 @@ def in_terms_of(
         if found["flag"] or (flag := flag_of(found)) not in own:
             return found[0]
         if found["value"] in (None, "True"):
-            return str(flag)
+            return f"{flag}{found['setting'] or ''}"
         return f"{flag} {shlex.quote(found['value'][1:-1])}"
 
     kept = []
