@@ -4,7 +4,7 @@ Usage: python -m benchmarks.differences [part ...]
 
 The countries are grown by SciPy's solver on the relocation equation written out with dense
 matrices, so the truth shares only its kernels with the fit. Noise is as in `relocation_errors`.
-The parts are `recovery`, `equality`, `uneven`, `event_errors` and `unit_effects`.
+The parts are `recovery`, `equality`, `uneven`, `event_errors`, `unit_effects` and `clusters`.
 """
 
 import sys
@@ -19,6 +19,10 @@ import sardgeo as sg
 from benchmarks import countries, policy, real_data
 from benchmarks.countries import TAU
 from benchmarks.relocation_errors import FIELD_WIDTHS, FREEDOM, NOISE, POWER
+from sardgeo.core.estimation.covariance import seen_by_clusters
+from sardgeo.model.base import workspace_of
+from sardgeo.projections.bandwidths import usual_bandwidths
+from sardgeo.results.base import record_of
 
 BASE = {k: v for k, v in countries.RELOCATION_TRUTH.items() if k.startswith("gamma")}
 OTHER = {"gamma_S": 0.003, "gamma_A": -0.014, "gamma_R": 0.008, "gamma_D": 0.005, "gamma_C": 0.004}
@@ -174,10 +178,32 @@ def unit_effects(seed=105, draws=10):
     return pd.Series(rows).unstack()
 
 
+def clusters(draws=20, seed=0):
+    """How often errors clustered by region find a force in pure noise, by how much they see."""
+    rng, rows = np.random.default_rng(seed), []
+    for country, (stem, first, _, region) in policy.MAPS.items():
+        frame = real_data.units_of(country)
+        frame = frame[frame[start := f"{stem}_{first}"] > 0]
+        north = frame.bounds["maxy"].groupby(frame[region]).transform("mean")
+        frame = frame.assign(half=north.rank(method="dense") > north.nunique() / 2)
+        for draw in range(draws):
+            frame["end"] = frame[start] * rng.lognormal(0.05, 0.04, len(frame))
+            varying = {"forces": "half"} if draw % 2 else None
+            model = sg.SARD(frame, start=start, end="end", tau=10, values="total", varying=varying)
+            data = workspace_of(model, "clusters").data
+            fit = record_of(model.fit("relocation", cluster=region, **usual_bandwidths(data)))
+            seen = seen_by_clusters(fit.estimate, data.clusters(region)[data.units])
+            found = zip(fit.names, seen, fit.pvalues, strict=True)
+            rows += [(share, p < 0.05) for name, share, p in found if name.startswith("gamma")]
+    table = pd.DataFrame(rows, columns=["seen", "rejects"])
+    return table.groupby(pd.cut(table["seen"], [0, 0.5, 0.7, 0.85, 1]))["rejects"].agg(
+        ["mean", "size"]
+    )
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sg.SardWarning)
-    jobs = {
-        each.__name__: each for each in (recovery, equality, uneven, event_errors, unit_effects)
-    }
+    parts = (recovery, equality, uneven, event_errors, unit_effects, clusters)
+    jobs = {each.__name__: each for each in parts}
     for job in sys.argv[1:] or jobs:
         print(jobs[job]().round(3).to_string())

@@ -15,7 +15,8 @@ _WIDTH = 88
 def screen(contents: Contents, warnings: Sequence[str], folder: Path) -> str:
     """The `warnings` have been printed as they arose, so they are only counted."""
     verdict = findings.verdict(contents, for_command=True)
-    found = (verdict, *findings.treatments(contents), *findings.outlook(contents))
+    asked = (*findings.treatments(contents), *findings.differences(contents))
+    found = (verdict, *asked, *findings.outlook(contents))
     parts = [
         _section("Conclusion", [f"{each.headline} {each.detail}" for each in found]),
         in_brief(contents.record),

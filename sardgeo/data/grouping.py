@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sardgeo.core.arrays import Floats, Integers, Mask
+from sardgeo.core.equation.coefficients import Kind
 from sardgeo.data.covariates import Groups, labels_of
 from sardgeo.data.options import PERIOD, Options
 from sardgeo.data.varying import Varying, asked_to_vary, reference_of
-from sardgeo.errors import SardError
+from sardgeo.errors import SardError, name_units
 from sardgeo.space.columns import column, listed_columns
 
 
@@ -62,4 +63,15 @@ class Grouping:
             if not self.options.has_unit_effects and not any(s.lies_within(groups) for s in sets):
                 sets.append(groups)
         by = {name: splits.get(each) for name, each in self.asked.items()}
+        for name, split in by.items():
+            if split and split.alone.any() and name.startswith(Kind.FORCE.stem):
+                _refuse_lone_units(split, ids[rows])
         return tuple(sets), Varying(by, reference_of(self.options, self.asked))
+
+
+def _refuse_lone_units(groups: Groups, ids: pd.Index) -> None:
+    raise SardError(
+        f"A force cannot be measured within a group of one, and {groups.names.name!r} (`varying`) "
+        f"leaves {name_units(ids[groups.alone])} alone, as in "
+        f"{groups.labels[groups.codes[groups.alone][0]]!r}. Merge such a group with a neighbour."
+    )

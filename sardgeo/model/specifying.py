@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.core.equation.forces import FORCES, MOVES, every_bandwidth, forces_of
@@ -207,9 +208,17 @@ def _conley_distance(data: Observations, given: float | None) -> float:
 def _check_clusters(data: Observations, cluster: Hashable | None) -> None:
     if cluster is None:
         raise SardError("cov_type='cluster' needs the column of clusters. Name it with `cluster`.")
-    count = int(data.clusters(cluster).max()) + 1
+    count = int((codes := data.clusters(cluster)).max()) + 1
     if count < 2:
         raise SardError(f"Column {cluster!r} (`cluster`) has one value. Errors need many clusters.")
+    for name, groups in data.varying.by.items():
+        if groups and (lone := pd.Series(codes).groupby(groups.codes).nunique() == 1).any():
+            raise SardError(
+                f"{name} varies by {groups.names.name!r}, and all of "
+                f"{groups.labels[int(lone.idxmax())]!r} is in one cluster of {cluster!r}, so its "
+                "standard error there would be near zero. Use cov_type='conley', or smaller "
+                "clusters."
+            )
     if count < _FEW_CLUSTERS:
         warn(
             f"Column {cluster!r} makes only {count} clusters. With fewer than {_FEW_CLUSTERS}, "

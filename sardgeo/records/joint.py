@@ -42,7 +42,7 @@ def wald(
     tested = (fit.params if values is None else values)[list(names)].to_numpy()
     is_noisy = conley is not None or fit.errors.cov_type == "conley"
     matrix = covariance.matrix[np.ix_(rows, rows)]
-    return _tested(tested, matrix, _freedom(covariance, rows), is_noisy=is_noisy)
+    return wald_of(tested, matrix, freedom_of(covariance, rows), is_noisy=is_noisy)
 
 
 def in_any_group(
@@ -65,44 +65,15 @@ def in_any_group(
     return Wald(float(np.fmax.reduce(statistics)), float(np.minimum(len(found) * least, 1)))
 
 
-def equality(fit: Record, names: Sequence[str]) -> Wald:
-    """That they are all equal.
-
-    Wald's test needs twice the freedom that it spends. With less, the p-value is from the largest
-    gap to their mean, by Bonferroni's rule.
-    """
-    rows, count = [*map(fit.names.index, names)], len(names)
-    values, freedom = fit.estimate.coefficients[rows], _freedom(fit.covariance, rows)
-    centring = np.eye(count) - 1 / count
-    gaps, matrix = (
-        centring @ values,
-        centring @ fit.covariance.matrix[np.ix_(rows, rows)] @ centring,
-    )
-    is_noisy = fit.errors.cov_type in ("conley", "cluster")
-    found = _tested(gaps[1:], matrix[1:, 1:], freedom, is_noisy=is_noisy)
-    if count == 2 or (2 * (count - 1) <= freedom and found.statistic != np.inf):
-        return found
-    least = 2 * stats.t.sf(np.abs(gaps / errors_of(matrix)).max(), freedom)
-    return Wald(found.statistic, float(np.minimum(count * least, 1)))
-
-
-def varying_sets(fit: Record) -> dict[str, list[str]]:
-    """The names into which each coefficient that varies is split."""
-    found: dict[str, list[str]] = {}
-    for name, each in fit.coefficients.items():
-        found.setdefault(each.pooled.name, []).append(name)
-    return {name: names for name, names in found.items() if len(names) > 1}
-
-
 def p_in_words(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def _freedom(covariance: Covariance, rows: list[int]) -> float:
+def freedom_of(covariance: Covariance, rows: list[int]) -> float:
     return float(np.broadcast_to(covariance.freedom, len(covariance.matrix))[rows].min())
 
 
-def _tested(values: Floats, matrix: Floats, freedom: float, *, is_noisy: bool) -> Wald:
+def wald_of(values: Floats, matrix: Floats, freedom: float, *, is_noisy: bool) -> Wald:
     errors, count = errors_of(matrix), len(values)
     with np.errstate(divide="ignore", invalid="ignore"):
         t = values / errors

@@ -155,12 +155,18 @@ class Record(ABC):
 
     @property
     def rsquared_growth(self) -> float:
+        return rsquared(*self.compared_growth[:2])
+
+    @property
+    def compared_growth(self) -> tuple[Floats, Floats, Integers]:
+        """The observed and the fitted rates that it is judged by, and the unit of each."""
         data = self.data
         if not any(each.are_units for each in data.group_sets):
-            return rsquared(data.observed_growth, self.fitted_growth)
+            return data.observed_growth, self.fitted_growth, np.arange(len(data.space))
         # A rate for each unit fits its mean growth by construction, so each period counts apart.
         ends = (data.stack("end"), self.fitted_end)
-        return rsquared(*(log_growth(data.stack("start"), end, data.stack("tau")) for end in ends))
+        observed, fitted = (log_growth(data.stack("start"), end, data.stack("tau")) for end in ends)
+        return observed, fitted, data.units
 
     @property
     def converged(self) -> bool:

@@ -55,6 +55,9 @@ SLIGHT_MORAN = 0.02
 """An excess of Moran's I over chance that a large map detects, but that hardly moves an error."""
 PERMUTATIONS, FEWEST_PERMUTATIONS, MANY_OBSERVATIONS = 199, 39, 200_000
 """For the band of chance. On a huge map it is narrow, and the fewest that give 95% will do."""
+SEEN_BY_CLUSTERS = 0.7
+"""Of a coefficient's variance. Where errors clustered by region saw less, `benchmarks.differences`
+found a force in pure noise 16% of the time in four countries, against 10% elsewhere."""
 
 # Single units
 

@@ -135,11 +135,12 @@ class Results(ABC, Generic[Kind]):
         ----------
         names
             The coefficients, such as `["gamma_A", "gamma_R"]`. If `gamma_A` varies, that name
-            stands for all of `gamma_A:South`, `gamma_A:North` and so on.
+            stands for all of `gamma_A:South`, `gamma_A:North` and so on, and "forces" for every
+            force.
         equal
-            Whether to test that they are equal. If they are too many for the clusters or discs
-            of the standard errors, the p-value is from the largest gap to their mean, by
-            Bonferroni's rule.
+            Whether to test that they are equal. Several that vary are each compared with
+            themselves alone. If they are too many for the clusters or discs of the standard
+            errors, the p-value is by Bonferroni's rule.
 
         Returns
         -------

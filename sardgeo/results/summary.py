@@ -12,6 +12,7 @@ from sardgeo.core.equation.bandwidths import in_words
 from sardgeo.records.benchmark_record import BenchmarkRecord
 from sardgeo.records.checks.check import Check
 from sardgeo.records.checks.listing import all_checks, classical_errors_are_doubted
+from sardgeo.records.equality import WEAK_TEST, Equality, equality, varying_sets, varying_together
 from sardgeo.records.evidence.curve_words import curves_in_words
 from sardgeo.records.evidence.verdict import (
     ForceVerdict,
@@ -20,7 +21,6 @@ from sardgeo.records.evidence.verdict import (
     joint_verdicts,
     table_note,
 )
-from sardgeo.records.joint import equality, varying_sets
 from sardgeo.records.record import Record, rsquared
 from sardgeo.records.sard_record import SardRecord
 
@@ -146,14 +146,21 @@ def _together(fit: SardRecord) -> Iterator[_Section]:
 def _differences(fit: Record) -> Iterator[_Section]:
     if not fit.is_estimated or not (sets := varying_sets(fit)):
         return
+
+    def p_of(found: Equality) -> str:
+        return f"{'~ ' * found.is_weak}{found.pvalue:.3f}"
+
     rows = [["", "lowest", "in", "highest", "in", "p of equality"]]
+    for (_, subject), together in varying_together(fit).items():
+        if len(together) > 1:
+            rows.append([subject.title, *[""] * 4, p_of(equality(fit, *together))])
     for name, names in sets.items():
-        own, p = fit.params[names], equality(fit, names).pvalue
+        own = fit.params[names]
         ends = [
             (f"{own[k]:.4g}", str(fit.coefficients[k].group)) for k in (own.idxmin(), own.idxmax())
         ]
-        rows.append([name, *ends[0], *ends[1], f"{p:.3f}"])
-    yield _Section("Do they differ?", rows, [])
+        rows.append([name, *ends[0], *ends[1], p_of(equality(fit, names))])
+    yield _Section("Do they differ?", rows, [f"~ {WEAK_TEST}"] * any("~" in r[-1] for r in rows))
 
 
 def _judged(found: ForceVerdict | JointVerdict) -> str:
@@ -208,7 +215,8 @@ def _facts(fit: Record) -> list[str]:
     measures = f"log-likelihood {fit.estimate.llf:,.2f}, AICc {fit.aicc:,.2f}, MSE {fit.mse:.4g}"
     shares = f"pseudo-R2 {fit.prsquared:.4f}, R2 of growth {fit.rsquared_growth:.4f}"
     if (alone := np.logical_or.reduce([each.alone for each in data.group_sets])).any():
-        others = rsquared(data.observed_growth[~alone], fit.fitted_growth[~alone])
+        observed, fitted, units = fit.compared_growth
+        others = rsquared(observed[~alone[units]], fitted[~alone[units]])
         shares += f" ({others:.4f} without the {alone.sum():,} alone in a group)"
     return [", ".join(setting), ", ".join(choices), measures, shares]
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sardgeo.data.varying import ALL_FORCES
 from sardgeo.errors import SardError, suggest
-from sardgeo.records.joint import equality, varying_sets, wald
+from sardgeo.records.equality import equality, varying_sets
+from sardgeo.records.joint import wald
 from sardgeo.records.record import Record
 
 
@@ -21,7 +23,7 @@ class WaldTest:
     pvalue
         From the F distribution where the standard errors have few degrees of freedom.
     df
-        The number of coefficients tested, or one fewer in a test of their equality.
+        The number of coefficients tested, less one for each set that is tested for equality.
     """
 
     statistic: float
@@ -39,6 +41,11 @@ def wald_test(fit: Record, names: str | Iterable[str], *, equal: bool = False) -
     if not listed:
         raise SardError("wald_test needs the names of some coefficients, such as ['gamma_A'].")
     sets = varying_sets(fit)
+    if listed == [ALL_FORCES]:
+        forces = [each.pooled.name for each in fit.coefficients.values() if each.is_force]
+        listed = [name for name in dict.fromkeys(forces) if name in sets or not equal] or listed
+    if equal and all(name in sets for name in listed):
+        return WaldTest(*equality(fit, *(sets[name] for name in listed))[:3])
     listed = list(dict.fromkeys(each for name in listed for each in sets.get(str(name), [name])))
     for name in listed:
         if name not in fit.names:
@@ -51,7 +58,7 @@ def wald_test(fit: Record, names: str | Iterable[str], *, equal: bool = False) -
                 f"equal=True compares two coefficients or more, and {listed[0]!r} is one. Let it "
                 "differ by period or by group with the model's `varying`."
             )
-        return WaldTest(*equality(fit, listed), len(listed) - 1)
+        return WaldTest(*equality(fit, listed)[:3])
     if (found := wald(fit, listed)).statistic == np.inf:
         raise SardError(
             f"The covariance of these {len(listed)} coefficients is singular, as it is with fewer "

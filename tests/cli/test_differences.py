@@ -26,7 +26,7 @@ def units(tmp_path, monkeypatch):
 
 
 def test_the_command_fits_what_python_does_and_draws_it(units, tmp_path):
-    run(
+    printed = run(
         f"{LINE} --method relocation --no-benchmarks --covariate rain_* --varying rain=period "
         "--varying gamma_D=side --fixed-effects side:period --reference 2002 --tails normal"
     )
@@ -44,6 +44,8 @@ def test_the_command_fits_what_python_does_and_draws_it(units, tmp_path):
     pd.testing.assert_series_equal(
         sg.load_study("study")["relocation"].params, expected.params, rtol=1e-6
     )
+    assert "No difference by side is established. The test of equality gives p" in printed.stdout
+    assert "by period" not in printed.stdout
     assert "Coefficients by period or group" in (tmp_path / "study" / "report.html").read_text()
 
 

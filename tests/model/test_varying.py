@@ -1,5 +1,7 @@
 """Coefficients that differ by period or by group, and covariates that change."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ from statsmodels.formula.api import ols
 import sardgeo as sg
 from benchmarks.countries import TAU
 from benchmarks.differences import BASE, OTHER, Country
+from sardgeo.core.estimation.covariance import seen_by_clusters
+from sardgeo.results.base import record_of
 
 pytestmark = pytest.mark.slow
 
@@ -106,6 +110,75 @@ def test_many_are_equal_by_the_f_test_of_least_squares(storm):
     f, p, _ = free.compare_f_test(pooled)
     found = fit.wald_test("beta[height]", equal=True)
     assert (found.statistic, found.pvalue) == pytest.approx((3 * f, p), rel=1e-5)
+
+
+def test_several_that_vary_are_each_compared_with_themselves(storm):
+    storm = storm.assign(rain=np.random.default_rng(2).normal(size=300))
+    model = panel(
+        storm, covariates=["height", "rain"], varying={"height": "period", "rain": "period"}
+    )
+    fit = model.fit("relocation", tails="normal", variance="constant", cov_type="classical")
+    logs = np.log(storm[[f"y{year}" for year in range(2000, 2005)]].to_numpy())
+    rows = storm.loc[storm.index.repeat(4), ["height", "rain"]]
+    rows = rows.assign(g=np.diff(logs).ravel(), period=np.tile(np.arange(4), 300))
+    free, pooled = (ols(f"g ~ C(period) {sign} (height + rain)", rows).fit() for sign in "*+")
+    f, p, df = free.compare_f_test(pooled)
+    found = fit.wald_test(["beta[height]", "beta[rain]"], equal=True)
+    assert (found.statistic, found.pvalue, found.df) == pytest.approx((6 * f, p, df), rel=1e-5)
+
+
+def test_the_forces_are_tested_for_equality_together(noisy):
+    found = noisy.wald_test("forces", equal=True)
+    assert found == noisy.wald_test(list(BASE), equal=True)
+    assert found.df == len(BASE)
+    assert re.search(r"Do they differ\?.*\nsurroundings .*\nown density ", noisy.summary(), re.S)
+
+
+def test_no_force_in_any_one_period_is_not_taken_for_no_force(storm):
+    verdicts = (
+        panel(storm, "DC", varying=varying).fit("relocation", h_m=np.inf).verdict(joint=True)
+        for varying in (None, {"forces": "period"})
+    )
+    assert [each["verdict"].iloc[-1] for each in verdicts] == ["not supported", "cannot tell"]
+
+
+def test_a_slope_cannot_be_clustered_by_its_own_group(storm):
+    model = panel(storm, "D", varying={"gamma_D": "half"})
+    with pytest.raises(sg.SardError, match="all of 'east' is in one cluster of 'half'"):
+        model.fit("relocation", h_m=np.inf, cluster="half")
+
+
+def test_a_force_in_a_group_of_one_is_refused_by_that_name(storm):
+    storm = storm.assign(part=["island", *storm["half"][1:]])
+    with pytest.raises(sg.SardError, match=r"leaves 1 unit .* alone, as in 'island'"):
+        panel(storm, "D", varying={"gamma_D": "part"})
+
+
+def test_what_clusters_see_is_the_expectation_of_their_variance(storm):
+    """Nearly all of `rain` falls in one cluster."""
+    rng, codes = np.random.default_rng(3), np.arange(300) // 10
+    storm = storm.assign(block=codes, rain=rng.normal(size=300) * np.where(codes, 0.05, 1))
+    options = {"values": "density", "forces": "", "covariates": ["rain", "height"]}
+    model = sg.SARD(storm, start="y2000", end="y2001", tau=1, **options)
+    with pytest.warns(sg.SardWarning, match=r"too small for beta\[rain\], which so few"):
+        fit = model.fit("relocation", tails="normal", variance="constant", cluster="block")
+    x = np.c_[storm[["rain", "height"]], np.ones(300)]
+    loadings = np.linalg.pinv(x)
+    kept = (np.eye(300) - x @ loadings) * (codes[:, None] == codes)
+    expected = np.diag(loadings @ kept @ loadings.T) / np.diag(loadings @ loadings.T)
+    record = record_of(fit)
+    seen = record.by_name(seen_by_clusters(record.estimate, codes[record.data.rows]), "seen")
+    np.testing.assert_allclose(seen[["beta[rain]", "beta[height]"]], expected[:2], rtol=1e-6)
+
+
+def test_with_unit_effects_the_fit_is_judged_period_by_period(storm):
+    storm = storm.assign(part=["island", *storm["half"][1:]])
+    fit = panel(storm, **EVENT, fixed_effects="part:period").fit("relocation")
+    others = float(re.search(r"\((\S+) without\s+the 1 alone", fit.summary())[1])
+    assert others == pytest.approx(fit.rsquared_growth, abs=1e-4)
+    # The mean size of the noise is 0.08 points, and the unit effects absorb a part of it.
+    miss = float(re.search(r"growth\s+by\s+(\S+)\s+points", fit.summary())[1])
+    assert 0.06 < miss < 0.08
 
 
 def test_an_event_shows_in_its_own_period_alone(storm):

@@ -114,6 +114,20 @@ def clustered(estimate: Estimate, clusters: Integers, rows: Mask, parameters: in
     return Covariance(factor * sums.T @ sums, count - 1)
 
 
+def seen_by_clusters(estimate: Estimate, clusters: Integers) -> Floats:
+    """The share of each coefficient's variance that `clustered` finds if errors are independent.
+
+    The rest is in the part of each cluster's errors that the fit absorbs (Bell and McCaffrey).
+    """
+    assert estimate.projection is not None
+    basis = estimate.projection.basis
+    loadings = basis @ estimate.projection.to_coefficients.T
+    order = np.argsort(clusters, kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(clusters[order])) + 1)
+    absorbed = sum(((basis[rows].T @ loadings[rows]) ** 2).sum(axis=0) for rows in members)
+    return 1 - absorbed / np.maximum((loadings**2).sum(axis=0), np.finfo(float).tiny)
+
+
 def counted_as_in_fixest(sets: Integers, clusters: Integers, rows: Mask) -> tuple[Mask, int]:
     """The rows that share each of their groups, and how many effects the factor counts.
 

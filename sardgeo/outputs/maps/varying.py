@@ -17,7 +17,8 @@ from sardgeo.outputs.maps.charts import CHART_SIZE, labelled_axes
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import shortest
 from sardgeo.records.checks import sites
-from sardgeo.records.joint import equality, p_in_words, varying_sets
+from sardgeo.records.equality import equality, varying_sets
+from sardgeo.records.joint import p_in_words
 from sardgeo.records.record import Record
 from sardgeo.validation import listed
 

@@ -26,7 +26,7 @@ from sardgeo.outputs.maps.placebo import draw_placebo, plot_placebo
 from sardgeo.outputs.maps.response import draw_response, panels_of
 from sardgeo.outputs.maps.varying import draw_varying, varying_tables
 from sardgeo.outputs.report.captions import CAPTIONS
-from sardgeo.records.joint import varying_sets
+from sardgeo.records.equality import varying_sets
 from sardgeo.runtime.parallel import map_tasks
 
 PRINT_DPI = 300

@@ -12,6 +12,7 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.numerals import fixed, in_full, numeral, shortest
 from sardgeo.outputs.report.movers import established, moved, quantity
 from sardgeo.outputs.report.parts import Finding, warnings_caution
+from sardgeo.records.equality import WEAK_TEST, Equality, equality, varying_together
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
     NONE_ESTABLISHED,
@@ -83,9 +84,29 @@ def treatments(contents: Contents) -> Iterator[Finding]:
         yield Finding(headline, detail, section="estimates")
 
 
+def differences(contents: Contents) -> Iterator[Finding]:
+    """Whether what may vary does. An event study asks another question, of its reference."""
+    fit, placebo = contents.record, contents.moved_placebo
+    tests: dict[str, dict[str, Equality]] = {}
+    for (by, subject), sets in varying_together(fit).items() if fit.is_estimated else ():
+        is_event = by == "period" and fit.data.varying.reference is not None
+        is_moved = placebo is not None and sets[0][0] in placebo.index
+        if not (fit.coefficients[sets[0][0]].is_covariate and (is_event or is_moved)):
+            tests.setdefault(by, {})[subject.title] = equality(fit, *sets)
+    for by, found in tests.items():
+        headline = f"No difference by {by} is established."
+        if differing := [title for title, each in found.items() if each.pvalue < LEVEL]:
+            headline = f"The effect of {in_a_list(differing)} differed by {by}."
+        listed = [f"{p_in_words(each.pvalue)} for {title}" for title, each in found.items()]
+        is_weak = any(each.is_weak and not each.pvalue < LEVEL for each in found.values())
+        detail = _joined(f"The test of equality gives {in_a_list(listed)}.", WEAK_TEST * is_weak)
+        yield Finding(headline, detail, section="estimates")
+
+
 def findings(contents: Contents) -> Iterator[Finding]:
     """The few that follow the forces on the first screen."""
     yield from treatments(contents)
+    yield from differences(contents)
     if (tested := contents.track_record) is not None:
         own_total = tested.own_total * (contents.request.total is None)
         yield Finding(

@@ -13,6 +13,7 @@ from sardgeo.outputs.contents import Contents
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import in_full, numeral
 from sardgeo.outputs.report.terms import part_titles
+from sardgeo.records.equality import equality
 from sardgeo.records.evidence.curve_words import curves_in_words
 from sardgeo.records.evidence.verdict import (
     CANNOT_TELL,
@@ -21,7 +22,7 @@ from sardgeo.records.evidence.verdict import (
     force_verdicts,
     joint_verdicts,
 )
-from sardgeo.records.joint import equality, p_in_words
+from sardgeo.records.joint import p_in_words
 from sardgeo.records.sard_record import SardRecord
 from sardgeo.records.thresholds import LEVEL
 
@@ -104,6 +105,10 @@ def _alone(contents: Contents, fit: SardRecord, term: Term) -> Mover:
     judged = next((each for each in force_verdicts(fit) if each.label == label), None)
     size = _size(contents, label, is_real=judged is None or judged.has_effect)
     size = f"{part_titles(fit)[label]}{_reach(fit, coefficient)} {size}"
+    if (placebo := contents.moved_placebo) is not None and coefficient.name in placebo.index:
+        headline = f"The effect of {_subject(fit, coefficient)} was tested"
+        reason = "The moved placebo judges it, below and under Estimates."
+        return Mover(f"g_{label}", headline, size, "Treatment", reason)
     if judged is None:
         headline = f"Growth is allowed to differ with {_subject(fit, coefficient)}"
         reason = "It is a control, on which the verdict is silent. See it under Estimates."

@@ -140,8 +140,9 @@ def _moved_placebo(contents: Contents) -> Iterator[Table]:
         return
     caption = (
         "In points of growth a year, for each unit of the covariate. The p-value is the rank of "
-        f"the effect's size among those of {table['draws'].max()} copies of the treated sites, and "
-        "the limits are those of 95%. Where few places are treated, use these and not the stars."
+        f"the effect's size among those of {table['draws'].max()} copies of the treated sites, but "
+        "no less than the largest site's share of the map's units. The limits are those of 95%. "
+        "Where few places are treated, use these and not the stars."
     )
     titles = {"estimate": "Effect", "lower": "Lower limit", "upper": "Upper limit"}
     columns = {

@@ -179,6 +179,11 @@ def _notes(fits: Mapping[str, Fit]) -> list[str]:
         notes.append("Relocation has an equation of its own, so its gammas are on another scale.")
     if len({fit.variance for fit in fits.values()}) > 1:
         notes.append("The error variances differ, which alone moves AICc and pseudo-R².")
+    if any(each.rsquared_growth < 0 for each in records):
+        notes.append(
+            "R² of growth is from the first date alone, and negative where one rate for all does "
+            "better. A model of changes in density can fit those well, and growth rates badly."
+        )
     if any(each.data.options.has_unit_effects for each in records):
         notes.append("R² of growth includes what the unit effects fit.")
     if any(record_of(fit).uncorrected_phi is not None for fit in fits.values()):

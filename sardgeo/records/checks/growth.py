@@ -13,7 +13,7 @@ GROWTH, TOTAL = "Better than a constant", "Fitted total"
 
 def against_a_constant(fit: Record) -> Check:
     """The best constant is the median for absolute misses, and the mean for squared ones."""
-    observed, fitted = fit.data.observed_growth, fit.fitted_growth
+    observed, fitted, _ = fit.compared_growth
     known = np.isfinite(observed) & np.isfinite(fitted)
     if known.sum() < max(thresholds.FEWEST_RUN * np.isfinite(observed).sum(), 2):
         finding = "Run from the first date, the fit blows up or leaves most units with nothing."

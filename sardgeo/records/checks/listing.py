@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sardgeo.errors import as_worded, warn
 from sardgeo.records.checks import (
+    clusters,
     forces,
     general,
     growth,
@@ -56,4 +57,10 @@ def warn_of_faults(fit: Record) -> None:
 
 def _cheap_checks(fit: Record) -> list[Check]:
     own = forces.of(fit) if isinstance(fit, SardRecord) else ()
-    return [*general.of_the_estimate(fit), *own, *sites.check(fit), *tails.check(fit)]
+    return [
+        *general.of_the_estimate(fit),
+        *own,
+        *sites.check(fit),
+        *clusters.check(fit),
+        *tails.check(fit),
+    ]

@@ -173,6 +173,8 @@ def which_to_believe(fits: Mapping[str, Record]) -> Belief:
     )
     is_beaten = best != first and first in sound
     reason += f", against {_share(sound[first])} for {chosen.label}." if is_beaten else "."
+    if fits[best].data.options.has_unit_effects:
+        reason += " That includes what each place's own rate fits."
     if not is_established:
         reason += NONE_ESTABLISHED
     rival = max(sound, key=lambda name: sound[name])
@@ -210,6 +212,11 @@ def _weigh(
         return CANNOT_TELL, _listed(faults) + instead
     if np.isnan(p):
         return CANNOT_TELL, f"The {one} has no standard error.{instead}"
+    if p >= thresholds.LEVEL and len({fit.coefficients[name].group for name in names} - {None}) > 1:
+        return CANNOT_TELL, (
+            f"Taken one by one, no period or group shows it beyond chance ({p_in_words(p)}). That "
+            "is a weak test: to test the whole, fit the model again with nothing that varies."
+        )
     if p >= thresholds.LEVEL:
         article = "an" if joint is None else "a"
         return NOT_SUPPORTED, f"Chance could give {article} {one} of this size ({p_in_words(p)})."
@@ -241,7 +248,8 @@ def _weigh(
     if not tries * (_adjusted_p(fit)[names[0]] if joint is None else p) < thresholds.LEVEL:
         tried = ["forces"] * (joint is None) + ["bandwidths"] * _was_searched(fit)
         among = f"Among so many {' and '.join(tried)}"
-        return CANNOT_TELL, f"{among}, chance could give one such result ({p_in_words(p)})."
+        alone = f"{p_in_words(p)} if it were the only one tried"
+        return CANNOT_TELL, f"{among}, chance could give one such result ({alone})."
     return SUPPORTED, f"{evidence}."
 
 
