@@ -85,8 +85,8 @@ def _warn_of_doubtful_forecasts(
     large = order[: int(count)]
     if len(far := large[gaps[large] > max(limit, DOUBTS.smallest_gap / years)]):
         described = [
-            f"{data.names([last.units[k]])[0]}: {np.expm1(history[k]):+.1%} a year so far and "
-            f"{(density[k] / last.end[k]) ** (1 / years) - 1:+.1%} forecast"
+            f"{data.names([last.units[k]])[0]}: {np.expm1(history[k]):+.1%} a year over the last "
+            f"{data.span:g} years and {(density[k] / last.end[k]) ** (1 / years) - 1:+.1%} forecast"
             for k in far[np.argsort(-gaps[far], kind="stable")]
         ]
         warn(

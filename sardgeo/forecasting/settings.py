@@ -162,6 +162,8 @@ class Doubts:
     total_factor: float = 3.0
     total_rate: float = 0.1
     """A given total beyond both that factor and that yearly rate is likely in other units."""
+    other_units: float = 100.0
+    """No whole map changes by this factor, and a table in thousands always does."""
     base_gap: float = 0.02
     """Between an official total of the base year and the units' sum: a few years' growth."""
     age_gap: float = 0.1

@@ -205,12 +205,15 @@ class Developments:
         most = regions.sums(np.where(is_set, self._fixed, np.where(wished > 0, self.caps, 0)))
         can_give = ~is_set & (trend > 0)
         is_alone = regions.sums(can_give.astype(float))[..., regions.codes] == can_give
-        is_stuck = (made < -_SLACK * trend) | (is_alone & ~is_set & (self._added != 0))
+        is_stuck, is_short = (
+            regions.sums(each.astype(float)) > 0
+            for each in (is_alone & ~is_set & (self._added != 0), made < -_SLACK * trend)
+        )
         faults = {
             "the fixed figures add up to more than": least > totals * (1 + _SLACK),
             "the places cannot reach": most < totals * (1 - _SLACK),
-            "no other places can make that much room within": regions.sums(is_stuck.astype(float))
-            > 0,
+            "the only place that is free to change must equal": is_stuck,
+            "no other places can make that much room within": is_short,
         }
         for fault, where in faults.items():
             for year, region in np.argwhere(where):

@@ -89,6 +89,7 @@ def official_path(
         for first, known in zip(before, (given[k].dropna() for k in given), strict=True)
     ]
     totals = Totals(regions, np.column_stack(paths))
+    _require_same_units(before.sum(), totals.amounts.sum(axis=1), years, where)
     _warn_of_a_turn(totals, places, base, years, where)
     return totals
 
@@ -112,8 +113,18 @@ def _warn_of_another_base(given: Floats, sums: Floats, regions: Regions, base: f
         )
 
 
+def _require_same_units(before: float, sums: Floats, years: Floats, where: str) -> None:
+    factor = DOUBTS.other_units
+    for year in np.flatnonzero((sums > factor * before) | (sums < before / factor)):
+        raise SardError(
+            f"The totals{where} add up to {amount(sums[year])} in {years[year]:g}, and the places "
+            f"have {amount(before)} now. If the table is in thousands, or the places are, bring "
+            "both to the same unit."
+        )
+
+
 def _warn_of_a_turn(totals: Totals, places: Places, base: float, years: Floats, where: str) -> None:
-    """A total in thousands, or of one sex, is far from what the region's past leads to."""
+    """A total of one sex, or of other places, is far from what the region's past leads to."""
     regions, ends = totals.regions, places.history[[0, -1]]
     first, last = regions.sums(np.where(np.isfinite(ends).all(axis=0), ends, 0))
     past, before = np.nan_to_num(log_growth(first, last, places.data.span)), regions.sums(ends[1])

@@ -1,6 +1,6 @@
 """A projection's test on the map's own past, beside the demographers' rules."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,7 +11,7 @@ from sardgeo.core.arrays import Floats
 from sardgeo.core.equation.bandwidths import Bandwidths
 from sardgeo.data.observations import Observations
 from sardgeo.errors import SardError, collect_warnings, in_a_list, warn
-from sardgeo.forecasting.cohorts.census import Census
+from sardgeo.forecasting.cohorts.census import USUAL_BANDS, Census, ages_in_words
 from sardgeo.forecasting.cohorts.rules import HP, HP_MEX
 from sardgeo.forecasting.forecasters.by_age import AgeForecaster, age_forecasters
 from sardgeo.forecasting.forecasters.choice import forecaster_of
@@ -39,6 +39,8 @@ class Trial:
     """For each class of size its `places`, its `coverage`, and each forecast's median error."""
     total_miss: float
     """How far the extrapolated total was above the true one, as a share of that."""
+    band_misses: Mapping[str, float]
+    """The same for the sum of each usual band of ages, if those were tested."""
 
     @classmethod
     def of(
@@ -100,11 +102,12 @@ class Trial:
             rivals |= age_forecasters(ours, earlier, OURS)
         outcomes = {name: Outcome.of(each, years, truth, matching) for name, each in rivals.items()}
         rows = {name: {"model": name} | each.scores() for name, each in outcomes.items()}
-        for name, each in rivals.items():
-            if isinstance(each, AgeForecaster):
-                rows[name] |= AgeOutcome.of(
-                    each, years, outcomes[name], censuses[-1], matching
-                ).scores()
+        by_age = {
+            name: AgeOutcome.of(each, years, outcomes[name], censuses[-1], matching)
+            for name, each in rivals.items()
+            if isinstance(each, AgeForecaster)
+        }
+        rows |= {name: rows[name] | each.scores() for name, each in by_age.items()}
         table = pd.DataFrame(list(rows.values()))
         table.insert(2, "ratio", table["mape"] / outcomes[CONSTANT_SHARES].scores()["mape"])
         table.insert(0, "rank", table["mape"].rank(method="min").astype(int))
@@ -113,9 +116,10 @@ class Trial:
         table = table.sort_values("rank", kind="stable")
         free = Outcome.of(rivals[OURS], years, truth, Matching(total=False))
         miss = float(free.levels["forecast"].sum() / free.truth.sum() - 1)
-        return cls(
-            base - years, base, matching, table.reset_index(drop=True), _by_size(outcomes), miss
-        )
+        bands = by_age[OURS].bands if by_age else {}
+        misses = {k: float(v["forecast"].sum() / v["truth"].sum() - 1) for k, v in bands.items()}
+        table = table.reset_index(drop=True)
+        return cls(base - years, base, matching, table, _by_size(outcomes), miss, misses)
 
     @property
     def sentence(self) -> str:
@@ -154,15 +158,25 @@ class Trial:
     @property
     def about_ages(self) -> str:
         ours, hp, mex = (self.table.set_index("model").loc[name] for name in (OURS, HP, HP_MEX))
-        whose = "Told the true total of each age, the" if self.matching.ages else "The"
-        return (
-            f"{whose} projection's errors by five-year group added up to {ours['age_error']:.1f}% "
-            f"of a place's people, against {hp['age_error']:.1f}% for Hamilton and Perry's method "
-            f"and {mex['age_error']:.1f}% for that held to MEX's totals. It was off by "
-            f"{ours['children_error']:.1f}% for the ages 5 to 14 and by {ours['old_error']:.1f}% "
-            f"for 75 and over, and its intervals for them held for "
-            f"{ours['children_coverage']:.0%} and {ours['old_coverage']:.0%} of the places."
-        )
+
+        def against(score: str) -> str:
+            return f"{ours[score]:.1f}%, against {min(hp[score], mex[score]):.1f}%"
+
+        told = ", and told the true total of each age" * self.matching.ages
+        texts = [
+            f"Made in {self.origin:g} for {self.year:g}{told}, a place's five-year groups were off "
+            f"in all by {against('age_error')} for the better form of Hamilton and Perry's method."
+        ]
+        for name, band in USUAL_BANDS.items():
+            miss = self.band_misses[name]
+            whole = f" Their sum was {abs(miss):.1%} too {'high' if miss > 0 else 'low'}."
+            texts.append(
+                f"The ages {ages_in_words(*band)} were off by {against(f'{name}_error')}, and "
+                f"their intervals held for {ours[f'{name}_coverage']:.0%} of the places."
+                + whole
+                * (not self.matching.ages)
+            )
+        return " ".join(texts)
 
     @property
     def is_beaten(self) -> bool:

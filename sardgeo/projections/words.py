@@ -52,6 +52,7 @@ def about_the_total(plan: Plan) -> str:
             "moves at each age follow the map's past. "
         )
         trial = trial if trial is not None and trial.has_ages else None
+    text += "Every place's interval and chance of decline lean on that total. "
     if trial is None:
         return text + "With these dates there is no telling how well that has worked here."
     return text + (

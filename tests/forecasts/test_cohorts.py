@@ -132,3 +132,14 @@ def test_falling_death_rates_are_carried_on_from_three_dates(fall, dates, found)
     assert cohorts.fall_in_deaths == pytest.approx(found, abs=0.001)
     old = cohorts.after([20])[0][..., 75:].sum() / years[2040][..., 75:].sum()
     assert (abs(old - 1) < 0.01) if found == fall else (old < 0.9)
+
+
+def test_births_stay_at_their_last_rate_and_do_not_go_back_to_their_mean():
+    (matrix, people), years = leslie_matrix(0.005), {}
+    for year in range(2000, 2022):
+        years[year] = np.tile(1e6 * people, (16, 1, 1))
+        people = np.r_[matrix[:1] * (1 - 0.2 * (year >= 2010)), matrix[1:]] @ people
+    censuses = [Census(year, np.arange(101), years[year]) for year in (2000, 2010, 2020)]
+    ground = Ground(np.mgrid[:4, :4].reshape(2, -1).T.astype(float), np.ones(16))
+    cohorts = Cohorts.of(censuses, 2020, years[2020].sum(axis=(1, 2)), ground)
+    assert cohorts.after([1])[0][..., 0].sum() == pytest.approx(years[2021][..., 0].sum(), rel=0.01)

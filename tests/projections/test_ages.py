@@ -334,6 +334,9 @@ def test_the_backtest_scores_what_an_earlier_projection_would_have_said(plan, to
         100 * (old["total"] / truth - 1).abs().mean(), rel=1e-3
     )
     assert own["old_coverage"] == truth[old.index].between(old["lower"], old["upper"]).mean()
+    miss = old["total"].sum() / truth.sum() - 1
+    said = f"Their sum was {abs(miss):.1%} too {'high' if miss > 0 else 'low'}."
+    assert plan_of(plan, "").trial.about_ages.endswith(said)
 
 
 @pytest.mark.slow
@@ -367,6 +370,20 @@ def test_real_countries_beat_hamilton_and_perry_with_intervals_that_hold(data_fo
     assert 0.83 < benchmark.held_for_regions(benchmark.SIX_CASES[2:]) < 0.96
     singles, groups = benchmark.groups_against_single_years()
     assert groups < 1.1 * singles
+
+
+@pytest.mark.slow
+def test_the_old_give_way_to_a_total_as_little_as_those_of_sixty(data_folder):
+    case = benchmark.SIX_CASES[3]
+    ages = benchmark.ages_of("norway").query("year in (2006, 2016)")
+    totals = pd.DataFrame({"variant": ["low", "high"], "year": 2026, "total": [5.4e6, 5.9e6]})
+    plan = sg.project(benchmark.fitted(case), 2026, ages=ages, totals=totals)
+    table = plan.table(ages={"sixty": (60, 69), "old": (85, None)}).query("year == 2026")
+    sums = table.pivot_table("total", "age", "variant", "sum", observed=True)
+    gains = sums["high"] / sums["low"] - 1
+    # The two live in somewhat different places. Counting their deaths would give 1.8 times as much.
+    assert gains["old"] == pytest.approx(gains["sixty"], rel=0.1)
+    assert gains["old"] < 0.6 * (5.9 / 5.4 - 1)
 
 
 @pytest.mark.slow

@@ -188,5 +188,5 @@ def test_developments_that_cannot_hold_are_named(fit, frame, rows, message):
 
 def test_a_scheme_in_a_place_that_has_a_total_of_its_own_is_refused(fit, frame):
     totals = pd.DataFrame({"code": frame["code"], "year": 2030, "total": frame["pop_2020"]})
-    with pytest.raises(sg.SardError, match="no other places can make that much room"):
+    with pytest.raises(sg.SardError, match="the only place that is free to change must equal"):
         sg.project(fit, 2030, totals=totals, by="code", developments=known((1, "add", 5, 2030)))

@@ -218,11 +218,13 @@ def test_totals_that_look_wrong_are_doubted(fit, frame):
     now = frame["pop_2020"].sum()
     with pytest.warns(sg.SardWarning, match="that gap is counted as growth"):
         sg.project(fit, 2030, totals={2020: 1.1 * now, 2030: 1.2 * now})
-    for part in (0.001, 0.5):
+    with pytest.raises(sg.SardError, match="If the table is in thousands"):
+        sg.project(fit, 2030, totals={2030: now / 1000})
+    for part in (0.1, 0.5):
         with pytest.warns(sg.SardWarning, match="far from the past.*in the units of your columns"):
             sg.project(fit, 2030, totals={2030: part * now})
     with pytest.warns(sg.SardWarning, match="far from the past.* in 2030, by -"):
-        sg.project(fit, [2030, 2040], totals={2030: now / 1000, 2040: now})
+        sg.project(fit, [2030, 2040], totals={2030: now / 2, 2040: now})
     assert "far from the past" not in " ".join(sg.project(fit, 2030, totals={2030: now}).notes)
     more = pd.concat([official(frame), official(frame)[:1].assign(side="Total")])
     with pytest.warns(sg.SardWarning, match=r"also has 1 region \(Total\)"):

@@ -85,3 +85,9 @@ def no_narrower(firsts: Integers, width: int, last: int) -> Integers:
         if first - kept[-1] >= width and kept[-1] < last:
             kept.append(int(first))
     return np.array(kept)
+
+
+def ages_in_words(first: int, last: int | None) -> str:
+    return (
+        f"{first} and over" if last is None else f"{first}–{last}" if last > first else f"{first}"
+    )

@@ -17,7 +17,7 @@ from sardgeo.forecasting.settings import CURRENT
 from sardgeo.forecasting.uncertainty import NORMAL, Student, shared_nearby
 
 TAILS = Student(CURRENT.spread.freedom)
-_STATED_FOR = 10.0
+_STATED_FOR, _OF_ONE_YEAR = 10.0, 0.2
 _YOUNG_MOVERS = 45
 
 
@@ -86,7 +86,7 @@ class AgeErrors:
 
     @cached_property
     def _bending(self) -> Floats:
-        return self.cohorts.bending(self.years).ravel()
+        return self.cohorts.bending(self.years, with_deaths=True).ravel()
 
     @cached_property
     def _chance(self) -> Floats:
@@ -114,7 +114,9 @@ class AgeErrors:
     def _of_the_map(self) -> Floats:
         how, (sexes, ages) = self.cohorts.how, self.cohorts.rates.shape
         young = 1 / (1 + np.exp((np.arange(ages) - _YOUNG_MOVERS) / 8))
-        deviations = how.moves_error * young + how.deaths_error * usual_deaths(ages)
+        # Death rates drift, so their error builds up from that of a single bad winter.
+        deaths = how.deaths_error * np.clip(self.years / _STATED_FOR, _OF_ONE_YEAR, 1)
+        deviations = how.moves_error * young + deaths * usual_deaths(ages)
         deviations[0] = how.births_error * np.sqrt(self.years / _STATED_FOR)
         return self._covariance(smooth_covariance(np.tile(deviations, (sexes, 1)), 15, 0.9))
 

@@ -64,8 +64,10 @@ class Cohorts:
 
     @cached_property
     def rates(self) -> Floats:
-        """The whole map's."""
-        return self._mean([each.rates for each in self.periods])
+        """The whole map's. Moves go back towards their mean, but births stay where they are."""
+        rates = self._mean([each.rates for each in self.periods])
+        rates[:, 0] = self.periods[-1].rates[:, 0]
+        return rates
 
     @cached_property
     def spread(self) -> Floats:
@@ -110,10 +112,16 @@ class Cohorts:
             level *= cohorts.sum() / level.sum()
         return replace(blend, levels=levels)
 
-    def bending(self, years: float) -> Floats:
-        """How readily each age gives way to a total: by the moves of the ages that it passed."""
+    def bending(self, years: float, *, with_deaths: bool = False) -> Floats:
+        """How readily each age gives way to a total: by the moves of the ages that it passed.
+
+        The old differ among places by their deaths too. Those can make a total err, but they do
+        not answer to a variant or a cap.
+        """
         passed, moves = max(round(years), 1), self.spread.copy()
         moves[:, 0] = (moves * self.ageing.parents).sum()
+        if not with_deaths:
+            moves[:, _AGEING:] = np.minimum.accumulate(moves[:, _AGEING:], axis=1)
         # Before birth, a child moves with its parents.
         sums = np.pad(moves, [(0, 0), (passed, 0)], "edge").cumsum(axis=1)
         bending = (sums[:, passed:] - sums[:, :-passed]) ** self.how.bending

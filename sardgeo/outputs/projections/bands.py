@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sardgeo.errors import SardError
-from sardgeo.forecasting.cohorts.census import Band
+from sardgeo.forecasting.cohorts.census import Band, ages_in_words
 from sardgeo.outputs.names import free_name
 from sardgeo.projections.ages.bands import checked_band
 
@@ -32,12 +32,6 @@ class NamedBand:
     def key(self) -> str:
         """For the names of columns: `old_65_plus`."""
         return re.sub(r"\W+", "_", self.label.replace(" and over", " plus")).strip("_")
-
-
-def ages_in_words(first: int, last: int | None) -> str:
-    return (
-        f"{first} and over" if last is None else f"{first}–{last}" if last > first else f"{first}"
-    )
 
 
 def chosen_bands(given: Mapping[str, Band] | None, top: int) -> list[NamedBand]:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sardgeo.forecasting.cohorts.census import ages_in_words
 from sardgeo.forecasting.cohorts.pull import DENSEST, THINNEST, pull_by_age
 from sardgeo.outputs.maps.basemap import INK
 from sardgeo.outputs.names import capitalised
 from sardgeo.outputs.numerals import fixed
-from sardgeo.outputs.projections.bands import ages_in_words
 from sardgeo.outputs.report.figures import Picture, screen_chart
 from sardgeo.projections.plan import Plan
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sardgeo.forecasting.cohorts.census import USUAL_BANDS
+from sardgeo.forecasting.cohorts.census import USUAL_BANDS, ages_in_words
 from sardgeo.forecasting.cohorts.rules import HP, HP_MEX
 from sardgeo.outputs.maps.basemap import Basemap
 from sardgeo.outputs.names import capitalised
@@ -14,7 +14,6 @@ from sardgeo.outputs.pages import render
 from sardgeo.outputs.projections import tables
 from sardgeo.outputs.projections.answers import Answer
 from sardgeo.outputs.projections.areas import Areas, interval_name
-from sardgeo.outputs.projections.bands import ages_in_words
 from sardgeo.outputs.projections.columns import CHANGE, RELATIVE, SHARE, map_classes, map_layers
 from sardgeo.outputs.projections.contents import ProjectionContents
 from sardgeo.outputs.projections.pull import pull_picture
@@ -85,6 +84,10 @@ def _cautions(contents: ProjectionContents, warnings: int) -> dict[str, str]:
     if plan.totals is None:
         whence = "is extrapolated" if plan.ages is None else "is the cohorts' own"
         found[f"The total {whence}, not official."] = "assumptions"
+    if plan.ages is not None and not plan.ages.paths and len(plan.ages.cohorts.periods) < 2:
+        found["Its ages cannot show lives growing longer, so the old may be too few."] = (
+            "assumptions"
+        )
     if plan.trial is None:
         found["It has not been tested on the past."] = "test"
     else:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from sardgeo.forecasting.cohorts.census import USUAL_BANDS
+from sardgeo.forecasting.cohorts.census import USUAL_BANDS, ages_in_words
 from sardgeo.labels import as_text
 from sardgeo.outputs.names import capitalised
-from sardgeo.outputs.projections.bands import ages_in_words
 from sardgeo.outputs.projections.contents import ProjectionContents, shares
 from sardgeo.projections.plan import Plan
 from sardgeo.projections.trial import Trial

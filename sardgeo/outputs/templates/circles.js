@@ -39,7 +39,7 @@ function drawCircles(pane, units, amountOf, { largest, sum, land }) {
   let edge = 6;
   brush.textAlign = "center";
   for (const amount of [power, power / 10].filter((each) => each >= 1)) {
-    const half = Math.max(radius(amount), brush.measureText(numeral(amount, 0)).width / 2) + 4;
+    const half = Math.max(radius(amount), brush.measureText(numeral(amount, 0)).width / 2) + 7;
     circle(brush, edge + half, 22 + radius(amount), radius(amount));
     [brush.fillStyle, brush.strokeStyle, brush.lineWidth] = ["#fff", "#333", 0.8];
     brush.fill();
