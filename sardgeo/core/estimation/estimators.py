@@ -129,9 +129,9 @@ class Estimators:
                 "Use method='ml-white', or give your own `contiguity`."
             )
         blocks = {rows.tobytes(): regression.weights[rows][:, rows] for rows in units}
-        probes = 6 if self.screening else 16
+        probes, steps = (6, 20) if self.screening else (16, 50)
         errors = {
-            key: SymmetricDeterminant(w, self.logdet, probes, economical=True)
+            key: SymmetricDeterminant(w, self.logdet, probes, steps, economical=True)
             for key, w in blocks.items()
         }
         weights = sparse.block_diag([blocks[rows.tobytes()] for rows in units], format="csr")
