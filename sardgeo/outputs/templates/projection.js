@@ -15,9 +15,11 @@ if (pyramids) {
 for (const grouping of data.groupings) grouping.ofRow &&= await unpack(grouping.ofRow, Int32Array);
 
 const map = data.map && await openMap(data.map, { fillTooltip, pick: ({ row }) => choose(row) });
-// They are read after the last wait, so a choice that was made while the page loaded is kept.
 const switches = [...document.querySelectorAll("select[name]")];
-const shown = Object.fromEntries(switches.map(({ name, value }) => [name, value]));
+// Each switch stands in several places. One that was used while the page loaded outranks the rest.
+const used = switches.filter(({ options, selectedIndex }) =>
+  selectedIndex !== Math.max([...options].findIndex((option) => option.defaultSelected), 0));
+const shown = Object.fromEntries([...switches, ...used].map(({ name, value }) => [name, value]));
 const groups = data.groupings.flatMap((grouping) => grouping.groups.map((label, code) => ({
   name: `${grouping.name}: ${label}`, holds: ({ row }) => grouping.ofRow[row] === code })));
 // The map is left blank outside what the chosen area `holds`.
