@@ -99,8 +99,10 @@ def name_units(ids: Iterable[object], shown: int = 5) -> str:
     return f"{len(names):,} {noun} ({', '.join(names[:shown])}{rest})"
 
 
-def in_a_list(texts: Sequence[str]) -> str:
+def in_a_list(texts: Sequence[str], shown: int | None = None) -> str:
     """As in 'a, b and c'."""
+    if shown is not None and len(texts) > shown:
+        texts = [*texts[:shown], f"{len(texts) - shown} more"]
     return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 

@@ -5,13 +5,8 @@ from typing import TYPE_CHECKING, Any, cast
 
 import click
 
-from sardgeo.cli.forecasting import (
-    total_source,
-)
-from sardgeo.cli.model import (
-    build_model,
-    rings_for,
-)
+from sardgeo.cli.forecasting import total_source
+from sardgeo.cli.model import build_model, rings_for
 from sardgeo.cli.source import load_source
 from sardgeo.cli.typed import typed_options
 from sardgeo.errors import SardError

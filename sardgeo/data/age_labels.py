@@ -264,8 +264,7 @@ def _long(
 
 
 def _quoted(labels: Sequence[str] | pd.Index, shown: int = 8) -> str:
-    texts = [repr(label) for label in dict.fromkeys(labels)]
-    return in_a_list(texts[:shown] + [f"{len(texts) - shown} more"] * (len(texts) > shown))
+    return in_a_list([repr(label) for label in dict.fromkeys(labels)], shown)
 
 
 def _describe(groups: list[Span], sexes: pd.Index) -> str:

@@ -29,6 +29,10 @@ class Varying:
     def by_period(self) -> bool:
         return None in self.by.values()
 
+    def by_in_words(self, name: str) -> str:
+        """What that coefficient varies by: the periods, or the column of its groups."""
+        return PERIOD if (groups := self.by[name]) is None else str(groups.names.name)
+
     def parts(self, period: str) -> Parts:
         """By unit."""
         found: dict[str, dict[str, Floats | None]] = {}

@@ -205,10 +205,8 @@ class Developments:
         most = regions.sums(np.where(is_set, self._fixed, np.where(wished > 0, self.caps, 0)))
         can_give = ~is_set & (trend > 0)
         is_alone = regions.sums(can_give.astype(float))[..., regions.codes] == can_give
-        is_stuck, is_short = (
-            regions.sums(each.astype(float)) > 0
-            for each in (is_alone & ~is_set & (self._added != 0), made < -_SLACK * trend)
-        )
+        is_stuck = regions.sums((is_alone & ~is_set & (self._added != 0)).astype(float)) > 0
+        is_short = regions.sums((made < -_SLACK * trend).astype(float)) > 0
         faults = {
             "the fixed figures add up to more than": least > totals * (1 + _SLACK),
             "the places cannot reach": most < totals * (1 - _SLACK),

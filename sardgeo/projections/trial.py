@@ -168,14 +168,13 @@ class Trial:
             f"in all by {against('age_error')} for the better form of Hamilton and Perry's method."
         ]
         for name, band in USUAL_BANDS.items():
-            miss = self.band_misses[name]
-            whole = f" Their sum was {abs(miss):.1%} too {'high' if miss > 0 else 'low'}."
             texts.append(
                 f"The ages {ages_in_words(*band)} were off by {against(f'{name}_error')}, and "
                 f"their intervals held for {ours[f'{name}_coverage']:.0%} of the places."
-                + whole
-                * (not self.matching.ages)
             )
+            if not self.matching.ages:
+                miss = self.band_misses[name]
+                texts.append(f"Their sum was {abs(miss):.1%} too {'high' if miss > 0 else 'low'}.")
         return " ".join(texts)
 
     @property

@@ -41,12 +41,12 @@ def equality(fit: Record, *sets: Sequence[str]) -> Equality:
     found = wald_of(gaps[free], matrix[np.ix_(free, free)], freedom, is_noisy=is_noisy)
     if len(free) == 1 or (2 * len(free) <= freedom and found.statistic != np.inf):
         return Equality(*found, len(free), False)
-    tries = 2 * stats.t.sf(np.abs(gaps / errors_of(matrix)), freedom)
     if len(sets) > 1:
         tries = np.array([equality(fit, names).pvalue for names in sets])
-    return Equality(
-        found.statistic, float(np.minimum(len(tries) * tries.min(), 1)), len(free), True
-    )
+    else:
+        tries = 2 * stats.t.sf(np.abs(gaps / errors_of(matrix)), freedom)
+    pvalue = float(np.minimum(len(tries) * tries.min(), 1))
+    return Equality(found.statistic, pvalue, len(free), True)
 
 
 def varying_sets(fit: Record) -> dict[str, list[str]]:
@@ -63,8 +63,7 @@ def varying_together(fit: Record) -> dict[tuple[str, Joint | Coefficient], list[
     for names in varying_sets(fit).values():
         if (pooled := fit.coefficients[names[0]].pooled).is_lag:
             continue
-        groups = fit.data.varying.by[pooled.name]
-        by = "period" if groups is None else str(groups.names.name)
+        by = fit.data.varying.by_in_words(pooled.name)
         joint = pooled.force.joint if pooled.is_force else None
         found.setdefault((by, joint or pooled), []).append(names)
     return found

@@ -122,8 +122,7 @@ def _varying(contents: Contents, fit: SardRecord, term: Term) -> Mover:
     """What matters of a coefficient that varies is whether it does."""
     label, pooled = term.label, term.coefficient.pooled
     names = [each.name for each in fit.terms if each.label == label]
-    groups, subject = fit.data.varying.by[pooled.name], _subject(fit, pooled)
-    by = "period" if groups is None else str(groups.names.name)
+    by, subject = fit.data.varying.by_in_words(pooled.name), _subject(fit, pooled)
     size = f"{part_titles(fit)[label]}{_reach(fit, pooled)} {_size(contents, label, is_real=True)}"
     if len(names) < 2 or not fit.is_estimated or np.isnan(p := equality(fit, names).pvalue):
         headline = f"The effect of {subject} is allowed to differ by {by}"

@@ -15,8 +15,10 @@ _MOST_NAMED = 5
 def check(fit: Record) -> Iterator[Check]:
     if not fit.is_estimated or fit.errors.cov_type != "cluster":
         return
-    clusters = fit.data.clusters(fit.errors.cluster)[fit.data.units]
-    shares = seen_by_clusters(fit.estimate, clusters)
+    data, column = fit.data, fit.errors.cluster
+    shares = fit.remembered(
+        (NAME, column), lambda: seen_by_clusters(fit.estimate, data.clusters(column)[data.units])
+    )
     doubted = tuple(
         name
         for share, (name, each) in zip(shares, fit.coefficients.items(), strict=True)
@@ -25,11 +27,9 @@ def check(fit: Record) -> Iterator[Check]:
     if not doubted:
         yield Check(NAME, True, "No force or covariate rests on only a few clusters.")
         return
-    rest = len(doubted) - _MOST_NAMED
     finding = (
-        f"Clustered standard errors are too small for "
-        f"{in_a_list([*doubted[:_MOST_NAMED], *[f'{rest} more'] * (rest > 0)])}, which so few of "
-        f"the clusters of {fit.errors.cluster!r} determine that the fit absorbs their errors. Use "
+        f"Clustered standard errors are too small for {in_a_list(doubted, _MOST_NAMED)}, which so "
+        f"few of the clusters of {column!r} determine that the fit absorbs their errors. Use "
         "cov_type='conley', or smaller clusters."
     )
     failure = "A coefficient rests on too few clusters"
